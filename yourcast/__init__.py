@@ -1,0 +1,53 @@
+"""Mortality forecasts by country, cause, sex and age.
+
+The names exported here are the public interface; every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from yourcast.errors import YourcastError, YourcastWarning
+
+if TYPE_CHECKING:
+    from yourcast.data.examples import denmark
+    from yourcast.data.panel import Panel
+    from yourcast.data.reading import read
+    from yourcast.data.simulation import simulate
+    from yourcast.models.girosi_king.model import GirosiKing
+    from yourcast.priors.smooth import Smooth
+    from yourcast.results.fit import Fit
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Fit",
+    "GirosiKing",
+    "Panel",
+    "Smooth",
+    "YourcastError",
+    "YourcastWarning",
+    "denmark",
+    "read",
+    "simulate",
+]
+
+# Loaded on first use, so that `yourcast --help` does not wait for the numerical stack.
+_HOMES = {
+    "Fit": "results.fit",
+    "GirosiKing": "models.girosi_king.model",
+    "Panel": "data.panel",
+    "Smooth": "priors.smooth",
+    "denmark": "data.examples",
+    "read": "data.reading",
+    "simulate": "data.simulation",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'yourcast' has no attribute {name!r}")
+    return getattr(import_module(f"yourcast.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Tables of deaths and exposure, the neighbour graph, readers and example data."""

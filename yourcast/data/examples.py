@@ -1,0 +1,21 @@
+"""Real data shipped with the package."""
+
+from importlib.resources import as_file, files
+
+from yourcast import settings
+from yourcast.data.panel import Panel
+from yourcast.data.reading import read
+
+DENMARK_CREDIT = "Source: Statistics Denmark"
+
+
+def denmark(age_width: int = 1) -> Panel:
+    """Deaths from all causes in Denmark, 1974 to 2012, by sex and age up to 99 and over.
+
+    ``age_width=5`` gives five-year groups. The source is Statistics Denmark.
+    """
+    width = settings.whole("age_width", age_width, least=1)
+    with as_file(files("yourcast.data") / "denmark.csv.gz") as path:
+        frame = read(path).to_frame()
+    frame["age"] -= frame["age"] % width
+    return Panel(frame.groupby(["area", "sex", "cause", "age", "year"], as_index=False).sum())

@@ -1,0 +1,85 @@
+"""One sex and cause as dense arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from yourcast.arrays import Floats, Integers, Mask
+from yourcast.data.cells import LABELS, describe
+from yourcast.errors import YourcastError
+from yourcast.messages import suggestion
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every area, age and year of one sex and cause.
+
+    Each of ``columns`` is (C, A, T), with NaN where the table has no value. ``present``, (C, A),
+    marks the cross sections that have any row. ``years`` are ``step`` apart.
+    """
+
+    sex: str
+    cause: str
+    areas: tuple[str, ...]
+    ages: Integers
+    years: Integers
+    step: int
+    columns: Mapping[str, Floats]
+    present: Mask
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.areas), len(self.ages), len(self.years)
+
+    def describe(self, area: int, age: int | None = None, year: int | None = None) -> str:
+        """Name a population, cross section or cell, given by its indices."""
+        return describe(
+            self.areas[area],
+            self.sex,
+            self.cause,
+            None if age is None else int(self.ages[age]),
+            None if year is None else int(self.years[year]),
+        )
+
+    def places(self, mask: ArrayLike) -> tuple[str, ...]:
+        """Name what a mask marks: areas (C,), cross sections (C, A) or cells (C, A, T)."""
+        marked = np.asarray(mask)
+        if marked.ndim != 2:
+            return tuple(self.describe(*index) for index in np.argwhere(marked))
+        names: list[str] = []
+        for area in np.flatnonzero(marked.any(axis=1)).tolist():
+            ages = [None] if marked[area].all() else np.flatnonzero(marked[area]).tolist()
+            names += [self.describe(area, age) for age in ages]
+        return tuple(names)
+
+    def take(self, areas: Sequence[int], ages: Sequence[int]) -> "Grid":
+        chosen = np.ix_(areas, ages)
+        return replace(
+            self,
+            areas=tuple(self.areas[area] for area in areas),
+            ages=self.ages[list(ages)],
+            columns={name: values[chosen] for name, values in self.columns.items()},
+            present=self.present[chosen],
+        )
+
+
+def find_population(
+    grids: Sequence[Grid], area: str | None, sex: str | None, cause: str | None
+) -> tuple[int, int]:
+    """The index of the grid, and of the area in it, of the first population with these labels."""
+    found = [
+        ((name, grid.sex, grid.cause), index, row)
+        for index, grid in enumerate(grids)
+        for row, name in enumerate(grid.areas)
+    ]
+    for position, (label, wanted) in enumerate(zip(LABELS, (area, sex, cause), strict=True)):
+        available = sorted({labels[position] for labels, _, _ in found})
+        if wanted is not None and wanted not in available:
+            raise YourcastError(
+                f"No population has {label} {wanted!r}. {suggestion(wanted, available)}"
+            )
+        found = [entry for entry in found if wanted in (None, entry[0][position])]
+    _, index, row = min(found)
+    return index, row

@@ -1,0 +1,99 @@
+"""The observed response of one sex and cause."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from yourcast.arrays import Floats, Mask
+from yourcast.data.grid import Grid
+from yourcast.design.expression import Expression
+from yourcast.design.formula import Formula
+from yourcast.errors import YourcastError
+from yourcast.messages import Note, counted
+
+FEWEST_DEATHS = 0.5
+
+
+@dataclass(frozen=True)
+class Response:
+    """What a fit may see, (C, A, T): NaN where nothing was observed, and after ``through``.
+
+    ``counts`` and ``exposure`` are None unless the response is the log of a rate.
+    """
+
+    values: Floats
+    counts: Floats | None = None
+    exposure: Floats | None = None
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def observed(self) -> Mask:
+        return ~np.isnan(self.values)
+
+    def take(self, areas: Sequence[int], ages: Sequence[int]) -> "Response":
+        chosen = np.ix_(areas, ages)
+        counts, exposure = (None if x is None else x[chosen] for x in (self.counts, self.exposure))
+        return Response(self.values[chosen], counts, exposure)
+
+
+def observe(formula: Formula, grid: Grid, through: int) -> Response:
+    past = grid.years <= through
+    if formula.rate is None:
+        return Response(np.where(past, evaluate(formula.response, grid, past), np.nan))
+
+    count_name, exposure_name = formula.rate
+    counts, exposure = (np.where(past, grid.columns[name], np.nan) for name in formula.rate)
+    for name, values in [(count_name, counts), (exposure_name, exposure)]:
+        if (values < 0).any():
+            raise YourcastError(
+                f"{name} is negative for {grid.describe(*np.argwhere(values < 0)[0])}.\n"
+                "A count cannot be negative. If it is unknown, leave it blank."
+            )
+    stranded = ~np.isnan(counts) & np.isnan(exposure)
+    if stranded.any():
+        raise YourcastError(
+            f"{count_name} without {exposure_name} in {counted(stranded.sum(), 'cell')}, first for "
+            f"{grid.describe(*np.argwhere(stranded)[0])}.\n"
+            f"Fill in {exposure_name}, or leave {count_name} blank there."
+        )
+
+    notes = []
+    if (unexposed := (counts > 0) & (exposure == 0)).any():
+        text = f"Cells with {count_name} but zero {exposure_name} are not fitted"
+        notes.append(Note(text, grid.places(unexposed), serious=True))
+    exposure[exposure == 0] = np.nan
+    counts[np.isnan(exposure)] = np.nan
+    if count_name != "deaths" and (raised := (counts > 0) & (counts < FEWEST_DEATHS)).any():
+        text = (
+            f"{count_name} is taken as a count, and raised to {FEWEST_DEATHS} where it is less (if "
+            f"it is no count, write log(I({count_name} / {exposure_name})) as the response)"
+        )
+        notes.append(Note(text, grid.places(raised.any(axis=(1, 2))), serious=True))
+    values = np.log(np.maximum(counts, FEWEST_DEATHS) / exposure)
+    return Response(values, counts, exposure, tuple(notes))
+
+
+def without_future_outcome(formula: Formula, grid: Grid, through: int) -> Grid:
+    known = np.where(grid.years <= through, grid.columns[formula.outcome], np.nan)
+    return replace(grid, columns={**grid.columns, formula.outcome: known})
+
+
+def evaluate(expression: Expression, grid: Grid, needed: Mask) -> Floats:
+    """The expression on the whole grid. It must be a number or missing wherever ``needed``."""
+    values = expression.evaluate(grid)
+    undefined = np.broadcast_to(values.undefined & needed, grid.shape)
+    if undefined.any():
+        area, age, year = np.argwhere(undefined)[0]
+        source = year - expression.lag // grid.step
+        inputs = "".join(
+            f", where {name} is {grid.columns[name][area, age, source]:g}"
+            for name in expression.variables
+            if name in grid.columns and len(expression.variables) == 1
+        )
+        raise YourcastError(
+            f"{expression.text} is undefined for {grid.describe(area, age, year)}{inputs}.\n"
+            "A logarithm needs a positive value, and a ratio a denominator other than zero. "
+            "Correct the value or shift it, as in log(x + 1)."
+        )
+    return np.broadcast_to(values.numbers, grid.shape)

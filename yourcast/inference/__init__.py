@@ -1,0 +1,1 @@
+"""Linear algebra and estimation: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""The models. Each wires a design and priors to the inference engine."""

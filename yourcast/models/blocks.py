@@ -1,0 +1,150 @@
+"""Cutting a panel into pieces that can be fitted apart."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from yourcast import settings
+from yourcast.arrays import Floats, Integers
+from yourcast.data import panel as panels
+from yourcast.data.cells import LONGEST_SPAN, describe
+from yourcast.data.graph import Graph
+from yourcast.data.grid import Grid
+from yourcast.data.panel import Panel
+from yourcast.design.formula import Formula
+from yourcast.design.response import Response, observe
+from yourcast.errors import YourcastError
+from yourcast.messages import Note
+
+DEFAULT_HORIZON = 20
+# Fixed, so that the cut and the results do not depend on the number of workers.
+SECTIONS_PER_BLOCK = 600
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some areas of one sex and cause. ``graph`` is None unless they are fitted together."""
+
+    grid: Grid
+    response: Response
+    through: int
+    graph: Graph | None = None
+
+    @cached_property
+    def first(self) -> Integers:
+        """Each area's first year, as an index: its first observed, or the earliest if linked."""
+        observed = self.response.observed.any(axis=1)
+        if self.graph:
+            observed = np.broadcast_to(observed.any(axis=0), observed.shape)
+        return np.argmax(observed, axis=1)
+
+    def take(self, areas: Sequence[int], ages: Sequence[int]) -> "Block":
+        return replace(
+            self, grid=self.grid.take(areas, ages), response=self.response.take(areas, ages)
+        )
+
+    def separate_areas(self, sections: int = SECTIONS_PER_BLOCK) -> Iterator["Block"]:
+        """Batches of areas that have the same age groups, of about so many cross sections."""
+        layouts, layout_of = np.unique(self.grid.present, axis=0, return_inverse=True)
+        for index, layout in enumerate(layouts):
+            areas, ages = np.flatnonzero(layout_of.ravel() == index), np.flatnonzero(layout)
+            batches = min(-(-len(areas) * len(ages) // sections), len(areas))
+            for batch in np.array_split(areas, batches):
+                yield self.take(batch.tolist(), ages.tolist())
+
+    def observed(self, formula: Formula) -> dict[str, Floats]:
+        """The data to show beside a forecast, those after ``through`` included."""
+        if formula.rate:
+            count, exposure = (self.grid.columns[name] for name in formula.rate)
+            return {"deaths": count, "exposure": exposure}
+        return {"response": formula.response.evaluate(self.grid).numbers}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A panel as one fit sees it: a block for each sex and cause."""
+
+    through: int
+    to: int
+    blocks: list[Block]
+    graph: Graph | None
+    notes: list[Note]
+
+    @classmethod
+    def of(cls, panel: Panel, formula: Formula, through: int | None, to: int | None) -> "Study":
+        if not isinstance(panel, Panel):
+            raise YourcastError(
+                f"A model is fitted to a Panel, not to a {type(panel).__name__}.\n"
+                "Make one with yourcast.read."
+            )
+        panels.require_numbers(
+            panel, formula.response.variables, f"The response {formula.response.text}"
+        )
+        panels.require_numbers(panel, formula.variables, "The formula")
+        notes: list[Note] = []
+        through, to = _window(panel, formula, through, to, notes)
+        blocks = []
+        for grid in panels.grids_of(panel, formula.variables, to):
+            response = observe(formula, grid, through)
+            notes += response.notes
+            if (
+                response.counts is not None
+                and response.observed.any()
+                and not np.nansum(response.counts)
+            ):
+                text = f"Skipped, because every count of {formula.outcome} is zero"
+                notes.append(Note(text, (describe("all", grid.sex, grid.cause),), serious=True))
+            else:
+                blocks.append(Block(grid, response, through))
+                notes += _layout_notes(grid)
+        if not blocks:
+            raise YourcastError(
+                f"Every count of {formula.outcome} through {through} is zero, so there is nothing "
+                "to forecast.\nCheck the column, and leave unknown counts blank."
+            )
+        return cls(through, to, blocks, panels.graph_of(panel), notes)
+
+    def linked(self, block: Block) -> Block:
+        if self.graph is None:
+            raise YourcastError(
+                "A prior with area = true needs to know which areas are neighbours.\n"
+                "Give a list with the columns area and neighbour: --neighbours FILE on the command "
+                "line, or neighbours= in yourcast.read."
+            )
+        return replace(block, graph=self.graph.among(block.grid.areas))
+
+
+def _window(
+    panel: Panel, formula: Formula, through: int | None, to: int | None, notes: list[Note]
+) -> tuple[int, int]:
+    first, last = panel.years[0], panels.last_year_with(panel, [formula.outcome])
+    if last is None:
+        raise YourcastError(f"The column {formula.outcome} is blank.\nThere is nothing to fit.")
+    through = last if through is None else settings.whole("through", through)
+    if through < first:
+        raise YourcastError(
+            f"through is {through}, but the data start in {first}.\nChoose a later year."
+        )
+    if to is None:
+        to = panel.years[-1] if panel.years[-1] > through else through + DEFAULT_HORIZON
+    if not through <= (to := settings.whole("to", to)) <= first + LONGEST_SPAN:
+        raise YourcastError(
+            f"Cannot forecast to {to} from a fit through {through}.\n"
+            f"Set 'to' from {through} to {first + LONGEST_SPAN}, or lower 'through'."
+        )
+    if (step := panels.year_step(panel)) > 1:
+        to -= (to - first) % step
+        notes.append(Note(f"The data come every {step} years, and so do the forecasts, to {to}"))
+    return min(through, to), to
+
+
+def _layout_notes(grid: Grid) -> list[Note]:
+    if grid.present.all():
+        return []
+    text = (
+        "Some areas have no rows for age groups that others have (if their groups are wider, "
+        "regroup the ages so that like is compared with like)"
+    )
+    return [Note(text, grid.places(~grid.present), serious=True)]

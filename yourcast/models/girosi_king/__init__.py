@@ -1,0 +1,1 @@
+"""Girosi and King's regressions with smoothness priors on expected log mortality."""

@@ -1,0 +1,1 @@
+"""Smoothness priors: their matrices, weights and null spaces."""

@@ -1,0 +1,119 @@
+"""A smoothness prior applied to the design of some cross sections."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from yourcast.arrays import Floats
+from yourcast.data.graph import Graph
+from yourcast.data.grid import Grid
+from yourcast.design.matrix import Design
+from yourcast.inference.penalty import Penalty
+from yourcast.inference.pseudo_inverse import prior_variance
+from yourcast.messages import Note
+from yourcast.priors.smooth import Smooth, age_root, has_age_part, time_root
+
+# Below this share of the most that a derivative could be, it is rounding.
+VANISHED = 1e-12
+
+
+@dataclass(frozen=True)
+class Differenced:
+    """The singular value decomposition of ``W_time^½ Z`` in each cross section.
+
+    ``directions`` (C, A, R, K) are orthonormal combinations of the standardised terms, which the
+    root takes to ``lengths`` (C, A, R) times the orthonormal ``shapes`` (C, A, R, T). All are
+    zero for what it annihilates, such as a linear trend under a second derivative.
+    """
+
+    design: Design
+    directions: Floats
+    lengths: Floats
+    shapes: Floats
+
+    @classmethod
+    def of(cls, prior: Smooth, grid: Grid, design: Design) -> "Differenced":
+        differenced = np.zeros_like(design.standardised)
+        largest = np.zeros(len(design.first))
+        for start in np.unique(design.first):
+            areas, root = design.first == start, time_root(prior, grid.years[start:])
+            differenced[areas, ..., start:] = design.standardised[areas, ..., start:] @ root.T
+            largest[areas] = np.linalg.norm(root)
+        shapes, lengths, directions = np.linalg.svd(differenced.mT, full_matrices=False)
+        seen = lengths > VANISHED * largest[:, None, None]
+        rank = max(seen.sum(axis=-1).max(), 1)
+        return cls(
+            design,
+            (directions * seen[..., None])[:, :, :rank],
+            (lengths * seen)[:, :, :rank],
+            (shapes.mT * seen[..., None])[:, :, :rank],
+        )
+
+    @cached_property
+    def gram(self) -> Floats:
+        """``Z'Z`` in the coordinates of ``directions``."""
+        on_basis = self.directions @ self.design.triangle.mT
+        return on_basis @ on_basis.mT
+
+    @cached_property
+    def on_basis(self) -> Floats:
+        """The root of ``W_time`` applied to the design's orthonormal basis, (C, A, K, T)."""
+        loadings = self.directions.mT * self.lengths[:, :, None, :]
+        solved = np.linalg.solve(self.design.triangle.mT, loadings)
+        return solved * self.design.active[..., None] @ self.shapes
+
+
+@dataclass(frozen=True)
+class BoundPrior:
+    """``penalty`` acts on the design's orthonormal basis.
+
+    ``variance``, (C, A), is the mean variance of ``μ`` when θ is 1, over the cross sections that
+    share one θ. ``rank`` is the rank of ``D``, shared out over the same.
+    """
+
+    prior: Smooth
+    differenced: Differenced
+    penalty: Penalty
+    variance: Floats
+    rank: Floats
+
+    @property
+    def theta(self) -> Floats:
+        """``tr(Z D⁺ Z') / (rows(Z) sd²)`` (Girosi and King 2008, eq. 6.14)."""
+        return self.variance / self.prior.sd**2
+
+    def notes(self, grid: Grid) -> list[Note]:
+        notes = []
+        if (idle := ~self.rank.any(axis=1)).any():
+            text = f"{self.prior} has no effect, since it finds nothing to smooth"
+            notes.append(Note(text, grid.places(idle), serious=True))
+        if self.prior.area and self.prior.age_weight and not has_age_part(self.prior):
+            text = f"{self.prior} has its own θ at each age, which cancels any age_weight but zero"
+            notes.append(Note(text, serious=True))
+        return notes
+
+
+def bind(
+    priors: Sequence[Smooth], grid: Grid, design: Design, graph: Graph | None
+) -> list[BoundPrior]:
+    by_time_part: dict[object, Differenced] = {}
+    rows = len(grid.years) - design.first[:, None]
+    bound = []
+    for prior in priors:
+        key = (prior.time, prior.time_weight, prior.stencil)
+        if key not in by_time_part:
+            by_time_part[key] = Differenced.of(prior, grid, design)
+        differenced = by_time_part[key]
+        unit = Penalty(differenced.shapes, age_root(prior, grid.ages))
+        if prior.area and graph is not None:
+            unit = replace(unit, edges=graph.edges, edge_weights=graph.weights)
+        trace, rank = prior_variance(unit, differenced.lengths, differenced.gram)
+        if not prior.area:
+            trace = np.broadcast_to(trace.mean(axis=1, keepdims=True), trace.shape)
+        elif has_age_part(prior):
+            trace = np.full_like(trace, trace.mean())
+        penalty = replace(unit, differenced=differenced.on_basis)
+        bound.append(BoundPrior(prior, differenced, penalty, trace / rows, rank))
+    return bound

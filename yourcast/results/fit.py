@@ -1,0 +1,128 @@
+"""The result of fitting any model."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from yourcast import settings
+from yourcast.data.cells import describe
+from yourcast.data.grid import find_population
+from yourcast.messages import Note, counted
+from yourcast.results.intervals import forecast_table
+from yourcast.results.surface import Surface, stack
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Text(str):
+    """A string that a notebook or prompt shows as it would be printed."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model and its forecasts, made by a model's ``fit``.
+
+    Attributes:
+        model: The model, with its defaults filled in.
+        through: The last year whose observations were used.
+        to: The last year forecast.
+        seconds: How long the fit took.
+
+    A model's own results, such as ``theta``, are further attributes. `summary` lists them.
+    """
+
+    model: Any
+    through: int
+    to: int
+    seconds: float
+    _surfaces: Sequence[Surface]
+    _notes: Sequence[Note]
+    _facts: Mapping[str, str] = field(default_factory=dict)
+    _response: str = "log mortality"
+    _is_logarithm: bool = True
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was left out, ignored or assumed."""
+        return tuple(str(note) for note in self._notes)
+
+    def forecast(self) -> pd.DataFrame:
+        """A row for each cell, in fitted and future years: the contents of forecast.csv."""
+        return self._table(self._surfaces)
+
+    def summary(self) -> str:
+        """The model, the data it saw, the time it took, and every note."""
+        areas = sum(len(surface.grid.areas) for surface in self._surfaces)
+        sections = sum(np.prod(surface.grid.shape[:2]) for surface in self._surfaces)
+        facts = {
+            **self._facts,
+            "Data": f"{counted(areas, 'population')}, {counted(sections, 'cross section')}",
+            "Years": f"fitted through {self.through}, forecast to {self.to}",
+            "Time": f"{self.seconds:.2f} s",
+            "Tables": ", ".join(self._extra_names()),
+        }
+        entries = [(name, text) for name, text in facts.items() if text]
+        entries += [("Warning" if note.serious else "Note", str(note)) for note in self._notes]
+        width = max(len(name) for name, _ in entries) + 2
+        lines = []
+        for name, text in entries:
+            parts = [part for line in text.splitlines() for part in textwrap.wrap(line, 88 - width)]
+            lines.append(name.ljust(width) + ("\n" + " " * width).join(parts))
+        return Text("\n".join(lines))
+
+    def plot(
+        self,
+        kind: Literal["both", "time", "age"] = "both",
+        *,
+        area: str | None = None,
+        sex: str | None = None,
+        cause: str | None = None,
+        figure: "Figure | None" = None,
+    ) -> "Figure":
+        """Plot one population: log mortality over ``"time"``, ``"age"`` profiles, or both.
+
+        Of the populations that match the labels given, the first is drawn, and the title names it.
+        It is drawn on ``figure``, or on a new pyplot figure.
+        """
+        from yourcast.plots.forecast import draw_population
+
+        settings.choice("kind", kind, ["both", "time", "age"])
+        grids = [surface.grid for surface in self._surfaces]
+        index, row = find_population(grids, area, sex, cause)
+        grid = grids[index]
+        table = self._table([self._surfaces[index]])
+        return draw_population(
+            table[table["area"] == grid.areas[row]],
+            kind=kind,
+            through=self.through,
+            title=describe(grid.areas[row], grid.sex, grid.cause),
+            response=self._response,
+            figure=figure,
+        )
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name.startswith("_") or name not in self._extra_names():
+            raise AttributeError(f"This fit has no attribute {name!r}")
+        return stack([(surface.grid, surface.extras[name]) for surface in self._surfaces])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._extra_names()]
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _extra_names(self) -> list[str]:
+        return list(self._surfaces[0].extras)
+
+    def _table(self, surfaces: Sequence[Surface]) -> pd.DataFrame:
+        return stack(
+            [(s.grid, forecast_table(s, is_logarithm=self._is_logarithm)) for s in surfaces]
+        )

@@ -1,0 +1,65 @@
+"""What a model found for some areas of one sex and cause."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from yourcast.arrays import Floats, Integers, Mask
+from yourcast.data.cells import LABELS
+from yourcast.data.grid import Grid
+from yourcast.messages import Note
+
+
+@dataclass(frozen=True)
+class Table:
+    """Values by area and further axes. Each of ``columns``, and ``kept``, broadcasts to them."""
+
+    axes: Mapping[str, Sequence[object] | Integers]
+    columns: Mapping[str, Floats]
+    kept: Mask = field(default_factory=lambda: np.ones((), dtype=bool))
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The posterior of expected log mortality on a grid, (C, A, T), where ``covered``.
+
+    ``extra_sd`` is the scatter of a single year's log rate around it, beyond that of counting.
+    ``observed`` has the data to show beside it, and ``extras`` the model's own tables.
+    """
+
+    grid: Grid
+    covered: Mask
+    log_rate: Floats
+    log_rate_sd: Floats
+    extra_sd: Floats
+    observed: Mapping[str, Floats]
+    extras: Mapping[str, Table] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def cells(self) -> dict[str, Integers]:
+        return {"age": self.grid.ages, "year": self.grid.years}
+
+
+def stack(parts: Sequence[tuple[Grid, Table]]) -> pd.DataFrame:
+    """One long DataFrame, sorted by area, sex and cause, from a table for each grid."""
+    populations = [(area, grid.sex, grid.cause) for grid, _ in parts for area in grid.areas]
+    pieces: dict[str, list[np.ndarray]] = {}
+    sizes = []
+    for grid, table in parts:
+        shape = (len(grid.areas), *(len(labels) for labels in table.axes.values()))
+        kept = np.broadcast_to(table.kept, shape)
+        sizes.append(kept.reshape(len(kept), -1).sum(axis=1))
+        axes = np.meshgrid(*map(np.asarray, table.axes.values()), indexing="ij", sparse=True)
+        for name, values in [*zip(table.axes, axes, strict=True), *table.columns.items()]:
+            pieces.setdefault(name, []).append(np.broadcast_to(values, shape)[kept])
+
+    population = np.repeat(np.arange(len(populations)), np.concatenate(sizes))
+    rank = np.argsort(sorted(range(len(populations)), key=populations.__getitem__))
+    order = np.argsort(rank[population], kind="stable")
+    labels = pd.DataFrame(populations, columns=list(LABELS))
+    columns = {name: labels[name].array.take(population[order]) for name in LABELS}
+    columns |= {name: np.concatenate(values)[order] for name, values in pieces.items()}
+    return pd.DataFrame(columns, copy=False)

@@ -1,0 +1,92 @@
+"""Checks of single settings, shared by the Python interface and run files."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from numbers import Real
+from typing import Any, TypeVar
+
+from yourcast.errors import YourcastError
+from yourcast.messages import suggestion
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+class FrozenMap(Mapping[Key, Value]):
+    """A mapping that can be hashed and pickled, for the fields of frozen settings."""
+
+    def __init__(self, items: Mapping[Key, Value]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: Key) -> Value:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise YourcastError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    if (checked := number(name, value)) <= 0:
+        raise YourcastError(f"{name} must be above zero, not {value!r}.")
+    return checked
+
+
+def non_negative(name: str, value: object) -> float:
+    if (checked := number(name, value)) < 0:
+        raise YourcastError(f"{name} must be zero or more, not {value!r}.")
+    return checked
+
+
+def whole(name: str, value: object, least: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value).is_integer():
+        raise YourcastError(f"{name} must be a whole number, not {value!r}.")
+    checked = int(float(value))
+    if least is not None and checked < least:
+        raise YourcastError(f"{name} must be at least {least}, not {value!r}.")
+    return checked
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise YourcastError(f"{name} must be true or false, not {value!r}.")
+    return value
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise YourcastError(f"{name} cannot be {value!r}. {suggestion(value, choices)}")
+    return value
+
+
+def numbered(
+    name: str, table: Any, check: Callable[[str, object], float] = number
+) -> FrozenMap[int, float]:
+    """A table from ages, years or orders to numbers. TOML gives its keys as text."""
+    if not hasattr(table, "items"):
+        raise YourcastError(f"{name} must be a table from whole numbers to values, not {table!r}.")
+    checked = {}
+    for key, value in table.items():
+        label = int(key) if isinstance(key, str) and key.isdecimal() else key
+        checked[whole(f"Each key of {name}", label, least=0)] = check(f"{name}[{key}]", value)
+    return FrozenMap(dict(sorted(checked.items())))
+
+
+def assign(frozen: object, **fields: object) -> None:
+    """Store checked values on a frozen dataclass, from its ``__post_init__``."""
+    for name, value in fields.items():
+        object.__setattr__(frozen, name, value)

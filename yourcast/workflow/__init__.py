@@ -1,0 +1,1 @@
+"""Whole runs: run files, output folders and the demonstration."""

@@ -1,0 +1,38 @@
+"""Two forecasts that need no input: one of real data, and one of simulated."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from yourcast.data.examples import DENMARK_CREDIT, denmark
+from yourcast.data.simulation import simulate
+from yourcast.models.girosi_king.model import GirosiKing
+from yourcast.priors.smooth import Smooth
+from yourcast.workflow.folder import output_folder
+from yourcast.workflow.forecast import Written, write_results
+
+SIMULATED = "SIMULATED DATA: these countries and deaths are made up"
+
+
+def run_demo(out: Path) -> Iterator[tuple[str, Written]]:
+    """Write each forecast to its own folder, and yield it with a heading."""
+    over_age = [Smooth(age=2, sd=0.3), Smooth(age=1, time=1, sd=0.2), Smooth(time=2, sd=1.0)]
+    danish = GirosiKing("year + log(year - 1900)", over_age)
+    linked = GirosiKing(
+        "year + log(gdp) + where(age >= 30, log(tobacco))",
+        [*over_age, Smooth(area=True, time=1, sd=0.1)],
+    )
+    studies = [
+        ("denmark", f"Real data, all causes. {DENMARK_CREDIT}", danish, denmark(age_width=5), 2040),
+        (
+            "simulated",
+            SIMULATED,
+            linked,
+            simulate(areas=10, causes=2, sexes=["male"], seed=1),
+            2030,
+        ),
+    ]
+    for name, caption, model, panel, to in studies:
+        fit = model.fit(panel, to=to)
+        with output_folder(out / name) as scratch:
+            files = write_results(fit, scratch, plots=3, caption=caption)
+        yield caption, Written(fit, out / name, files)

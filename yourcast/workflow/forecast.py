@@ -1,0 +1,58 @@
+"""A forecast run, from files to files."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from yourcast.data.cells import LABELS, UNLABELLED
+from yourcast.data.reading import read
+from yourcast.results.fit import Fit
+from yourcast.workflow.folder import file_stem, output_folder, refuse_overwriting
+from yourcast.workflow.run_file import Run, run_text
+
+CSV_DIGITS = "%.12g"
+PLOT_DPI = 130
+
+
+@dataclass(frozen=True)
+class Written:
+    fit: Fit
+    folder: Path
+    files: list[str]
+
+
+def run_forecast(run: Run) -> Written:
+    # Refused before the fit, which may be long.
+    refuse_overwriting(run.out, ["forecast.csv", "summary.txt"], run.inputs)
+    with output_folder(run.out, run.inputs) as scratch:
+        panel = read(run.data, run.neighbours)
+        fit = run.model.fit(panel, through=run.through, to=run.to, jobs=run.jobs, seed=run.seed)
+        resolved = replace(run, model=fit.model, through=fit.through, to=fit.to)
+        (scratch / "run.toml").write_text(run_text(resolved), encoding="utf-8")
+        files = write_results(fit, scratch, run.plots)
+    return Written(fit, run.out, [*files, "run.toml"])
+
+
+def write_results(fit: Fit, folder: Path, plots: int, caption: str = "") -> list[str]:
+    """Write the table, the summary, and plots of the populations with most deaths."""
+    table = fit.forecast()
+    write_csv(table, folder / "forecast.csv")
+    summary = "\n\n".join(filter(None, [caption, fit.summary()]))
+    (folder / "summary.txt").write_text(summary + "\n", encoding="utf-8")
+    files = ["forecast.csv", "summary.txt"]
+    taken: set[str] = set()
+    for area, sex, cause in table.groupby(list(LABELS))["deaths"].sum().nlargest(plots).index:
+        from matplotlib.figure import Figure
+
+        figure = fit.plot(area=area, sex=sex, cause=cause, figure=Figure())
+        if caption:
+            figure.supxlabel(caption, fontsize="small", color="0.35")
+        stem = file_stem((label for label in (area, sex, cause) if label != UNLABELLED), taken)
+        files.append(f"{stem}.png")
+        figure.savefig(folder / files[-1], dpi=PLOT_DPI)
+    return files
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    table.to_csv(path, index=False, float_format=CSV_DIGITS, lineterminator="\n")

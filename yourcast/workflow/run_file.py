@@ -1,0 +1,154 @@
+"""Run files: every setting of a run, in TOML."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from yourcast import __version__, settings
+from yourcast.data.text import read_text
+from yourcast.errors import YourcastError
+from yourcast.messages import suggestion
+from yourcast.models.base import Model
+from yourcast.models.catalogue import DEFAULT_MODEL, MODELS
+from yourcast.priors.smooth import Smooth
+
+DEFAULT_OUT = Path("yourcast-output")
+DEFAULT_PLOTS = 4
+_PATHS = ("data", "neighbours", "out")
+_NUMBERS = ("through", "to", "jobs", "seed", "plots")
+
+
+@dataclass(frozen=True)
+class Run:
+    data: Path
+    model_name: str
+    model: Model
+    config: Path | None = None
+    neighbours: Path | None = None
+    out: Path = DEFAULT_OUT
+    through: int | None = None
+    to: int | None = None
+    jobs: int | None = None
+    seed: int = 0
+    plots: int = DEFAULT_PLOTS
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [path for path in (self.data, self.neighbours, self.config) if path]
+
+
+def load_run(config: Path | None, flags: Mapping[str, object]) -> Run:
+    """The settings of a run file, overridden by the flags that are not None."""
+    given = _read(config) if config else {}
+    given |= {key: value for key, value in flags.items() if value is not None}
+    try:
+        return _run(given, config)
+    except YourcastError as error:
+        raise YourcastError(f"{config.name}: {error}" if config else str(error)) from None
+
+
+def run_text(run: Run) -> str:
+    """A run file, for the output folder, that repeats the run. Where and how fast are left out."""
+    paths = {"data": run.data, "neighbours": run.neighbours}
+    entries = {key: _path_from(run.out, path) for key, path in paths.items() if path}
+    entries |= {"model": run.model_name}
+    entries |= {key: getattr(run, key) for key in ("through", "to", "seed", "plots")}
+    own = {field.name: getattr(run.model, field.name) for field in fields(run.model)}  # type: ignore[arg-type]
+    priors = own.pop("priors", None)
+    text = tomli_w.dumps(_plain(entries | own | ({"prior": []} if priors == () else {})))
+    # Written one by one, since the library would fold short ones into a single array.
+    for prior in priors or ():
+        text += "\n[[prior]]\n" + "".join(f"{k} = {_inline(v)}\n" for k, v in _plain(prior).items())
+    return f"# Written by yourcast {__version__}. Paths are relative to this file.\n{text}"
+
+
+def _read(config: Path) -> dict[str, Any]:
+    try:
+        given = tomllib.loads(read_text(config)[0])
+    except tomllib.TOMLDecodeError as error:
+        raise YourcastError(
+            f"{config.name} is not valid TOML: {error}.\nPut text in quotes, write true and false "
+            "in lower case, and use / in paths."
+        ) from None
+    for key in given.keys() & _PATHS:
+        if not isinstance(given[key], str):
+            raise YourcastError(
+                f"{config.name}: {key} must be a path in quotes, not {given[key]!r}."
+            )
+        given[key] = config.parent / Path(given[key]).expanduser()
+    return given
+
+
+def _run(given: dict[str, Any], config: Path | None) -> Run:
+    name = settings.choice("model", given.pop("model", DEFAULT_MODEL), MODELS)
+    model_keys = ["prior" if f.name == "priors" else f.name for f in fields(MODELS[name])]  # type: ignore[arg-type]
+    _refuse_unknown(given, ["model", *_PATHS, *_NUMBERS, *model_keys], f"for the model '{name}'")
+    if "data" not in given:
+        raise YourcastError(
+            'No data were given.\nName a file after the command, or set data = "..." in a run file.'
+        )
+    arguments = {key: given.pop(key) for key in model_keys if key in given}
+    if "prior" in arguments:
+        arguments["priors"] = _priors(arguments.pop("prior"))
+    for key in given.keys() & _NUMBERS:
+        given[key] = settings.whole(key, given[key], least=0 if key in ("seed", "plots") else None)
+    return Run(model_name=name, model=MODELS[name](**arguments), config=config, **given)
+
+
+def _priors(tables: object) -> list[Smooth]:
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise YourcastError(
+            "prior is a list of tables.\nStart each with [[prior]], in double brackets."
+        )
+    priors = []
+    for number, table in enumerate(tables, 1):
+        _refuse_unknown(table, [field.name for field in fields(Smooth)], f"in prior {number}")
+        if "sd" not in table:
+            raise YourcastError(f"Prior {number} has no sd.\nAdd one, such as sd = 0.3.")
+        try:
+            priors.append(Smooth(**table))
+        except YourcastError as error:
+            raise YourcastError(f"In prior {number}: {error}") from None
+    return priors
+
+
+def _refuse_unknown(table: Mapping[str, object], known: list[str], where: str) -> None:
+    for key in table:
+        if key not in known:
+            misplaced = key in (*_PATHS, *_NUMBERS, "model", "formula", "mean_profile")
+            advice = (
+                "Move it above the first [[prior]]."
+                if misplaced and "sd" in known
+                else suggestion(key, known)
+            )
+            raise YourcastError(f"Unknown setting '{key}' {where}. {advice}")
+
+
+def _plain(value: Any) -> Any:
+    """A setting in the types that TOML has, without None and without a dataclass's defaults."""
+    if is_dataclass(value):
+        given = (
+            f for f in fields(value) if f.default is MISSING or getattr(value, f.name) != f.default
+        )
+        return _plain({field.name: getattr(value, field.name) for field in given})
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def _inline(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
+    return tomli_w.dumps({"_": value}).removeprefix("_ = ").strip()
+
+
+def _path_from(folder: Path, path: Path) -> str:
+    """Relative if the two share a parent, so that a project can be moved as a whole."""
+    folder, path = folder.resolve(), path.resolve()
+    related = folder.parts[:2] == path.parts[:2]
+    return Path(os.path.relpath(path, folder) if related else path).as_posix()
