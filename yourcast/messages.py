@@ -17,7 +17,11 @@ class Note:
     serious: bool = False
 
     def __str__(self) -> str:
-        return f"{self.text}: {listing(self.places, '; ')}." if self.places else f"{self.text}."
+        return (
+            f"{self.text}: {listing(self.places, '; ', most=6)}."
+            if self.places
+            else f"{self.text}."
+        )
 
 
 def merge(notes: Iterable[Note]) -> tuple[Note, ...]:

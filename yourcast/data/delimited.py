@@ -85,7 +85,6 @@ def _parse(
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-            float_precision="round_trip",
         )
     except pd.errors.ParserError as error:
         if found := re.search(r"fields in line (\d+)", str(error)):
@@ -103,7 +102,7 @@ def _parse(
 def _without_blanks_and_footnotes(
     name: str, frame: pd.DataFrame
 ) -> tuple[pd.DataFrame, tuple[Note, ...]]:
-    filled = frame.notna().sum(axis=1).to_numpy()
+    filled = frame.notna().sum(axis=1).to_numpy(copy=True)
     for row in np.flatnonzero(filled == 1):
         filled[row] = bool(str(frame.iloc[row].dropna().iloc[0]).strip())
     is_data = filled > 1

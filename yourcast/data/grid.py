@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.cells import LABELS, describe
 from yourcast.errors import YourcastError
-from yourcast.messages import suggestion
+from yourcast.messages import listing, suggestion
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,17 @@ class Grid:
         marked = np.asarray(mask)
         if marked.ndim != 2:
             return tuple(self.describe(*index) for index in np.argwhere(marked))
-        names: list[str] = []
+        names = []
         for area in np.flatnonzero(marked.any(axis=1)).tolist():
-            ages = [None] if marked[area].all() else np.flatnonzero(marked[area]).tolist()
-            names += [self.describe(area, age) for age in ages]
+            (ages,) = np.nonzero(marked[area])
+            if len(ages) in (1, len(self.ages)):
+                names.append(self.describe(area, None if marked[area].all() else ages[0]))
+            elif np.ptp(ages) == len(ages) - 1:
+                names.append(
+                    f"{self.describe(area)}, ages {self.ages[ages[0]]} to {self.ages[ages[-1]]}"
+                )
+            else:
+                names.append(f"{self.describe(area)}, ages {listing(self.ages[ages])}")
         return tuple(names)
 
     def take(self, areas: Sequence[int], ages: Sequence[int]) -> "Grid":

@@ -10,7 +10,7 @@ import pandas as pd
 from yourcast.data import cells, graph
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
-from yourcast.data.table import Table
+from yourcast.data.table import Table, look_alikes
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, suggestion, warn_of
 
@@ -33,14 +33,18 @@ class Panel:
         self._frame, self._text_columns = cells.tidy(table)
         self._notes = list(table.notes)
         self._graph: Graph | None = None
+        areas = list(self.areas)
         if neighbours is not None:
             if not isinstance(neighbours, Table):
                 neighbours = Table.of(neighbours, "The neighbour list", graph.COLUMNS)
             listed, notes = Graph.from_table(neighbours)
             self._graph = listed.among(self.areas)
             self._notes += notes
+            areas += listed.areas
             if absent := sorted(set(listed.areas) - set(self.areas)):
                 self._notes.append(Note("Neighbours not in the data are ignored", tuple(absent)))
+        for labels in (areas, self.sexes, self.causes):
+            self._notes += look_alikes(labels)
         warn_of(self._notes)
 
     @property

@@ -1,6 +1,8 @@
 """A user's table as it came, able to say where each row came from."""
 
-from collections.abc import Sequence
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -108,10 +110,21 @@ def column_names(headers: Sequence[object], known: Sequence[str], source: str) -
     return names
 
 
+def look_alikes(labels: Iterable[str]) -> list[Note]:
+    """A warning about labels that differ only in case, accents, spacing or punctuation."""
+    spellings: dict[str, list[str]] = {}
+    for label in sorted(set(labels)):
+        bare = re.sub(r"[^\w+<>]", "", unicodedata.normalize("NFKD", label).casefold())
+        spellings.setdefault(bare, []).append(f"'{label}'")
+    groups = tuple(" and ".join(group) for group in spellings.values() if len(group) > 1)
+    text = "These labels look alike but count as different, so respell any that are the same"
+    return [Note(text, groups, serious=True)] if groups else []
+
+
 def _label(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return str(value).strip()
+    return " ".join(unicodedata.normalize("NFC", str(value)).split())
 
 
 def _without_grouping(text: pd.Series, decimal: str) -> pd.Series:

@@ -23,10 +23,15 @@ def read_text(path: Path) -> tuple[str, tuple[Note, ...]]:
     encoding, notes = _marked_encoding(content), list[Note]()
     try:
         text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
+    except UnicodeDecodeError as error:
+        salvaged = content.decode("utf-8", errors="ignore")
+        # Other code pages rarely form valid UTF-8 by chance, so this file is UTF-8 with damage.
+        mostly_utf8 = len(salvaged.encode()) - len(salvaged) > len(content) - len(salvaged.encode())
+        if encoding or mostly_utf8:
+            line = content.count(b"\n", 0, error.start) + 1
             raise YourcastError(
-                f"{path.name} starts as {encoding} text and then breaks.\nSave it again as UTF-8."
+                f"{path.name}: line {line} is not valid {encoding or 'utf-8'}, unlike the rest.\n"
+                "Retype that line, and save the file as UTF-8."
             ) from None
         encoding = _guess_code_page(content)
         text = content.decode(encoding, errors="replace")

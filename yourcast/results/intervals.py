@@ -1,7 +1,10 @@
 """The columns of the forecast table."""
 
+from functools import cache
+
 import numpy as np
-from scipy.special import ndtri
+from numpy.polynomial import Polynomial
+from scipy.special import digamma, expit, gammainccinv, ndtri, polygamma
 
 from yourcast.arrays import Floats
 from yourcast.results.surface import Surface, Table
@@ -38,40 +41,39 @@ def forecast_table(surface: Surface, *, is_logarithm: bool) -> Table:
 def count_quantile(probability: float, log_mean: Floats, log_sd: Floats) -> Floats:
     """A quantile of a Poisson count whose mean is lognormal.
 
-    A count is at most ``x - 1`` exactly when a Gamma(x) variable exceeds its mean. On the log
-    scale both have known cumulants, so a Cornish-Fisher expansion of their difference gives an
-    equation for ``x``. The probability attained is within 0.005 of that asked for, and this is
-    many times faster than a negative binomial's quantile function, which fits worse.
+    A count is at most ``x - 1`` exactly when a Gamma(x) variable exceeds its mean, so ``x`` puts a
+    quantile of ``log Gamma(x)`` plus a normal at ``log_mean``. That quantile's departure from the
+    normal one is known exactly without the normal part, and with it shrinks as skewness does. The
+    probability attained is within 0.005 of that asked for. A negative binomial's quantile function
+    would fit worse and take many times longer.
     """
     z = -ndtri(probability)
     variance = log_sd**2
-    counting = 1 / (1 + np.exp(np.minimum(log_mean - z * log_sd, LARGEST_LOG)))
-    log_x = log_mean - z * np.sqrt(variance + counting)
-    log_x = np.logaddexp(log_x, np.log(0.5))
+    counting = expit(z * log_sd - log_mean)
+    log_x = np.logaddexp(log_mean - z * np.sqrt(variance + counting), np.log(0.5))
     for _ in range(NEWTON_STEPS):
-        inverse = np.exp(-log_x.clip(0, LARGEST_LOG))
-        mean_excess, second, third, fourth = _log_gamma_cumulants(inverse)
-        total = variance + second
-        sd = np.sqrt(total)
-        skew, kurtosis = third / (total * sd), fourth / (total * total)
-        quantile = z + (z**2 - 1) / 6 * skew + (z**3 - 3 * z) / 24 * kurtosis
-        quantile -= (2 * z**3 - 5 * z) / 36 * skew * skew
-        slope = (second + z * third / (2 * sd)) / inverse
         log_x = log_x.clip(0, LARGEST_LOG)
-        log_x -= (log_x + mean_excess + sd * quantile - log_mean) / np.maximum(slope, 0.5)
+        root = np.exp(-log_x / 2)
+        shift, spread, departure = (curve(root) for curve in _log_gamma_curves(probability))
+        own_sd = spread * root
+        sd = np.hypot(own_sd, log_sd)
+        share = own_sd / sd
+        quantile = log_x + shift * root**2 + sd * (z + departure * root * share**3)
+        slope = spread**2 * (1 - z * share * own_sd / 2)
+        log_x -= (quantile - log_mean) / np.maximum(slope, 0.5)
     return np.ceil(np.expm1(log_x.clip(0, LARGEST_LOG)))
 
 
-def _log_gamma_cumulants(inverse: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Of ``log(G / x)`` for ``G ~ Gamma(x)``, given ``1/x ≤ 1``: the polygamma functions.
+@cache
+def _log_gamma_curves(probability: float) -> list[Polynomial]:
+    """Polynomials in ``u = x^-½``, since SciPy's special functions are too slow for every cell.
 
-    One step of their recurrence, then the series about ``x + 1/2``. SciPy's are far slower.
+    For ``log(Gamma(x) / x)``, they give its mean over ``u²``, its sd over ``u``, and its
+    standardised upper quantile less the normal one, over ``u``.
     """
-    half = inverse / (1 + inverse / 2)
-    inverse_2, half_2 = inverse * inverse, half * half
-    return (
-        np.log1p(inverse / 2) + half_2 / 24 - inverse,
-        half * (1 - half_2 / 12) + inverse_2,
-        -half_2 * (1 - half_2 / 4) - 2 * inverse * inverse_2,
-        2 * half * half_2 + 6 * inverse_2 * inverse_2,
-    )
+    root = np.linspace(0.01, 1, 100)
+    x = root**-2
+    mean, sd = digamma(x), np.sqrt(polygamma(1, x))
+    departure = (np.log(gammainccinv(x, probability)) - mean) / sd + ndtri(probability)
+    curves = [(mean - np.log(x)) * x, sd / root, departure / root]
+    return [Polynomial.fit(root, curve, deg=4).convert() for curve in curves]
