@@ -3,15 +3,13 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import pandas as pd
-
 from yourcast.data.cells import LABELS, UNLABELLED
 from yourcast.data.reading import read
 from yourcast.results.fit import Fit
+from yourcast.workflow.csv_file import write_csv
 from yourcast.workflow.folder import file_stem, output_folder, refuse_overwriting
 from yourcast.workflow.run_file import Run, run_text
 
-CSV_DIGITS = "%.12g"
 PLOT_DPI = 130
 
 
@@ -52,7 +50,3 @@ def write_results(fit: Fit, folder: Path, plots: int, caption: str = "") -> list
         files.append(f"{stem}.png")
         figure.savefig(folder / files[-1], dpi=PLOT_DPI)
     return files
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    table.to_csv(path, index=False, float_format=CSV_DIGITS, lineterminator="\n")
