@@ -10,10 +10,9 @@ from scipy.sparse.linalg import splu
 from timing import best_time, reference_folder, report, verdict
 
 import yourcast as yc
-from yourcast.design.formula import parse_formula
 from yourcast.inference.block_matrix import BlockMatrix
 from yourcast.inference.cholesky import factorise
-from yourcast.models.blocks import Study
+from yourcast.models.girosi_king.problem import split
 
 MODEL = yc.GirosiKing(
     "year + log(year - 1906) + log(gdp) + I(log(gdp)**2) + log(tobacco) + schooling",
@@ -54,7 +53,7 @@ def as_sparse(matrix: BlockMatrix) -> sparse.csc_array:
 
 def main() -> bool:
     panel = world(reference_folder(__doc__) / "data/book/neighbours.csv")
-    (problem,) = MODEL._problems(Study.of(panel, parse_formula(MODEL.formula), 2000, 2030))
+    (problem,) = split(*MODEL._study(panel, 2000, 2030))
     system = problem.conditional
     matrix = as_sparse(system.precision())
     right = system.regression.project(system.regression.response) / system.sigma[..., None] ** 2

@@ -3,17 +3,13 @@
 import sys
 
 import pandas as pd
-from timing import best_time, reference_folder, report, statsmodels_loop, verdict
+from timing import best_time, reference_run, report, statsmodels_loop, verdict
 
 import yourcast as yc
-from yourcast.workflow.run_file import load_run
 
 
 def main() -> bool:
-    config = reference_folder(__doc__) / "reference/girosi_king/lung_51.toml"
-    if not config.exists():
-        sys.exit(f"This benchmark needs the book's data, and {config} is absent.")
-    run = load_run(config, {})
+    run = reference_run(__doc__, "lung_51")
     frame = pd.read_csv(run.data)
 
     def forecast() -> pd.DataFrame:

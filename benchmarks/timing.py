@@ -2,6 +2,7 @@
 
 import argparse
 import platform
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -13,6 +14,8 @@ import pandas as pd
 import scipy
 import statsmodels.formula.api as smf
 from threadpoolctl import threadpool_limits
+
+from yourcast.workflow.run_file import Run, load_run
 
 Result = TypeVar("Result")
 
@@ -26,6 +29,13 @@ def reference_folder(description: str | None) -> Path:
     parser.add_argument("folder", nargs="?", type=Path, default=default, help="has data/book/")
     print(f"{platform.machine()}, NumPy {np.__version__}, SciPy {scipy.__version__}, one thread")
     return parser.parse_args().folder
+
+
+def reference_run(description: str | None, name: str) -> Run:
+    config = reference_folder(description) / f"reference/girosi_king/{name}.toml"
+    if not config.exists():
+        sys.exit(f"This benchmark needs the book's data, and {config} is absent.")
+    return load_run(config, {})
 
 
 def best_time(work: Callable[[], Result], repeats: int) -> tuple[float, Result]:

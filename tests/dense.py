@@ -116,3 +116,9 @@ def _system(rows, terms, priors, through, panel):
         thetas.append(theta)
     y = (rows.y - rows.offset).to_numpy()
     return System(rows, z, rows.offset.to_numpy(), y, np.repeat(sigma, n_years), factors, thetas)
+
+
+def prior_covariance(system):
+    """Of μ under all the priors together, without their null space."""
+    spread = system.z @ np.linalg.pinv(np.vstack(system.factors), rcond=1e-11)
+    return spread @ spread.T

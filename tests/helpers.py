@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import yourcast as yc
+from yourcast.workflow.run_file import load_run
 
 DANISH = Path(__file__).parent / "danish"
 DANISH_MEN = DANISH / "data/denmark_male_5y.csv"
@@ -35,3 +36,9 @@ def cube(fit, column="log_rate"):
     """A column of a one-sex, one-cause forecast with no ragged years, as (areas, ages, years)."""
     table = fit.forecast()
     return np.reshape(table[column].to_numpy(), (table.area.nunique(), table.age.nunique(), -1))
+
+
+def reference_run(name):
+    """The model and the panel of one of the book's runs."""
+    run = load_run(SHARED / f"reference/girosi_king/{name}.toml", {})
+    return run.model, yc.read(run.data, run.neighbours)

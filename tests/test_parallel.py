@@ -1,5 +1,6 @@
 import os
 import time
+from functools import partial
 
 import pytest
 from threadpoolctl import threadpool_info
@@ -23,14 +24,14 @@ def fail_late_or_early(seconds):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_tasks_keep_their_order_and_have_one_blas_thread(jobs):
-    done = parallel.run_tasks(where_it_ran, range(6), jobs=jobs, heavy=False, progress=False)
+    done = parallel.Workers(jobs).run([partial(where_it_ran, task) for task in range(6)], 0)
     assert [task for task, _, _ in done] == list(range(6))
     assert all((pid == os.getpid()) == (jobs == 1) and threads <= {1} for _, pid, threads in done)
 
 
 def test_the_first_error_in_order_is_raised():
     with pytest.raises(yc.YourcastError, match=r"after 0\.3"):
-        parallel.run_tasks(fail_late_or_early, [0.3, 0, 0, 0], jobs=2, heavy=False, progress=False)
+        parallel.Workers(2).run([partial(fail_late_or_early, wait) for wait in (0.3, 0, 0, 0)], 0)
 
 
 @pytest.mark.parametrize(("delay", "shown"), [(0, True), (600, False)])
@@ -38,5 +39,5 @@ def test_only_long_runs_show_progress(monkeypatch, capsys, delay, shown):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(parallel, "SECONDS_BEFORE_PROGRESS", delay)
-    parallel.run_tasks(time.sleep, [0.1, 0.1], jobs=1, heavy=False, progress=True)
+    parallel.Workers(progress=True).run([partial(time.sleep, 0.1)] * 2, 0)
     assert ("Fitting" in capsys.readouterr().err) == shown

@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING
 from yourcast.errors import YourcastError, YourcastWarning
 
 if TYPE_CHECKING:
+    from yourcast.calibration.calibrate import calibrate
+    from yourcast.calibration.targets import estimate_targets
     from yourcast.data.examples import denmark
     from yourcast.data.panel import Panel
     from yourcast.data.reading import read
     from yourcast.data.simulation import simulate
+    from yourcast.models.girosi_king.gibbs import Gibbs
     from yourcast.models.girosi_king.model import GirosiKing
     from yourcast.priors.smooth import Smooth
     from yourcast.results.fit import Fit
@@ -21,12 +24,15 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Fit",
+    "Gibbs",
     "GirosiKing",
     "Panel",
     "Smooth",
     "YourcastError",
     "YourcastWarning",
+    "calibrate",
     "denmark",
+    "estimate_targets",
     "read",
     "simulate",
 ]
@@ -34,10 +40,13 @@ __all__ = [
 # Loaded on first use, so that `yourcast --help` does not wait for the numerical stack.
 _HOMES = {
     "Fit": "results.fit",
+    "Gibbs": "models.girosi_king.gibbs",
     "GirosiKing": "models.girosi_king.model",
     "Panel": "data.panel",
     "Smooth": "priors.smooth",
+    "calibrate": "calibration.calibrate",
     "denmark": "data.examples",
+    "estimate_targets": "calibration.targets",
     "read": "data.reading",
     "simulate": "data.simulation",
 }

@@ -1,7 +1,8 @@
 """Notes for the user, and the phrases that messages share."""
 
+import textwrap
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -36,6 +37,25 @@ def warn_of(notes: Iterable[Note], stacklevel: int = 3) -> None:
     for note in notes:
         if note.serious:
             warnings.warn(str(note), YourcastWarning, stacklevel=stacklevel)
+
+
+class Text(str):
+    """A string that a notebook or prompt shows as it would be printed."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def layout(facts: Mapping[str, str], notes: Iterable[Note]) -> Text:
+    """A summary in two columns. Empty facts are left out."""
+    entries = [(name, text) for name, text in facts.items() if text]
+    entries += [("Warning" if note.serious else "Note", str(note)) for note in notes]
+    width = max(len(name) for name, _ in entries) + 2
+    lines = []
+    for name, text in entries:
+        parts = [part for line in text.splitlines() for part in textwrap.wrap(line, 88 - width)]
+        lines.append(name.ljust(width) + ("\n" + " " * width).join(parts))
+    return Text("\n".join(lines))
 
 
 def listing(items: Iterable[object], separator: str = ", ", most: int = 8) -> str:

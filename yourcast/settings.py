@@ -61,6 +61,16 @@ def whole(name: str, value: object, least: int | None = None) -> int:
     return checked
 
 
+def text(name: str, value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise YourcastError(f"{name} must be some text, not {value!r}.")
+    return value
+
+
+def optional(check: Callable[[str, object], Value], name: str, value: object) -> Value | None:
+    return None if value is None else check(name, value)
+
+
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise YourcastError(f"{name} must be true or false, not {value!r}.")

@@ -38,8 +38,8 @@ def test_the_factor_agrees_with_a_dense_inverse(rng, areas, links, size):
     assert_allclose(factor.solve(identity).reshape(inverse.shape), inverse, atol=1e-11)
     spread = factor.correlate(identity).reshape(inverse.shape)
     assert_allclose(spread @ spread.T, inverse, atol=1e-11)
-    blocks = np.einsum("cicj->cij", inverse.reshape(areas, size, areas, size))
-    assert_allclose(factor.inverse_diagonal(), blocks, atol=1e-11)
+    assert_allclose(factor.inverse_blocks().dense(), inverse * (matrix.dense() != 0), atol=1e-11)
+    assert_allclose(factor.log_determinants().sum(), np.linalg.slogdet(matrix.dense())[1])
 
 
 def test_pinning_finds_the_null_space(rng):
@@ -55,7 +55,7 @@ def test_a_large_system_is_never_dense():
     edges = np.column_stack([np.arange(areas - 1), np.arange(1, areas)])
     blocks = np.tile(np.eye(size), (areas, 1, 1))
     tracemalloc.start()
-    cholesky.factorise(BlockMatrix(3 * blocks, edges, -blocks[1:])).inverse_diagonal()
+    cholesky.factorise(BlockMatrix(3 * blocks, edges, -blocks[1:])).inverse_blocks()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * (areas * size) ** 2 / 10

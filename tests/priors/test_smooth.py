@@ -11,7 +11,7 @@ from yourcast.priors.derivatives import derivative
 
 
 def matrices(prior, panel, formula="year + log(gdp)"):
-    return yc.GirosiKing(formula, [prior]).matrices(panel)[0]
+    return yc.GirosiKing(formula, [prior]).prior(panel).matrices[0]
 
 
 @pytest.mark.parametrize("order", range(1, 7))

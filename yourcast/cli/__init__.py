@@ -11,7 +11,7 @@ from yourcast import __version__
 from yourcast.errors import YourcastError, YourcastWarning
 
 if TYPE_CHECKING:
-    from yourcast.workflow.forecast import Written
+    from yourcast.workflow.folder import Written
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -76,7 +76,7 @@ def demo(
 def forecast(
     data: Data = None,
     config: Config = None,
-    model: Annotated[str | None, _option("The model: map.", "NAME")] = None,
+    model: Annotated[str | None, _option("The model: map or gibbs.", "NAME")] = None,
     formula: Formula = None,
     neighbours: Neighbours = None,
     through: Through = None,
@@ -96,8 +96,52 @@ def forecast(
     _report(run_forecast(load_run(flags.pop("config"), flags)))
 
 
+@app.command()
+def calibrate(
+    data: Data = None,
+    config: Config = None,
+    target: Annotated[
+        list[str] | None,
+        _option("A wanted summary measure, such as time=0.033. Repeat it.", "NAME=X"),
+    ] = None,
+    targets_from: Annotated[
+        Path | None, _option("Estimate the targets by fitting this run.", "RUN.toml")
+    ] = None,
+    holdout: Annotated[
+        int | None, _option("Instead, minimise the error over the last N years.", "N")
+    ] = None,
+    bounds: Annotated[
+        list[str] | None,
+        _option("Limits on sds: once, or for each prior. Default: 0.01:2.", "LOW:HIGH"),
+    ] = None,
+    grid: Annotated[int | None, _option("Try N evenly spaced sds for each prior.", "N")] = None,
+    formula: Formula = None,
+    neighbours: Neighbours = None,
+    through: Through = None,
+    to: To = None,
+    jobs: Jobs = None,
+    seed: Seed = None,
+    out: Out = None,
+) -> None:
+    """Choose the sds of Girosi-King priors, and write them in a run file."""
+    from yourcast.workflow.calibrate import run_calibration
+    from yourcast.workflow.run_file import load_run
+
+    flags = {
+        "data": data,
+        "formula": formula,
+        "neighbours": neighbours,
+        "through": through,
+        "to": to,
+    }
+    run = load_run(config, flags | {"jobs": jobs, "seed": seed, "out": out}, default_model="map")
+    _report(
+        run_calibration(run, target or [], targets_from, bounds or [], holdout=holdout, grid=grid)
+    )
+
+
 def _report(written: "Written") -> None:
-    print(written.fit.summary())
+    print(written.summary)
     print(f"\nWrote to {written.folder}: {', '.join(written.files)}")
 
 

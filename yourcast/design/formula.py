@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from yourcast.design.expression import Expression, elementwise, parse_expression, variable
+from yourcast.design.time_terms import TimeBasis
 from yourcast.errors import YourcastError
 
 DEFAULT_RESPONSE = "log(deaths / exposure)"
@@ -21,6 +22,7 @@ class Formula:
     response: Expression
     terms: tuple[Expression, ...]
     rate: tuple[str, str] | None
+    time_basis: TimeBasis | None = None
 
     @property
     def outcome(self) -> str:
@@ -54,10 +56,14 @@ def parse_formula(text: str) -> Formula:
     if not set(response.variables[:1]) - {"age", "year"}:
         raise YourcastError(f"The response of '{text}' must start with the variable to forecast.")
     is_rate = _LOG_OF_RATIO.fullmatch(response.text) and len(response.variables) == 2
+    bases = {term: basis for term in right if (basis := TimeBasis.parse(str(term)))}
+    if len(bases) > 1:
+        raise YourcastError(f"The formula '{text}' has two bases in time.\nKeep one.")
     return Formula(
         response,
-        tuple(_term(term) for term in right if term != "1"),
+        tuple(_term(term) for term in right if term != "1" and term not in bases),
         (response.variables[0], response.variables[1]) if is_rate else None,
+        next(iter(bases.values()), None),
     )
 
 

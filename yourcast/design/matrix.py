@@ -1,5 +1,6 @@
 """The design matrix ``Z`` of every cross section."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from yourcast.data.grid import Grid
 from yourcast.design.expression import Expression
 from yourcast.design.formula import Formula
 from yourcast.design.response import evaluate
+from yourcast.design.time_terms import Breaks
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
 
@@ -23,7 +25,8 @@ class Design:
     Area ``c`` starts at year index ``first[c]``, and is zero before it. So are the terms that a
     cross section lacks, which ``active``, (C, A, K), leaves unmarked. ``basis`` is the same span
     made orthonormal, with ``standardised = triangle' basis``. ``centre`` and ``scale``, (C, A, K),
-    undo the standardisation.
+    undo the standardisation. ``breaks`` has, for each area, the years at which priors over time
+    let go; linked areas share theirs.
     """
 
     names: tuple[str, ...]
@@ -34,6 +37,7 @@ class Design:
     triangle: Floats
     centre: Floats
     scale: Floats
+    breaks: Sequence[tuple[int, ...]]
     notes: tuple[Note, ...]
 
     @property
@@ -42,13 +46,17 @@ class Design:
         return np.arange(self.basis.shape[-1]) >= self.first[:, None, None]
 
     def coefficients(self, on_basis: Floats) -> Floats:
-        """Coefficients of ``basis``, (C, A, K), as those of the terms in their own units."""
-        slopes = np.linalg.solve(self.triangle, on_basis[..., None])[..., 0] / self.scale
+        """Coefficients of ``basis``, (..., C, A, K), as those of the terms in their own units."""
+        slopes = (
+            (np.linalg.inv(self.triangle) @ on_basis[..., None])[..., 0] * self.active / self.scale
+        )
         slopes[..., 0] -= (slopes * self.centre).sum(axis=-1)
         return slopes
 
 
-def build_design(formula: Formula, grid: Grid, first: Integers, *, linked: bool) -> Design:
+def build_design(
+    formula: Formula, grid: Grid, first: Integers, *, linked: bool, breaks: Breaks | None = None
+) -> Design:
     """Evaluate the terms from each area's ``first`` year. ``linked`` areas start together."""
     index = np.arange(len(grid.years))
     wanted = index >= first[:, None, None]
@@ -70,6 +78,10 @@ def build_design(formula: Formula, grid: Grid, first: Integers, *, linked: bool)
     for term, column in zip(formula.terms, columns, strict=True):
         _require_whole_or_absent(term, np.isnan(column), covered, grid)
 
+    # Made-up terms come and go with each area's years, which is nothing to report.
+    made_up = breaks.terms(grid) if breaks else {}
+    made_up |= formula.time_basis.terms(grid.years, start) if formula.time_basis else {}
+    columns += [np.broadcast_to(column, grid.shape) for column in made_up.values()]
     raw = np.stack([np.ones(grid.shape), *columns], axis=2)
     absent = np.count_nonzero(~np.isnan(raw) & covered[:, :, None], axis=-1) == 0
     standardised, centre, scale, constant = _standardise(np.nan_to_num(raw), covered[:, :, None])
@@ -88,7 +100,21 @@ def build_design(formula: Formula, grid: Grid, first: Integers, *, linked: bool)
                 notes.append(
                     Note(f"{name} is left out where it {reason}", grid.places(where[..., k]))
                 )
-    return Design(names, start, active, standardised, basis, triangle, centre, scale, tuple(notes))
+    years = breaks.years if breaks else [()] * len(start)
+    if linked:
+        years = [tuple(sorted(set().union(*years)))] * len(start)
+    return Design(
+        (*names, *made_up),
+        start,
+        active,
+        standardised,
+        basis,
+        triangle,
+        centre,
+        scale,
+        years,
+        tuple(notes),
+    )
 
 
 def _start_after_lag(term: Expression, column: Floats, first: Integers, step: int) -> Integers:

@@ -1,7 +1,7 @@
 """The observed response of one sex and cause."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,10 +19,12 @@ FEWEST_DEATHS = 0.5
 class Response:
     """What a fit may see, (C, A, T): NaN where nothing was observed, and after ``through``.
 
+    ``weights`` multiply the precision of observations, and are zero for the other cells.
     ``counts`` and ``exposure`` are None unless the response is the log of a rate.
     """
 
     values: Floats
+    weights: Floats
     counts: Floats | None = None
     exposure: Floats | None = None
     notes: tuple[Note, ...] = ()
@@ -34,13 +36,29 @@ class Response:
     def take(self, areas: Sequence[int], ages: Sequence[int]) -> "Response":
         chosen = np.ix_(areas, ages)
         counts, exposure = (None if x is None else x[chosen] for x in (self.counts, self.exposure))
-        return Response(self.values[chosen], counts, exposure)
+        return Response(self.values[chosen], self.weights[chosen], counts, exposure)
 
 
-def observe(formula: Formula, grid: Grid, through: int) -> Response:
-    past = grid.years <= through
+@dataclass(frozen=True)
+class Observing:
+    """How rows become observations: the column of weights, those of years, and zero counts."""
+
+    weights: str | None = None
+    year_weights: Mapping[int, float] = field(default_factory=dict)
+    add_half: bool = False
+
+
+def observe(formula: Formula, grid: Grid, through: int, rules: Observing) -> Response:
+    by_year = [
+        rules.year_weights.get(year, 1.0) * (year <= through) for year in grid.years.tolist()
+    ]
+    weights = np.broadcast_to(by_year, grid.shape)
+    if rules.weights:
+        weights = np.where(weights > 0, weights * grid.columns[rules.weights], 0)
+    past = weights != 0
     if formula.rate is None:
-        return Response(np.where(past, evaluate(formula.response, grid, past), np.nan))
+        values = np.where(past, evaluate(formula.response, grid, past), np.nan)
+        return Response(values, _checked_weights(weights, values, grid, rules))
 
     count_name, exposure_name = formula.rate
     counts, exposure = (np.where(past, grid.columns[name], np.nan) for name in formula.rate)
@@ -70,8 +88,22 @@ def observe(formula: Formula, grid: Grid, through: int) -> Response:
             f"it is no count, write log(I({count_name} / {exposure_name})) as the response)"
         )
         notes.append(Note(text, grid.places(raised.any(axis=(1, 2))), serious=True))
-    values = np.log(np.maximum(counts, FEWEST_DEATHS) / exposure)
-    return Response(values, counts, exposure, tuple(notes))
+    adjusted = counts + FEWEST_DEATHS if rules.add_half else np.maximum(counts, FEWEST_DEATHS)
+    values = np.log(adjusted / exposure)
+    return Response(
+        values, _checked_weights(weights, values, grid, rules), counts, exposure, tuple(notes)
+    )
+
+
+def _checked_weights(weights: Floats, values: Floats, grid: Grid, rules: Observing) -> Floats:
+    bad = ~np.isnan(values) & ~(weights > 0)
+    if bad.any():
+        raise YourcastError(
+            f"The weight '{rules.weights}' is negative or blank for "
+            f"{grid.describe(*np.argwhere(bad)[0])}.\nGive 1 for an ordinary observation, less "
+            "to trust it less, or 0 to leave it out."
+        )
+    return np.where(np.isnan(values), 0, weights)
 
 
 def without_future_outcome(formula: Formula, grid: Grid, through: int) -> Grid:

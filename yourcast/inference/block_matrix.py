@@ -50,6 +50,22 @@ class BlockMatrix:
         np.einsum("cii->ci", diagonal)[...] += entries
         return BlockMatrix(diagonal, self.edges, self.links)
 
+    def scaled(self, factors: Floats) -> "BlockMatrix":
+        """Multiply by a factor for each area, (C,), which is the same for linked areas."""
+        by_area = factors[:, None, None]
+        return BlockMatrix(
+            self.diagonal * by_area, self.edges, self.links * by_area[self.edges[:, 0]]
+        )
+
+    def traces(self, other: "BlockMatrix") -> Floats:
+        """Each area's term of ``tr(self · other)``, where ``other`` has at least these blocks."""
+        traces = np.einsum("cij,cij->c", self.diagonal, other.diagonal)
+        if len(self.edges):
+            np.add.at(
+                traces, self.edges[:, 0], 2 * np.einsum("eij,eij->e", self.links, other.links)
+            )
+        return traces
+
     def dense(self) -> Floats:
         """The whole matrix, for inspecting small problems."""
         areas, size, _ = self.diagonal.shape

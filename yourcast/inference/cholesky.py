@@ -1,6 +1,7 @@
 """Cholesky factors of block matrices: batched for separate areas, supernodal for linked ones."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -23,8 +24,11 @@ class Cholesky(Protocol):
     def correlate(self, noise: Floats) -> Floats:
         """``L⁻ᵀ noise``, which has covariance ``H⁻¹`` if the noise is standard normal."""
 
-    def inverse_diagonal(self) -> Floats:
-        """The diagonal blocks of ``H⁻¹``, (C, b, b)."""
+    def inverse_blocks(self) -> BlockMatrix:
+        """The blocks of ``H⁻¹`` at the places where ``H`` has them."""
+
+    def log_determinants(self) -> Floats:
+        """Each area's term of ``log det H``, (C,). Only sums over linked areas have a meaning."""
 
 
 def factorise(matrix: BlockMatrix) -> Cholesky:
@@ -58,9 +62,11 @@ def factorise_singular(matrix: BlockMatrix, tolerance: float) -> tuple[Cholesky,
 
 class _Batched:
     def __init__(self, blocks: Floats) -> None:
-        self._inverse_root = np.linalg.cholesky(blocks)
-        for root in self._inverse_root:
-            root[...] = lapack.dtrtri(root.T)[0].T
+        self._root = np.linalg.cholesky(blocks)
+
+    @cached_property
+    def _inverse_root(self) -> Floats:
+        return np.array([lapack.dtrtri(root.T)[0].T for root in self._root])
 
     def solve(self, vectors: Floats) -> Floats:
         return self.correlate(self._inverse_root @ vectors)
@@ -68,8 +74,11 @@ class _Batched:
     def correlate(self, noise: Floats) -> Floats:
         return self._inverse_root.mT @ noise
 
-    def inverse_diagonal(self) -> Floats:
-        return self._inverse_root.mT @ self._inverse_root
+    def inverse_blocks(self) -> BlockMatrix:
+        return BlockMatrix.unlinked(self._inverse_root.mT @ self._inverse_root)
+
+    def log_determinants(self) -> Floats:
+        return 2 * np.log(np.einsum("cii->ci", self._root)).sum(axis=1)
 
 
 class _Supernodal:
@@ -82,6 +91,9 @@ class _Supernodal:
     def __init__(self, matrix: BlockMatrix, pin: Callable[[Floats], Mask] | None = None) -> None:
         areas, self._size, _ = matrix.diagonal.shape
         self._plan = plan_elimination(areas, matrix.edges, self._size)
+        self._edges = matrix.edges
+        first, second = self._plan.position[matrix.edges].T
+        self._link_is_lower = first > second
         self._panels = self._assemble(matrix)
         self.pinned = np.zeros((areas, self._size), dtype=bool)
         for node, panel in zip(self._plan.supernodes, self._panels, strict=True):
@@ -109,9 +121,8 @@ class _Supernodal:
         panels = [np.zeros(shape) for shape in shapes]
         for (panel, row, column), block in zip(plan.area_places, matrix.diagonal, strict=True):
             panels[panel][row, :, column] = block
-        first, second = plan.position[matrix.edges].T
         for (panel, row, column), block, is_lower in zip(
-            plan.edge_places, matrix.links, first > second, strict=True
+            plan.edge_places, matrix.links, self._link_is_lower, strict=True
         ):
             panels[panel][row, :, column] = block if is_lower else block.T
         return [panel.reshape(len(panel) * size, -1) for panel in panels]
@@ -136,7 +147,11 @@ class _Supernodal:
             blas.dtrsm(1.0, top.T, own.T, side=1, trans_a=True, overwrite_b=True)
         return work[self._plan.position]
 
-    def inverse_diagonal(self) -> Floats:
+    def log_determinants(self) -> Floats:
+        pivots = np.concatenate([panel.diagonal() for panel in self._panels])
+        return 2 * np.log(pivots).reshape(-1, self._size).sum(axis=1)[self._plan.position]
+
+    def inverse_blocks(self) -> BlockMatrix:
         """Takahashi's recursion, which finds ``H⁻¹`` only where the factor has entries."""
         inverse: dict[int, Floats] = {}
         for index, node in reversed(list(enumerate(self._plan.supernodes))):
@@ -151,14 +166,19 @@ class _Supernodal:
                 regression = blas.dtrsm(1.0, top.T, below.T)
                 cross[...] = blas.dsymm(-1.0, boundary.T, regression, side=1).T
                 own -= regression @ cross
-        size = self._size
-        lower = np.tril(
-            [
-                inverse[panel][row * size : (row + 1) * size, row * size : (row + 1) * size]
-                for panel, row, _ in self._plan.area_places
+
+        def block(panel: int, row: int, column: int) -> Floats:
+            return inverse[panel].reshape(-1, size, inverse[panel].shape[1] // size, size)[
+                row, :, column
             ]
-        )
-        return lower + np.tril(lower, -1).mT
+
+        size, plan = self._size, self._plan
+        lower = np.tril([block(*place) for place in plan.area_places])
+        links = [
+            block(*place) if is_lower else block(*place).T
+            for place, is_lower in zip(plan.edge_places, self._link_is_lower, strict=True)
+        ]
+        return BlockMatrix(lower + np.tril(lower, -1).mT, self._edges, np.array(links))
 
 
 def _split(panel: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """The posterior of the coefficients, given the noise and the weights of the priors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Posterior:
 
     mean: Floats
     covariance: Floats
-    factor: Cholesky
+    ill_conditioned: bool
 
 
 @dataclass(frozen=True)
@@ -53,21 +53,24 @@ class LinearModel:
     thetas: Sequence[Floats]
 
     def precision(self) -> BlockMatrix:
-        data = self.regression.gram / self.sigma[..., None, None] ** 2
         priors = [p.matrix(theta) for p, theta in zip(self.penalties, self.thetas, strict=True)]
-        return BlockMatrix.total([_with_unit_padding(data, self.regression), *priors])
+        return BlockMatrix.total([self.regression.precision(self.sigma), *priors])
 
-    def mean(self, factor: Cholesky) -> Floats:
+    def mean(self, factor: Cholesky, *, refine: bool = True) -> Floats:
         """Solve, then refine: strong priors swamp the data's digits in the matrix itself."""
-        regression = self.regression
-        mean = np.zeros(regression.active.shape)
+        regression, variance = self.regression, self.sigma[..., None] ** 2
+
+        def solve(vector: Floats) -> Floats:
+            return factor.solve(vector.reshape(len(vector), -1, 1)).reshape(vector.shape)
+
+        mean = solve(regression.project(regression.response) / variance)
+        if not refine:
+            return mean
         for _ in range(MOST_REFINEMENTS):
-            residual = regression.project(regression.response - regression.predict(mean))
-            residual /= self.sigma[..., None] ** 2
+            residual = regression.project(regression.response - regression.predict(mean)) / variance
             for penalty, theta in zip(self.penalties, self.thetas, strict=True):
                 residual -= theta[..., None] * penalty.times(mean)
-            step = factor.solve(residual.reshape(len(mean), -1, 1)).reshape(mean.shape)
-            mean += step
+            mean += (step := solve(residual))
             if np.abs(step).max() <= TOLERANCE * max(np.abs(mean).max(), 1):
                 return mean
         raise IllConditioned
@@ -79,19 +82,20 @@ class LinearModel:
         except np.linalg.LinAlgError:
             self._require_proper()
             raise IllConditioned from None
-        inverse = factor.inverse_diagonal()
+        inverse = factor.inverse_blocks().diagonal
         inflation = (np.einsum("cii->ci", inverse) * precision.entries).max()
         if not inflation < SUSPECT_INFLATION or _is_blind(self.regression):
             self._require_proper()
         if not inflation < HOPELESS_INFLATION:
             raise IllConditioned
-        return Posterior(self.mean(factor), section_blocks(inverse, self.sigma.shape[1]), factor)
+        covariance = section_blocks(inverse, self.sigma.shape[1])
+        return Posterior(self.mean(factor), covariance, inflation > SUSPECT_INFLATION)
 
     def _require_proper(self) -> None:
         """Look for a null direction with every term at unit strength, which no sd can hide."""
         regression = self.regression
-        seen = (regression.basis * (regression.weights > 0)[..., None, :]) @ regression.basis.mT
-        terms = [_with_unit_padding(seen, regression)]
+        seen = replace(regression, weights=np.sign(regression.weights))
+        terms = [seen.precision(np.ones_like(self.sigma))]
         for penalty in self.penalties:
             largest = np.abs(penalty.differenced).max() ** 2 * penalty.differenced.shape[-1]
             if largest > 0:
@@ -110,9 +114,3 @@ def _is_blind(regression: Regression) -> bool:
     """Whether a term's whole diagonal entry may be rounding, which inflation cannot reveal."""
     seen = np.einsum("cakk->cak", regression.gram)
     return bool((regression.active & (seen <= ZERO_PIVOT * seen.max(axis=-1)[..., None])).any())
-
-
-def _with_unit_padding(blocks: Floats, regression: Regression) -> BlockMatrix:
-    # Terms left out of a cross section keep their place, with a unit prior and no effect.
-    padding = ~regression.active[..., None] * np.eye(regression.active.shape[-1])
-    return BlockMatrix.from_sections(blocks + padding)

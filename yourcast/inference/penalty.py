@@ -45,6 +45,10 @@ class Penalty:
         shape = (len(self.edges), areas)
         return sparse.csr_array((signed.ravel(), (rows, self.edges.ravel())), shape=shape)
 
+    @cached_property
+    def _area_root_transposed(self) -> sparse.csr_array:
+        return self.area_root.T.tocsr()
+
     def balanced(self) -> "Penalty":
         """A penalty with the same null space, and no spread of scales over ages or edges."""
         age_root = self.age_root.any(axis=0) * np.eye(self.age_root.shape[1])
@@ -82,6 +86,8 @@ class Penalty:
         in a product with `matrix`.
         """
         by_age = self.age_root @ (coefficients[..., None, :] @ self.differenced)[..., 0, :]
-        flat = by_age.reshape(len(by_age), -1)
-        by_area = (self.area_root.T @ (self.area_root @ flat)).reshape(by_age.shape)
+        by_area = by_age
+        if self.edges is not None:
+            flat = by_age.reshape(len(by_age), -1)
+            by_area = (self._area_root_transposed @ (self.area_root @ flat)).reshape(by_age.shape)
         return (self.differenced @ (self.age_root.T @ by_area)[..., None])[..., 0]

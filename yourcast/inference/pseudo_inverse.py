@@ -6,6 +6,7 @@ cross section's differenced terms are first made orthonormal. What is left to ju
 between cross sections, on a scale of one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,33 +23,53 @@ ZERO_SQUARED_ANGLE = 1e-8
 
 @dataclass(frozen=True)
 class PseudoInverse:
-    """``D⁺``, for a penalty on coefficients ``b`` whose differenced terms are orthogonal.
+    """``D⁺`` for sums ``D = Σ θ_k D_k``, whose null space is the same for all positive θ.
 
-    ``unit`` is the penalty with those terms scaled to unit length, and ``lengths``, (C, A, R), are
-    their true lengths, zero for terms that the penalty cannot see. Unlinked areas are separate
-    groups, and linked ones are one group.
+    ``units`` are the penalties on coefficients ``u = lengths · b``, (C, A, R), for which each cross
+    section's differenced terms are orthonormal. The pseudo-inverse is the one for ``b``. A length
+    of zero marks a term that no penalty sees. Unlinked areas are separate groups, and linked ones
+    are one group. Methods take the sum as a ``matrix`` on ``u``.
     """
 
-    unit: Penalty
+    units: Sequence[Penalty]
     lengths: Floats
 
+    def pins(self, matrix: BlockMatrix) -> Floats:
+        """Diagonal entries that make the matrix definite, with a generalised inverse as inverse."""
+        largest = matrix.entries.max(axis=1, keepdims=True)
+        return np.where(self._structure[1], np.where(largest > 0, largest, 1), 0.0)
+
+    def covariance(self, matrix: BlockMatrix) -> BlockMatrix:
+        """Blocks of ``D⁺ = P G P``, where ``G`` is any generalised inverse and ``P = I − N N'``."""
+        factor = factorise(matrix.plus_entries(self.pins(matrix)))
+        inverse = factor.inverse_blocks()
+        scale = self._inverse_lengths.reshape(len(self.lengths), -1, 1)
+        first, second = inverse.edges.T
+        diagonal = scale * inverse.diagonal * scale.mT
+        links = scale[first] * inverse.links * scale[second].mT
+        if self.null_space.size:
+            null = self.null_space.reshape(len(scale), -1, self.null_space.shape[-1])
+            solved = (scale * factor.solve(scale * null)).reshape(self.null_space.shape)
+            half = (solved - self.null_space @ (self.null_space.mT @ solved) / 2).reshape(
+                null.shape
+            )
+            diagonal -= null @ half.mT + half @ null.mT
+            for link, one, other in zip(links, first, second, strict=True):
+                link -= null[one] @ half[other].T + half[one] @ null[other].T
+        return BlockMatrix(diagonal, inverse.edges, links)
+
+    def correlate(self, matrix: BlockMatrix, noise: Floats) -> Floats:
+        """Turn standard normal noise, (C, A R, n), into draws with covariance ``D⁺`` (eq. C.13)."""
+        factor = factorise(matrix.plus_entries(self.pins(matrix)))
+        draws = factor.correlate(noise) * self._inverse_lengths.reshape(len(noise), -1, 1)
+        grouped = draws.reshape(self._groups, -1, noise.shape[-1])
+        return (grouped - self.null_space @ (self.null_space.mT @ grouped)).reshape(noise.shape)
+
     def trace(self, gram: Floats) -> Floats:
-        """``tr(D⁺ M)`` of each group, where ``M`` has the blocks ``gram``, (C, A, R, R)."""
-        factor = factorise(self._pinned_matrix())
-        scale = self._inverse_lengths
-        blocks = section_blocks(factor.inverse_diagonal(), scale.shape[1])
-        total = np.einsum("cak,cakl,cal,cakl->c", scale, blocks, scale, gram)
-        total = total.reshape(self._groups, -1).sum(axis=1)
-        null = self.null_space
-        if not null.size:
-            return total
-        # D⁺ = P G P, for any generalised inverse G and the projection P = I - N N'.
-        columns = null.reshape(*scale.shape, -1)
-        stacked = (columns * scale[..., None]).reshape(len(scale), -1, null.shape[-1])
-        solved = factor.solve(stacked).reshape(columns.shape) * scale[..., None]
-        inverse_null, gram_null = solved.reshape(null.shape), (gram @ columns).reshape(null.shape)
-        inner = (null.mT @ inverse_null) * (null.mT @ gram_null)
-        return total - 2 * (inverse_null * gram_null).sum(axis=(1, 2)) + inner.sum(axis=(1, 2))
+        """Each group's ``tr(D⁺ M)`` at θ = 1, where ``M`` has the blocks ``gram``, (C, A, R, R)."""
+        covariance = self.covariance(BlockMatrix.total([unit.matrix() for unit in self.units]))
+        blocks = section_blocks(covariance.diagonal, self.lengths.shape[1])
+        return (blocks * gram).reshape(self._groups, -1).sum(axis=1)
 
     @cached_property
     def rank(self) -> Integers:
@@ -75,7 +96,7 @@ class PseudoInverse:
 
     @property
     def _groups(self) -> int:
-        return len(self.lengths) if self.unit.edges is None else 1
+        return len(self.lengths) if all(unit.edges is None for unit in self.units) else 1
 
     @cached_property
     def _inverse_lengths(self) -> Floats:
@@ -83,18 +104,15 @@ class PseudoInverse:
 
     @cached_property
     def _structure(self) -> tuple[Cholesky, Mask]:
-        return factorise_singular(self.unit.balanced().matrix(), ZERO_SQUARED_ANGLE)
-
-    def _pinned_matrix(self) -> BlockMatrix:
-        matrix = self.unit.matrix()
-        return matrix.plus_entries(self._structure[1] * (matrix.entries.max() or 1.0))
+        balanced = BlockMatrix.total([unit.balanced().matrix() for unit in self.units])
+        return factorise_singular(balanced, ZERO_SQUARED_ANGLE)
 
 
 def prior_variance(unit: Penalty, lengths: Floats, gram: Floats) -> tuple[Floats, Floats]:
     """``tr(Z D⁺ Z')`` and the rank of ``D``, each shared out evenly over the cross sections.
 
-    The arguments are those of `PseudoInverse`, and the results are (C, A). Summed over cross
-    sections that the penalty couples, they give the totals of these.
+    The arguments are as in `PseudoInverse`, and the results are (C, A). Summed over the cross
+    sections that the penalty couples, they give the totals.
     """
     areas, ages, _ = lengths.shape
     trace, rank = np.zeros((areas, ages)), np.zeros((areas, ages))
@@ -108,7 +126,7 @@ def prior_variance(unit: Penalty, lengths: Floats, gram: Floats) -> tuple[Floats
             variances = np.einsum("cakk->cak", blocks) * seen / np.where(seen, length, 1) ** 2
             return variances.sum(axis=(1, 2)), seen.sum(axis=(1, 2)).astype(float)
         alone = replace(unit, differenced=unit.differenced[:, [age]], age_root=np.ones((1, 1)))
-        inverse = PseudoInverse(alone, length)
+        inverse = PseudoInverse([alone], length)
         return inverse.trace(blocks) / areas, inverse.rank / areas
 
     same_at_all_ages = all((x == x[:, :1]).all() for x in (lengths, gram, unit.differenced))
@@ -125,7 +143,7 @@ def prior_variance(unit: Penalty, lengths: Floats, gram: Floats) -> tuple[Floats
         trace[:] = one_trace[:, None] * age_trace / ages
         rank[:] = one_rank[:, None] * age_rank / ages
     else:
-        inverse = PseudoInverse(unit, lengths)
+        inverse = PseudoInverse([unit], lengths)
         sections = areas * ages / len(inverse.rank)
         trace[:] = inverse.trace(gram)[:, None] / sections
         rank[:] = inverse.rank[:, None] / sections

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
+from yourcast.inference.block_matrix import BlockMatrix
 
 COLLINEAR = 1e-7
 
@@ -32,6 +33,15 @@ class Regression:
     def gram(self) -> Floats:
         """``X'X``, (C, A, K, K)."""
         return (self.basis * self.weights[..., None, :]) @ self.basis.mT
+
+    def precision(self, sigma: Floats) -> BlockMatrix:
+        """``X'X / σ²``. Terms left out keep their place, with a unit prior and no effect."""
+        padding = ~self.active[..., None] * np.eye(self.active.shape[-1])
+        return BlockMatrix.from_sections(self.gram / sigma[..., None, None] ** 2 + padding)
+
+    def squared_errors(self, coefficients: Floats) -> Floats:
+        """Each cross section's weighted sum (Girosi and King 2008, eq. 9.12)."""
+        return (self.weights * (self.response - self.predict(coefficients)) ** 2).sum(axis=-1)
 
     def project(self, values: Floats) -> Floats:
         """``X'`` times weighted values (C, A, T), as (C, A, K)."""

@@ -2,34 +2,36 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
-
-import numpy as np
 
 from yourcast import settings
 from yourcast.data.panel import Panel, notes_of
 from yourcast.design.formula import DEFAULT_RESPONSE, Formula
+from yourcast.design.response import Observing
+from yourcast.errors import YourcastError
 from yourcast.messages import merge, warn_of
 from yourcast.models.blocks import Study
-from yourcast.parallel import run_tasks
+from yourcast.parallel import Workers
 from yourcast.results.fit import Fit
 from yourcast.results.surface import Surface
 
-SECONDS_WORTH_WORKERS = 4.0
 
-
-@dataclass(frozen=True)
-class Task:
-    """An independent part of a fit, and a rough guess of its time on one core."""
-
-    run: Callable[[np.random.Generator], Surface]
-    seconds: float
-
-
+@dataclass(frozen=True, kw_only=True)
 class Model(ABC):
-    """A frozen description of a model."""
+    """A frozen description of a model.
+
+    Attributes:
+        year_weights: ``{year: weight}``, to trust some years less. 0 leaves a year out.
+    """
+
+    year_weights: Mapping[int, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.year_weights is not None:
+            checked = settings.numbered("year_weights", self.year_weights, settings.non_negative)
+            settings.assign(self, year_weights=checked)
 
     def fit(
         self,
@@ -54,18 +56,10 @@ class Model(ABC):
             progress: Whether to show a progress bar on a terminal, if the fit takes a while.
         """
         started = time.perf_counter()
-        model = self._resolved(panel) if isinstance(panel, Panel) else self
+        workers = Workers(jobs, seed, progress)
+        model, study = self._study(panel, through, to)
         formula = model._formula()
-        study = Study.of(panel, formula, through, to)
-        tasks = model._tasks(study)
-        seeds = np.random.SeedSequence(settings.whole("seed", seed, least=0)).spawn(len(tasks))
-        surfaces = run_tasks(
-            _run,
-            list(zip(tasks, seeds, strict=True)),
-            jobs=jobs,
-            heavy=sum(task.seconds for task in tasks) > SECONDS_WORTH_WORKERS,
-            progress=progress,
-        )
+        surfaces = model._surfaces(study, workers)
         notes = merge([*study.notes, *(note for surface in surfaces for note in surface.notes)])
         warn_of(notes)
         response = formula.response.text
@@ -74,6 +68,7 @@ class Model(ABC):
             study.through,
             study.to,
             time.perf_counter() - started,
+            panel,
             surfaces,
             (*notes_of(panel), *notes),
             model._facts(surfaces),
@@ -81,21 +76,27 @@ class Model(ABC):
             formula.is_logarithm,
         )
 
+    def _study(self, panel: Panel, through: int | None, to: int | None) -> tuple[Self, Study]:
+        if not isinstance(panel, Panel):
+            raise YourcastError(
+                f"A model needs a Panel, not a {type(panel).__name__}.\nUse yourcast.read."
+            )
+        model = self._resolved(panel)
+        return model, Study.of(panel, model._formula(), through, to, model._observing())
+
     def _resolved(self, panel: Panel) -> Self:
         """The model with any defaults that depend on the panel filled in."""
         return self
+
+    def _observing(self) -> Observing:
+        return Observing(year_weights=self.year_weights or {})
 
     @abstractmethod
     def _formula(self) -> Formula: ...
 
     @abstractmethod
-    def _tasks(self, study: Study) -> list[Task]: ...
+    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]: ...
 
     @abstractmethod
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
         """The model's lines in the summary."""
-
-
-def _run(seeded: tuple[Task, np.random.SeedSequence]) -> Surface:
-    task, seed = seeded
-    return task.run(np.random.default_rng(seed))

@@ -9,12 +9,12 @@ import numpy as np
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
 from yourcast.data import panel as panels
-from yourcast.data.cells import LONGEST_SPAN, describe
+from yourcast.data.cells import CELL, LONGEST_SPAN, describe
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
 from yourcast.data.panel import Panel
 from yourcast.design.formula import Formula
-from yourcast.design.response import Response, observe
+from yourcast.design.response import Observing, Response, observe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
 
@@ -73,21 +73,24 @@ class Study:
     notes: list[Note]
 
     @classmethod
-    def of(cls, panel: Panel, formula: Formula, through: int | None, to: int | None) -> "Study":
-        if not isinstance(panel, Panel):
-            raise YourcastError(
-                f"A model is fitted to a Panel, not to a {type(panel).__name__}.\n"
-                "Make one with yourcast.read."
-            )
+    def of(
+        cls, panel: Panel, formula: Formula, through: int | None, to: int | None, rules: Observing
+    ) -> "Study":
         panels.require_numbers(
             panel, formula.response.variables, f"The response {formula.response.text}"
         )
         panels.require_numbers(panel, formula.variables, "The formula")
+        weights = [rules.weights] if rules.weights else []
+        panels.require_numbers(panel, weights, "The setting weights")
+        if set(weights) & set(CELL):
+            raise YourcastError(
+                f"weights cannot be '{rules.weights}'.\nName a covariate, or use year_weights."
+            )
         notes: list[Note] = []
         through, to = _window(panel, formula, through, to, notes)
         blocks = []
-        for grid in panels.grids_of(panel, formula.variables, to):
-            response = observe(formula, grid, through)
+        for grid in panels.grids_of(panel, [*formula.variables, *weights], to):
+            response = observe(formula, grid, through, rules)
             notes += response.notes
             if (
                 response.counts is not None

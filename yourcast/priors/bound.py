@@ -13,7 +13,7 @@ from yourcast.design.matrix import Design
 from yourcast.inference.penalty import Penalty
 from yourcast.inference.pseudo_inverse import prior_variance
 from yourcast.messages import Note
-from yourcast.priors.smooth import Smooth, age_root, has_age_part, time_root
+from yourcast.priors.smooth import Smooth, age_root, has_age_part, sds_of, time_root
 
 # Below this share of the most that a derivative could be, it is rounding.
 VANISHED = 1e-12
@@ -37,8 +37,10 @@ class Differenced:
     def of(cls, prior: Smooth, grid: Grid, design: Design) -> "Differenced":
         differenced = np.zeros_like(design.standardised)
         largest = np.zeros(len(design.first))
-        for start in np.unique(design.first):
-            areas, root = design.first == start, time_root(prior, grid.years[start:])
+        calendars = list(zip(design.first.tolist(), design.breaks, strict=True))
+        for start, breaks in set(calendars):
+            areas = np.array([calendar == (start, breaks) for calendar in calendars])
+            root = time_root(prior, grid.years[start:], breaks)
             differenced[areas, ..., start:] = design.standardised[areas, ..., start:] @ root.T
             largest[areas] = np.linalg.norm(root)
         shapes, lengths, directions = np.linalg.svd(differenced.mT, full_matrices=False)
@@ -51,6 +53,11 @@ class Differenced:
             (shapes.mT * seen[..., None])[:, :, :rank],
         )
 
+    @property
+    def loadings(self) -> Floats:
+        """How much of each shape each standardised term has, (C, A, K, R)."""
+        return self.directions.mT * self.lengths[:, :, None, :]
+
     @cached_property
     def gram(self) -> Floats:
         """``Z'Z`` in the coordinates of ``directions``."""
@@ -60,8 +67,7 @@ class Differenced:
     @cached_property
     def on_basis(self) -> Floats:
         """The root of ``W_time`` applied to the design's orthonormal basis, (C, A, K, T)."""
-        loadings = self.directions.mT * self.lengths[:, :, None, :]
-        solved = np.linalg.solve(self.design.triangle.mT, loadings)
+        solved = np.linalg.solve(self.design.triangle.mT, self.loadings)
         return solved * self.design.active[..., None] @ self.shapes
 
 
@@ -70,7 +76,7 @@ class BoundPrior:
     """``penalty`` acts on the design's orthonormal basis.
 
     ``variance``, (C, A), is the mean variance of ``μ`` when θ is 1, over the cross sections that
-    share one θ. ``rank`` is the rank of ``D``, shared out over the same.
+    share one θ. ``rank`` is the rank of ``D``, shared out over the same. ``sds`` is (C,).
     """
 
     prior: Smooth
@@ -78,11 +84,12 @@ class BoundPrior:
     penalty: Penalty
     variance: Floats
     rank: Floats
+    sds: Floats
 
     @property
     def theta(self) -> Floats:
         """``tr(Z D⁺ Z') / (rows(Z) sd²)`` (Girosi and King 2008, eq. 6.14)."""
-        return self.variance / self.prior.sd**2
+        return self.variance / self.sds[:, None] ** 2
 
     def notes(self, grid: Grid) -> list[Note]:
         notes = []
@@ -115,5 +122,7 @@ def bind(
         elif has_age_part(prior):
             trace = np.full_like(trace, trace.mean())
         penalty = replace(unit, differenced=differenced.on_basis)
-        bound.append(BoundPrior(prior, differenced, penalty, trace / rows, rank))
+        bound.append(
+            BoundPrior(prior, differenced, penalty, trace / rows, rank, sds_of(prior, grid))
+        )
     return bound

@@ -38,13 +38,22 @@ def derivative(order: int, points: Floats, stencil: int | None = None) -> Floats
 
 
 def smoothness_root(
-    orders: Mapping[int, float], points: Floats, weights: Floats, stencil: int | None = None
+    orders: Mapping[int, float],
+    points: Floats,
+    weights: Floats,
+    stencil: int | None = None,
+    pieces: Integers | None = None,
 ) -> Floats:
-    """A square ``R`` with ``R'R = Σ_n c_n D_n' diag(w) D_n`` (Girosi and King 2008, eq. 7.17)."""
-    parts = [
-        np.sqrt(share * weights)[:, None] * derivative(order, points, stencil)
-        for order, share in orders.items()
-    ]
+    """A square ``R`` with ``R'R = Σ_n c_n D_n' diag(w) D_n`` (Girosi and King 2008, eq. 7.17).
+
+    ``pieces`` numbers the stretches between breaks, and no derivative spans two (eq. 8.14).
+    """
+    parts = []
+    for order, share in orders.items():
+        matrix = derivative(order, points, stencil)
+        if pieces is not None:
+            matrix[((matrix != 0) & (pieces != pieces[:, None])).any(axis=1)] = 0
+        parts.append(np.sqrt(share * weights)[:, None] * matrix)
     return parts[0] if len(parts) == 1 else np.linalg.qr(np.vstack(parts)).R
 
 

@@ -45,7 +45,9 @@ class PriorMatrices:
 
     @property
     def w_time(self) -> pd.DataFrame:
-        root = time_root(self.prior, self._years.to_numpy())
+        root = time_root(
+            self.prior, self._years.to_numpy(), self._bound.differenced.design.breaks[0]
+        )
         return _square(root.T @ root, self._years)
 
     @property
@@ -73,7 +75,7 @@ class PriorMatrices:
         """Orthonormal columns that span the coefficients to which the prior is indifferent."""
         labels, part = self._coefficients, self._bound.differenced
         unit = replace(self._bound.penalty, differenced=part.shapes)
-        within = block_diag(*PseudoInverse(unit, part.lengths).null_space)
+        within = block_diag(*PseudoInverse([unit], part.lengths).null_space)
         seen = block_diag(*part.directions.reshape(-1, *part.directions.shape[2:]))[:, self._active]
         columns = np.hstack([null_space(seen, rcond=1e-8), seen.T @ within[:, within.any(axis=0)]])
         return pd.DataFrame(columns, labels)
@@ -110,7 +112,7 @@ class PriorMatrices:
 
     def _differenced_terms(self) -> Floats:
         part = self._bound.differenced
-        return part.directions.mT * part.lengths[:, :, None, :] @ part.shapes
+        return part.loadings @ part.shapes
 
 
 def _square(matrix: Floats, labels: pd.Index) -> pd.DataFrame:

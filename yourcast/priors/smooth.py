@@ -9,6 +9,7 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
+from yourcast.data.grid import Grid
 from yourcast.errors import YourcastError
 from yourcast.priors.derivatives import midpoints, smoothness_root
 
@@ -33,6 +34,10 @@ class Smooth:
         sd: How far ``μ`` strays from the prior's null space, as a standard deviation averaged
             over cells. It fixes the weight θ by eq. 6.14; a smaller sd smooths more. R YourCast
             calls it ``Ha.sigma``, ``Ht.sigma``, ``Hat.sigma`` or ``Hct.sigma``.
+        sd_sd: The uncertainty of ``sd``, for estimators that learn it: the sd of a hyperprior
+            whose mean is ``sd``. The default is a third of ``sd``, and 0 holds it fixed.
+        sd_by_population: Rows ``(area, sex, cause, sd)`` that replace ``sd`` for some populations,
+            as `calibrate` finds them.
         age_weight: Where to smooth most. A number ``p`` weights the i-th age group by ``i**p``.
             A list gives every group's weight. ``{age: weight}`` gives some, and the rest have 1.
         time_weight: The same over years.
@@ -45,6 +50,8 @@ class Smooth:
     time: Orders = 0
     area: bool = False
     sd: float
+    sd_sd: float | None = None
+    sd_by_population: Sequence[tuple[str, str, str, float]] = ()
     age_weight: Weights = 0
     time_weight: Weights = 0
     age_spacing: Literal["equal", "midpoints"] = "equal"
@@ -57,6 +64,8 @@ class Smooth:
             time=_checked_orders("time", self.time),
             area=settings.flag("A prior's area", self.area),
             sd=settings.positive("A prior's sd", self.sd),
+            sd_sd=settings.optional(settings.non_negative, "sd_sd", self.sd_sd),
+            sd_by_population=_checked_rows(self.sd_by_population),
             age_weight=_checked_weights("age_weight", self.age_weight),
             time_weight=_checked_weights("time_weight", self.time_weight),
         )
@@ -66,8 +75,23 @@ class Smooth:
             settings.assign(self, stencil=settings.whole("stencil", self.stencil, least))
 
     def __repr__(self) -> str:
-        given = [f.name for f in fields(self) if getattr(self, f.name) != f.default]
-        return f"Smooth({', '.join(f'{name}={getattr(self, name)!r}' for name in given)})"
+        given = {f.name: v for f in fields(self) if (v := getattr(self, f.name)) != f.default}
+        shown = {name: repr(value) for name, value in given.items()}
+        if self.sd_by_population:
+            shown["sd_by_population"] = f"<{len(self.sd_by_population)} rows>"
+        return f"Smooth({', '.join(f'{name}={text}' for name, text in shown.items())})"
+
+
+def sds_of(prior: Smooth, grid: Grid) -> Floats:
+    """The prior's sd in each area, (C,)."""
+    own = {area: sd for area, *rest, sd in prior.sd_by_population if rest == [grid.sex, grid.cause]}
+    sds = np.array([own.get(area, prior.sd) for area in grid.areas])
+    if prior.area and np.ptp(sds):
+        raise YourcastError(
+            f"{prior} links areas, but sd_by_population gives them different sds.\n"
+            "Give all areas of a sex and cause the same."
+        )
+    return sds
 
 
 def has_age_part(prior: Smooth) -> bool:
@@ -82,11 +106,12 @@ def age_root(prior: Smooth, ages: Integers) -> Floats:
     return smoothness_root(_mixture(prior.age), points, weights, prior.stencil)
 
 
-def time_root(prior: Smooth, years: Integers) -> Floats:
+def time_root(prior: Smooth, years: Integers, breaks: Sequence[int] = ()) -> Floats:
     """A root of ``W_time``, (T, T)."""
     points = np.arange(len(years), dtype=float)
     weights = _measure("time_weight", prior.time_weight, years)
-    return smoothness_root(_mixture(prior.time), points, weights, prior.stencil)
+    pieces = np.searchsorted(breaks, years, side="right") if breaks else None
+    return smoothness_root(_mixture(prior.time), points, weights, prior.stencil, pieces)
 
 
 def _mixture(orders: Orders) -> Mapping[int, float]:
@@ -125,6 +150,14 @@ def _checked_orders(name: str, orders: object) -> Orders:
             f"{max(_mixture(checked))}.\nThe highest is {HIGHEST_ORDER}."
         )
     return checked
+
+
+def _checked_rows(rows: Any) -> tuple[tuple[str, str, str, float], ...]:
+    try:
+        labelled = [(str(area), str(sex), str(cause), sd) for area, sex, cause, sd in rows]
+    except (TypeError, ValueError):
+        raise YourcastError("sd_by_population must be a list of (area, sex, cause, sd).") from None
+    return tuple((a, s, c, settings.positive(f"The sd of {a}", sd)) for a, s, c, sd in labelled)
 
 
 def _checked_weights(name: str, weights: Any) -> Weights:

@@ -1,6 +1,5 @@
 """The result of fitting any model."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -9,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from yourcast import settings
+from yourcast.arrays import Floats
 from yourcast.data.cells import describe
 from yourcast.data.grid import find_population
-from yourcast.messages import Note, counted
+from yourcast.data.panel import Panel
+from yourcast.errors import YourcastError
+from yourcast.messages import Note, counted, layout
+from yourcast.parallel import single_thread
 from yourcast.results.intervals import forecast_table
-from yourcast.results.surface import Surface, stack
+from yourcast.results.surface import Surface, Table, draws_frame, stack, stack_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Text(str):
-    """A string that a notebook or prompt shows as it would be printed."""
-
-    def __repr__(self) -> str:
-        return str(self)
+MOST_DRAWN_VALUES = 500_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +42,7 @@ class Fit:
     through: int
     to: int
     seconds: float
+    _panel: Panel
     _surfaces: Sequence[Surface]
     _notes: Sequence[Note]
     _facts: Mapping[str, str] = field(default_factory=dict)
@@ -58,6 +58,43 @@ class Fit:
         """A row for each cell, in fitted and future years: the contents of forecast.csv."""
         return self._table(self._surfaces)
 
+    def draws(self, n: int = 1000, *, seed: int = 0) -> pd.DataFrame:
+        """Joint sample paths of expected log mortality: a column for each, and `forecast`'s rows.
+
+        Within a column, ages, years and linked areas vary together as the posterior says.
+        """
+        n = settings.whole("n", n, least=1)
+        cells = sum(surface.log_rate.size for surface in self._surfaces)
+        if n * cells > MOST_DRAWN_VALUES:
+            raise YourcastError(
+                f"{n:,} draws of {cells:,} cells would not fit in memory.\n"
+                "Ask for fewer at a time, with a new seed for each batch."
+            )
+        streams = np.random.default_rng(settings.whole("seed", seed, least=0)).spawn(
+            len(self._surfaces)
+        )
+        with single_thread():
+            return draws_frame(
+                [
+                    (s.grid, Table(s.cells, {}, s.covered), s.paths(n, rng))
+                    for s, rng in zip(self._surfaces, streams, strict=True)
+                ]
+            )
+
+    def posterior(self) -> dict[str, Floats]:
+        """A sampler's draws, in the form that ArviZ takes: arrays of (chain, draw, row).
+
+        The rows of each are those of the fit's table with the same name.
+        """
+        if not self._surfaces[0].chains:
+            raise YourcastError(
+                "This model has no chains.\nUse draws() for sample paths, or fit a Gibbs model."
+            )
+        return {
+            name: stack_draws([(s.grid, s.extras[name], s.chains[name]) for s in self._surfaces])[1]
+            for name in self._surfaces[0].chains
+        }
+
     def summary(self) -> str:
         """The model, the data it saw, the time it took, and every note."""
         areas = sum(len(surface.grid.areas) for surface in self._surfaces)
@@ -69,14 +106,7 @@ class Fit:
             "Time": f"{self.seconds:.2f} s",
             "Tables": ", ".join(self._extra_names()),
         }
-        entries = [(name, text) for name, text in facts.items() if text]
-        entries += [("Warning" if note.serious else "Note", str(note)) for note in self._notes]
-        width = max(len(name) for name, _ in entries) + 2
-        lines = []
-        for name, text in entries:
-            parts = [part for line in text.splitlines() for part in textwrap.wrap(line, 88 - width)]
-            lines.append(name.ljust(width) + ("\n" + " " * width).join(parts))
-        return Text("\n".join(lines))
+        return layout(facts, self._notes)
 
     def plot(
         self,

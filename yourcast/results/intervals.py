@@ -20,12 +20,13 @@ def forecast_table(surface: Surface, *, is_logarithm: bool) -> Table:
     log_rate, sd = surface.log_rate, surface.log_rate_sd
     exposure = surface.observed.get("exposure", blank)
 
-    def rate(z: float) -> Floats:
-        return np.exp(np.minimum(log_rate + z * sd, LARGEST_LOG)) if is_logarithm else blank
+    def rate(logarithm: Floats) -> Floats:
+        return np.exp(np.minimum(logarithm, LARGEST_LOG)) if is_logarithm else blank
 
     columns = {"deaths": blank, "exposure": blank, **surface.observed}
-    columns |= {"log_rate": log_rate, "log_rate_sd": sd, "rate": rate(0)}
-    columns |= {f"rate_{name}": rate(ndtri(tail)) for name, tail in TAILS.items()}
+    columns |= {"log_rate": log_rate, "log_rate_sd": sd, "rate": rate(log_rate)}
+    for name, tail in TAILS.items():
+        columns[f"rate_{name}"] = rate(surface.quantiles.get(tail, log_rate + ndtri(tail) * sd))
     columns["expected_deaths"] = columns["rate"] * exposure
 
     exposure = np.broadcast_to(exposure, log_rate.shape)

@@ -1,6 +1,6 @@
 """What a model found for some areas of one sex and cause."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +17,7 @@ class Table:
     """Values by area and further axes. Each of ``columns``, and ``kept``, broadcasts to them."""
 
     axes: Mapping[str, Sequence[object] | Integers]
-    columns: Mapping[str, Floats]
+    columns: Mapping[str, Floats | Integers]
     kept: Mask = field(default_factory=lambda: np.ones((), dtype=bool))
 
 
@@ -27,6 +27,9 @@ class Surface:
 
     ``extra_sd`` is the scatter of a single year's log rate around it, beyond that of counting.
     ``observed`` has the data to show beside it, and ``extras`` the model's own tables.
+    ``paths`` makes any number of joint draws, (n, C, A, T). ``quantiles`` are by probability, for
+    a posterior that is not normal. ``chains`` has a sampler's draws, (chain, draw, C, ...), of the
+    extras with the same names.
     """
 
     grid: Grid
@@ -35,8 +38,11 @@ class Surface:
     log_rate_sd: Floats
     extra_sd: Floats
     observed: Mapping[str, Floats]
+    paths: Callable[[int, np.random.Generator], Floats]
     extras: Mapping[str, Table] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    quantiles: Mapping[float, Floats] = field(default_factory=dict)
+    chains: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def cells(self) -> dict[str, Integers]:
@@ -63,3 +69,22 @@ def stack(parts: Sequence[tuple[Grid, Table]]) -> pd.DataFrame:
     columns = {name: labels[name].array.take(population[order]) for name in LABELS}
     columns |= {name: np.concatenate(values)[order] for name, values in pieces.items()}
     return pd.DataFrame(columns, copy=False)
+
+
+def stack_draws(parts: Sequence[tuple[Grid, Table, Floats]]) -> tuple[pd.MultiIndex, Floats]:
+    """Line up draws, (..., C, axes), with the rows that `stack` gives their tables: (..., rows)."""
+    numbered, flat, start = [], [], 0
+    for grid, table, draws in parts:
+        shape = draws.shape[-len(table.axes) - 1 :]
+        flat.append(draws.reshape(*draws.shape[: -len(shape)], -1))
+        positions = np.arange(start, start := start + flat[-1].shape[-1]).reshape(shape)
+        numbered.append((grid, Table(table.axes, {"position": positions}, table.kept)))
+    rows = stack(numbered)
+    values = np.concatenate(flat, axis=-1)[..., rows.pop("position").to_numpy()]
+    return pd.MultiIndex.from_frame(rows), values
+
+
+def draws_frame(parts: Sequence[tuple[Grid, Table, Floats]]) -> pd.DataFrame:
+    """A row for each cell and a column for each draw."""
+    cells, values = stack_draws(parts)
+    return pd.DataFrame(values.T, cells, pd.RangeIndex(len(values), name="draw"), copy=False)

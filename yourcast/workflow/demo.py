@@ -7,8 +7,8 @@ from yourcast.data.examples import DENMARK_CREDIT, denmark
 from yourcast.data.simulation import simulate
 from yourcast.models.girosi_king.model import GirosiKing
 from yourcast.priors.smooth import Smooth
-from yourcast.workflow.folder import output_folder
-from yourcast.workflow.forecast import Written, write_results
+from yourcast.workflow.folder import Written, output_folder
+from yourcast.workflow.forecast import write_results
 
 SIMULATED = "SIMULATED DATA: these countries and deaths are made up"
 
@@ -35,4 +35,4 @@ def run_demo(out: Path) -> Iterator[tuple[str, Written]]:
         fit = model.fit(panel, to=to)
         with output_folder(out / name) as scratch:
             files = write_results(fit, scratch, plots=3, caption=caption)
-        yield caption, Written(fit, out / name, files)
+        yield caption, Written(fit.summary(), out / name, files)

@@ -5,11 +5,19 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from yourcast.errors import YourcastError
 
 LONGEST_STEM = 100
+
+
+@dataclass(frozen=True)
+class Written:
+    summary: str
+    folder: Path
+    files: Sequence[str]
 
 
 @contextmanager

@@ -1,35 +1,32 @@
 """A forecast run, from files to files."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from yourcast.data.cells import LABELS, UNLABELLED
 from yourcast.data.reading import read
 from yourcast.results.fit import Fit
 from yourcast.workflow.csv_file import write_csv
-from yourcast.workflow.folder import file_stem, output_folder, refuse_overwriting
+from yourcast.workflow.folder import Written, file_stem, output_folder, refuse_overwriting
 from yourcast.workflow.run_file import Run, run_text
 
 PLOT_DPI = 130
 
 
-@dataclass(frozen=True)
-class Written:
-    fit: Fit
-    folder: Path
-    files: list[str]
+def fit_run(run: Run) -> Fit:
+    panel = read(run.data, run.neighbours)
+    return run.model.fit(panel, through=run.through, to=run.to, jobs=run.jobs, seed=run.seed)
 
 
 def run_forecast(run: Run) -> Written:
     # Refused before the fit, which may be long.
     refuse_overwriting(run.out, ["forecast.csv", "summary.txt"], run.inputs)
     with output_folder(run.out, run.inputs) as scratch:
-        panel = read(run.data, run.neighbours)
-        fit = run.model.fit(panel, through=run.through, to=run.to, jobs=run.jobs, seed=run.seed)
+        fit = fit_run(run)
         resolved = replace(run, model=fit.model, through=fit.through, to=fit.to)
         (scratch / "run.toml").write_text(run_text(resolved), encoding="utf-8")
         files = write_results(fit, scratch, run.plots)
-    return Written(fit, run.out, [*files, "run.toml"])
+    return Written(fit.summary(), run.out, [*files, "run.toml"])
 
 
 def write_results(fit: Fit, folder: Path, plots: int, caption: str = "") -> list[str]:

@@ -42,9 +42,11 @@ class Run:
         return [path for path in (self.data, self.neighbours, self.config) if path]
 
 
-def load_run(config: Path | None, flags: Mapping[str, object]) -> Run:
+def load_run(
+    config: Path | None, flags: Mapping[str, object], default_model: str = DEFAULT_MODEL
+) -> Run:
     """The settings of a run file, overridden by the flags that are not None."""
-    given = _read(config) if config else {}
+    given = {"model": default_model} | (_read(config) if config else {})
     given |= {key: value for key, value in flags.items() if value is not None}
     try:
         return _run(given, config)
@@ -58,7 +60,7 @@ def run_text(run: Run) -> str:
     entries = {key: _path_from(run.out, path) for key, path in paths.items() if path}
     entries |= {"model": run.model_name}
     entries |= {key: getattr(run, key) for key in ("through", "to", "seed", "plots")}
-    own = {field.name: getattr(run.model, field.name) for field in fields(run.model)}  # type: ignore[arg-type]
+    own = {field.name: getattr(run.model, field.name) for field in fields(run.model)}
     priors = own.pop("priors", None)
     text = tomli_w.dumps(_plain(entries | own | ({"prior": []} if priors == () else {})))
     # Written one by one, since the library would fold short ones into a single array.
@@ -85,8 +87,8 @@ def _read(config: Path) -> dict[str, Any]:
 
 
 def _run(given: dict[str, Any], config: Path | None) -> Run:
-    name = settings.choice("model", given.pop("model", DEFAULT_MODEL), MODELS)
-    model_keys = ["prior" if f.name == "priors" else f.name for f in fields(MODELS[name])]  # type: ignore[arg-type]
+    name = settings.choice("model", given.pop("model"), MODELS)
+    model_keys = ["prior" if f.name == "priors" else f.name for f in fields(MODELS[name])]
     _refuse_unknown(given, ["model", *_PATHS, *_NUMBERS, *model_keys], f"for the model '{name}'")
     if "data" not in given:
         raise YourcastError(
@@ -144,6 +146,8 @@ def _plain(value: Any) -> Any:
 def _inline(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        return "[\n" + "".join(f"    [{', '.join(map(_inline, row))}],\n" for row in value) + "]"
     return tomli_w.dumps({"_": value}).removeprefix("_ = ").strip()
 
 

@@ -1,37 +1,64 @@
-"""The Girosi-King model as a user states it."""
+"""The Girosi-King model, estimated at a maximum of its posterior."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Self
-
-import numpy as np
+from typing import Literal, get_args
 
 from yourcast import settings
 from yourcast.data.grid import find_population
-from yourcast.data.panel import Panel, graph_of
-from yourcast.design.formula import Formula, parse_formula
+from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
-from yourcast.messages import Note
-from yourcast.models.base import Model, Task
+from yourcast.inference.modes import maximise
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Study
-from yourcast.models.girosi_king.problem import Problem
-from yourcast.models.girosi_king.profile import MeanProfile, checked_profile, profile_by_age
-from yourcast.priors.matrices import PriorMatrices
-from yourcast.priors.smooth import Smooth
+from yourcast.models.girosi_king.prior import Prior
+from yourcast.models.girosi_king.problem import Problem, split
+from yourcast.models.girosi_king.specification import Specification
+from yourcast.parallel import Workers
 from yourcast.results.surface import Surface
 
-SECONDS_PER_COEFFICIENT = 5e-5
-LINKED_SLOWDOWN = 4
+Estimator = Literal["conditional", "joint", "marginal"]
+TYPICAL_ITERATIONS = 20
 
 
-@dataclass(frozen=True)
-class GirosiKing(Model):
+class GirosiKingFamily(Specification):
+    """What can be asked of a Girosi-King model, whatever its estimator."""
+
+    def prior(
+        self,
+        panel: Panel,
+        *,
+        through: int | None = None,
+        to: int | None = None,
+        area: str | None = None,
+        sex: str | None = None,
+        cause: str | None = None,
+    ) -> Prior:
+        """What the priors believe before any fit: their draws, summary measures and matrices.
+
+        They are those of the first population that matches the labels given or, if a prior links
+        areas, of its whole sex and cause.
+        """
+        model, study = self._study(panel, through, to)
+        if not model.priors:
+            raise YourcastError("This model has no priors.\nGive it at least one Smooth.")
+        problems = split(model, study, sections=1)
+        index, row = find_population([p.block.grid for p in problems], area, sex, cause)
+        return Prior(problems[index], row)
+
+    def _hierarchical_problems(self, study: Study) -> list[Problem]:
+        # Areas that share a σ for each age cannot be cut into batches.
+        return split(self, study, sys.maxsize if self.sigma_by == "age" else SECTIONS_PER_BLOCK)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GirosiKing(GirosiKingFamily):
     """A regression for each cross section, tied together by priors on expected log mortality.
 
     With ``μ_i = profile + Z_i β_i`` in cross section ``i``, the conditional MAP minimises
 
-        Σ_i |y_i − μ_i|² / σ_i²  +  Σ_k θ_k β' D_k β
+        Σ_i Σ_t b_it (y_it − μ_it)² / σ_i²  +  Σ_k θ_k β' D_k β
 
     (Girosi and King 2008, eq. 10.4), where ``y`` is ``log(max(deaths, 0.5) / exposure)`` and
     ``D_k`` is the matrix of prior ``k``. Each sex and cause is fitted apart. This is R YourCast's
@@ -43,96 +70,44 @@ class GirosiKing(Model):
             neighbours, their trends are smoothed. An empty list gives least squares.
         mean_profile: The age profile on which priors are centred: ``"estimated"`` from the fitted
             years, ``"zero"``, or ``{age: log rate}``. R YourCast calls it ``zero.mean``.
+        estimator: ``"conditional"`` fixes σ and θ. ``"joint"`` maximises over them too (section
+            10.1), and ``"marginal"`` integrates them out (eq. 10.3).
+        variance: The rule for σ. The default is R YourCast's, and the manual lists the others.
+        sigma: One σ for every cross section, in place of that rule.
+        sigma_sd: Where σ is learned, the sd of its hyperprior, whose mean is the σ above. The
+            default is half the mean, and 0 holds σ fixed.
+        sigma_by: Where σ is learned, whether for each ``"cross-section"``, or as one multiplier
+            for each ``"age"`` that all areas share (eq. 6.31).
+        weights: A column of weights ``b``, with 1 for an ordinary observation.
+        year_weights: ``{year: weight}``, to trust some years less. 0 leaves a year out.
+        add_half: Add half a death to every count, instead of raising only those below a half.
+        breaks: The years in which the data changed meaning, as with a new ICD revision: a list,
+            or ``{area: list}``. The level may jump there (section 8.4).
+        break_slopes: Let the slope change at breaks too.
 
     A fit has the extra tables ``coefficients``, ``mean_profile``, ``sigma`` and ``theta``.
     """
 
-    formula: str = "year"
-    priors: Sequence[Smooth] | None = None
-    _: KW_ONLY
-    mean_profile: MeanProfile = "estimated"
+    estimator: Estimator = "conditional"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.formula, str) or not self.formula.strip():
-            raise YourcastError(
-                f'formula must be text such as "year + log(gdp)", not {self.formula!r}.'
-            )
-        self._formula()
-        if self.priors is not None:
-            priors = tuple(self.priors) if isinstance(self.priors, Iterable) else (self.priors,)
-            if not all(isinstance(prior, Smooth) for prior in priors):
-                raise YourcastError(f"priors must be a list of Smooth, not {self.priors!r}.")
-            settings.assign(self, priors=priors)
-        settings.assign(self, mean_profile=checked_profile(self.mean_profile))
+        super().__post_init__()
+        settings.choice("estimator", self.estimator, get_args(Estimator))
 
-    def matrices(
-        self,
-        panel: Panel,
-        *,
-        through: int | None = None,
-        to: int | None = None,
-        area: str | None = None,
-        sex: str | None = None,
-        cause: str | None = None,
-    ) -> list[PriorMatrices]:
-        """The matrices W, C and D, the null space and θ of each prior, without fitting.
+    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
+        conditional = self.estimator == "conditional"
+        problems = split(self, study) if conditional else self._hierarchical_problems(study)
+        seconds = sum(p.seconds for p in problems) * (1 if conditional else TYPICAL_ITERATIONS)
+        return workers.run([partial(self._maximise, problem) for problem in problems], seconds)
 
-        They are those of the first population that matches the labels given or, if a prior links
-        areas, of its whole sex and cause.
-        """
-        model = self._resolved(panel)
-        problems = model._problems(Study.of(panel, self._formula(), through, to), sections=1)
-        index, _ = find_population([p.block.grid for p in problems], area, sex, cause)
-        block = problems[index].block
-        return [PriorMatrices(prior, block.grid, block.graph) for prior in problems[index].priors]
-
-    def _resolved(self, panel: Panel) -> Self:
-        if self.priors is not None:
-            return self
-        priors = (
-            [Smooth(age=2, sd=0.3), Smooth(age=1, time=1, sd=0.2)] if len(panel.ages) > 2 else []
-        )
-        if any(term.text != "year" for term in self._formula().terms):
-            priors.append(Smooth(time=2, sd=1.0))
-        if graph_of(panel):
-            priors.append(Smooth(area=True, time=1, sd=0.1))
-        return replace(self, priors=priors)
-
-    def _formula(self) -> Formula:
-        return parse_formula(self.formula)
-
-    def _links_areas(self) -> bool:
-        return any(prior.area for prior in self.priors or ())
-
-    def _problems(self, study: Study, sections: int = SECTIONS_PER_BLOCK) -> list[Problem]:
-        problems = []
-        for whole in study.blocks:
-            profile = profile_by_age(self.mean_profile, whole)
-            blocks = (
-                [study.linked(whole)] if self._links_areas() else whole.separate_areas(sections)
-            )
-            problems += [Problem(b, self._formula(), self.priors or (), profile) for b in blocks]
-        return problems
-
-    def _tasks(self, study: Study) -> list[Task]:
-        if study.graph and not self._links_areas():
-            study.notes.append(Note("The neighbours are not used, since no prior has area = true"))
-        pace = SECONDS_PER_COEFFICIENT * (LINKED_SLOWDOWN if self._links_areas() else 1)
-        terms = len(self._formula().terms) + 1
-        return [
-            Task(partial(_fit, problem), pace * terms * problem.block.grid.present.size)
-            for problem in self._problems(study)
-        ]
+    def _maximise(self, problem: Problem) -> Surface:
+        problem = problem.fresh()
+        with problem.explained():
+            model = problem.conditional
+            if self.estimator != "conditional":
+                model = maximise(problem.hierarchy, marginal=self.estimator == "marginal")
+            posterior = model.posterior()
+        return problem.surface(model, posterior.mean, posterior.covariance)
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
-        return {
-            "Model": "Girosi-King, conditional MAP",
-            "Formula": self.formula,
-            "Priors": "\n".join(map(repr, self.priors or ())) or "none",
-            "Profile": self.mean_profile if isinstance(self.mean_profile, str) else "given",
-        }
-
-
-def _fit(problem: Problem, _: np.random.Generator) -> Surface:
-    # A copy, so that what it builds is freed with it.
-    return replace(problem).fit()
+        return {"Model": f"Girosi-King, {self.estimator} MAP", **self._description()}

@@ -1,0 +1,150 @@
+"""Choosing the sds of a model's priors."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from yourcast import settings
+from yourcast.arrays import Floats
+from yourcast.calibration.objectives import Outcome, Search, match_targets, minimise_held_out_error
+from yourcast.calibration.result import Calibration
+from yourcast.data.panel import Panel
+from yourcast.errors import YourcastError
+from yourcast.messages import merge, warn_of
+from yourcast.models.blocks import Study
+from yourcast.models.girosi_king.model import GirosiKingFamily
+from yourcast.models.girosi_king.prior import SIMULATED_DRAWS
+from yourcast.models.girosi_king.problem import split
+from yourcast.parallel import Workers
+from yourcast.priors.measures import Measure
+
+MOST_GRID_POINTS = 100_000
+SOLVES_PER_SEARCH = 50
+
+
+def calibrate(
+    model: GirosiKingFamily,
+    panel: Panel,
+    targets: Mapping[Any, float] | None = None,
+    *,
+    holdout: int | None = None,
+    bounds: tuple[float, float] | Sequence[tuple[float, float]] = (0.01, 2.0),
+    grid: int | None = None,
+    through: int | None = None,
+    to: int | None = None,
+    draws: int = SIMULATED_DRAWS,
+    jobs: int | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Calibration:
+    """Choose an sd for each of a model's priors (Girosi and King 2008, section 7.6).
+
+    With ``targets``, the sds minimise ``Σ (expected measure / target − 1)²`` under the prior, for
+    each population apart, or for each sex and cause if a prior links areas.
+
+    Args:
+        model: A `GirosiKing` or `Gibbs`. Its own sds are only a starting point.
+        panel: The data.
+        targets: The wanted value of each summary measure: ``"sd"``, ``"age"``, ``"time"``,
+            ``"age_time"``, ``"age_max"``, ``"area"`` or ``"area_time"``, any of them over some ages
+            as in ``"age:20-80"``, or a function from an array of log rates, (ages, years), to a
+            number.
+        holdout: Instead of targets, hold out this many years up to ``through``, and minimise the
+            mean absolute error of their conditional MAP forecast, for each sex and cause.
+        bounds: The least and greatest sd, for all priors or for each. Equal bounds fix an sd.
+        grid: Try all combinations of this many evenly spaced sds, as the book does, instead of
+            searching continuously.
+        through: The last year to use.
+        to: The last year of the forecast to come. The meaning of an sd depends on it.
+        draws: How many draws simulate ``"age_max"`` and functions. Other measures are exact.
+        jobs: As in a model's ``fit``, like ``seed`` and ``progress``.
+    """
+    if not isinstance(model, GirosiKingFamily) or model.priors == ():
+        raise YourcastError("There are no priors to calibrate.\nUse map or gibbs, and some Smooth.")
+    if bool(targets) == (holdout is not None):
+        raise YourcastError(
+            "Calibration needs either targets or held-out years, and not both.\n"
+            "Give targets such as age=0.53 and time=0.033, or a holdout such as 10."
+        )
+    workers = Workers(jobs, seed, progress)
+    model, study = model._study(panel, through, to)
+    where = _search(model, bounds, grid)
+    method = f"{grid} evenly spaced sds for each prior" if grid else "continuous"
+    if targets:
+        measures = [Measure.parse(name) for name in targets]
+        wanted = {
+            m.label: settings.positive(f"The target {m.label}", v)
+            for m, v in zip(measures, targets.values(), strict=True)
+        }
+        if len(wanted) < len(measures):
+            raise YourcastError(
+                "Two measures have the same name.\nGive each function its own, with def."
+            )
+        measures += [] if "sd" in wanted else [Measure.parse("sd")]
+        names, problems = [m.label for m in measures], split(model, study, sections=1)
+        values = np.array(list(wanted.values()))
+        tasks: list[Callable[[], Outcome]] = [
+            partial(match_targets, p, where, measures, values, draws, seed) for p in problems
+        ]
+    else:
+        years = settings.whole("holdout", holdout, least=1)
+        method += f", holding out {study.through - years + 1} to {study.through}"
+        wanted, names, problems = {}, ["held_out_error"], split(model, study)
+        tasks = _held_out_tasks(model, panel, study, years, where)
+    outcomes = workers.run(
+        tasks, SOLVES_PER_SEARCH * sum(p.seconds for p in problems), "Calibrating"
+    )
+    notes = merge([*study.notes, *(note for outcome in outcomes for note in outcome.notes)])
+    warn_of(notes)
+    outcomes.sort(key=lambda outcome: outcome.labels)
+    return Calibration(study.through, study.to, model, method, names, wanted, outcomes, notes)
+
+
+def _search(model: GirosiKingFamily, bounds: Any, grid: int | None) -> Search:
+    given = np.array([prior.sd for prior in model.priors or ()])
+    try:
+        limits: Floats = np.broadcast_to(np.array(bounds, dtype=float), (len(given), 2))
+    except (TypeError, ValueError):
+        limits = np.full((1, 2), np.nan)
+    if np.ndim(limits) != 2 or not (
+        np.isfinite(limits).all() and (limits[:, 0] > 0).all() and (np.diff(limits) >= 0).all()
+    ):
+        raise YourcastError(
+            f"Cannot use the bounds {bounds!r}.\nGive a positive least and greatest sd, once for "
+            f"all priors or once for each of the {len(given)}."
+        )
+    if (
+        grid is not None
+        and (grid := settings.whole("grid", grid, least=2)) ** len(given) > MOST_GRID_POINTS
+    ):
+        raise YourcastError(
+            f"A grid of {grid} sds for each of {len(given)} priors has over {MOST_GRID_POINTS:,} "
+            "points.\nUse a coarser one, or the continuous search."
+        )
+    return Search(given, limits, grid)
+
+
+def _held_out_tasks(
+    model: GirosiKingFamily, panel: Panel, study: Study, years: int, where: Search
+) -> list[Callable[[], Outcome]]:
+    if study.through - years < panel.years[0]:
+        raise YourcastError(f"A holdout of {years} years leaves none to fit.\nHold out fewer.")
+    _, training = model._study(panel, study.through - years, study.to)
+    truth = {(block.grid.sex, block.grid.cause): block for block in study.blocks}
+    tasks: list[Callable[[], Outcome]] = []
+    for key, group in groupby(
+        split(model, training), lambda p: (p.block.grid.sex, p.block.grid.cause)
+    ):
+        problems, whole = list(group), truth[key]
+        held_out = np.where(whole.grid.years > training.through, whole.response.values, np.nan)
+        truths = [
+            held_out[np.isin(whole.grid.areas, p.block.grid.areas)][
+                :, np.isin(whole.grid.ages, p.block.grid.ages)
+            ]
+            for p in problems
+        ]
+        tasks.append(partial(minimise_held_out_error, problems, truths, where))
+    return tasks

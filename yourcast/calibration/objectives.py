@@ -1,0 +1,180 @@
+"""The two ways to choose sds, each for one independent part of a panel."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from yourcast.arrays import Floats
+from yourcast.calibration import search
+from yourcast.data.cells import UNLABELLED, describe
+from yourcast.errors import YourcastError
+from yourcast.inference.cholesky import factorise
+from yourcast.messages import Note, listing
+from yourcast.models.girosi_king.prior import Prior
+from yourcast.models.girosi_king.problem import Problem
+from yourcast.priors.measures import Measure
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Every point tried for some areas of a sex and cause, the best first.
+
+    ``sds`` is (n, P), ``values`` (n, measures) and ``distance`` (n,).
+    """
+
+    areas: tuple[str, ...]
+    sex: str
+    cause: str
+    sds: Floats
+    values: Floats
+    distance: Floats
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def labels(self) -> tuple[str, str, str]:
+        return self.areas[0] if len(self.areas) == 1 else UNLABELLED, self.sex, self.cause
+
+
+@dataclass(frozen=True)
+class Search:
+    """Where to look: ``bounds`` is (P, 2), and ``grid`` is None for a continuous search."""
+
+    given: Floats
+    bounds: Floats
+    grid: int | None
+
+
+def match_targets(
+    problem: Problem,
+    where: Search,
+    measures: Sequence[Measure],
+    wanted: Floats,
+    draws: int,
+    seed: int,
+) -> Outcome:
+    """``wanted`` has the targets of the first measures. The rest are only reported."""
+    problem, count = problem.fresh(), len(wanted)
+    with problem.explained():
+        expected = Prior(problem)._expectations(measures, draws, seed)
+        log = _Log(expected)
+        bounds = _without_idle_priors(where, [problem])
+        if where.grid:
+            log.try_all(search.grid_points(bounds, where.grid))
+        else:
+            log(search.meet_targets(lambda sds: log(sds)[:count], wanted, where.given, bounds))
+        outcome = log.outcome(
+            [problem], lambda values: search.relative_distance(values[:, :count], wanted)
+        )
+
+        def meets(values: Floats, chosen: list[int]) -> bool:
+            return bool(
+                (np.abs(values[..., chosen] / wanted[chosen] - 1) <= search.CONFLICT)
+                .all(axis=-1)
+                .any()
+            )
+
+        def can_meet(chosen: list[int]) -> bool:
+            if where.grid or meets(outcome.values, chosen):
+                return meets(outcome.values, chosen)
+            only = replace(expected, measures=[measures[index] for index in chosen])
+            best = search.meet_targets(only, wanted[chosen], outcome.sds[0], bounds, explore=False)
+            return meets(expected(best), chosen)
+
+        agree = meets(outcome.values[0], list(range(count)))
+        blamed = [] if agree else list(search.incompatible(count, can_meet))
+    stated = [f"{measures[index].label} = {target:.3g}" for index, target in enumerate(wanted)]
+    texts = [_conflict([stated[index] for index in group], where) for group in blamed]
+    for index in (
+        np.flatnonzero(np.abs(outcome.values[0, :count] / wanted - 1) > search.MISSED)
+        if agree
+        else ()
+    ):
+        texts.append(
+            f"The target {stated[index]} is missed by over {search.MISSED:.0%}; try wider bounds"
+        )
+    notes = [Note(text, (describe(*outcome.labels),), serious=True) for text in texts]
+    return replace(outcome, notes=(*outcome.notes, *notes))
+
+
+def minimise_held_out_error(
+    problems: Sequence[Problem], truths: Sequence[Floats], where: Search
+) -> Outcome:
+    """``truths`` are each problem's held-out responses, (C, A, T), with NaN elsewhere."""
+    problems = [problem.fresh() for problem in problems]
+    if not (count := sum(np.count_nonzero(~np.isnan(truth)) for truth in truths)):
+        name = describe(UNLABELLED, problems[0].block.grid.sex, problems[0].block.grid.cause)
+        raise YourcastError(
+            f"The held-out years have no observations for {name}.\n"
+            "Hold out more years, or set 'through' to the last year with data."
+        )
+    for problem in problems:
+        with problem.explained():
+            problem.conditional.posterior()
+
+    def error(sds: Floats) -> Floats:
+        total = 0.0
+        for problem, truth in zip(problems, truths, strict=True):
+            thetas = [prior.variance / sd**2 for prior, sd in zip(problem.priors, sds, strict=True)]
+            model = replace(problem.conditional, thetas=thetas)
+            with problem.explained():
+                mean = model.mean(factorise(model.precision()))
+            total += np.nansum(np.abs(problem.log_rates(mean[None])[0] - truth))
+        return np.array([total / count])
+
+    log, bounds = _Log(error), _without_idle_priors(where, problems)
+    if where.grid:
+        log.try_all(search.grid_points(bounds, where.grid))
+    else:
+        log(search.minimise(lambda sds: log(sds)[0], where.given, bounds))
+    return log.outcome(problems, lambda values: values[:, 0])
+
+
+class _Log:
+    """A function of the sds that remembers its values."""
+
+    def __init__(self, function: Callable[[Floats], Floats]) -> None:
+        self._function = function
+        self._values: dict[tuple[float, ...], Floats] = {}
+
+    def __call__(self, sds: Floats) -> Floats:
+        if (key := tuple(sds.tolist())) not in self._values:
+            self._values[key] = self._function(sds)
+        return self._values[key]
+
+    def try_all(self, points: Floats) -> None:
+        for sds in points:
+            self(sds)
+
+    def outcome(self, problems: Sequence[Problem], distance: Callable[[Floats], Floats]) -> Outcome:
+        sds, values = np.array(list(self._values)), np.array(list(self._values.values()))
+        order = np.argsort(distance(values), kind="stable")
+        grids = [problem.block.grid for problem in problems]
+        areas = tuple(area for grid in grids for area in grid.areas)
+        notes = tuple(
+            note for p in problems for prior in p.priors for note in prior.notes(p.block.grid)
+        )
+        return Outcome(
+            areas,
+            grids[0].sex,
+            grids[0].cause,
+            sds[order],
+            values[order],
+            distance(values)[order],
+            notes,
+        )
+
+
+def _without_idle_priors(where: Search, problems: Sequence[Problem]) -> Floats:
+    """Bounds that hold a prior at its given sd if it has no effect."""
+    acts = np.any([[prior.rank.any() for prior in problem.priors] for problem in problems], axis=0)
+    return np.where(np.reshape(acts, (-1, 1)), where.bounds, where.given[:, None])
+
+
+def _conflict(targets: Sequence[str], where: Search) -> str:
+    scope = "on this grid" if where.grid else "within the bounds"
+    if len(targets) == 1:
+        remedy = "widen the bounds, or add a prior or term that acts on it"
+        return f"The target {targets[0]} is out of reach {scope}; {remedy}"
+    named = f"{listing(targets[:-1])} and {targets[-1]}"
+    return f"The targets {named} conflict, as no sds {scope} come near them together; revise one"

@@ -1,0 +1,72 @@
+"""Targets for summary measures, estimated from related data (Girosi and King 2008, 7.6.2)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from yourcast.arrays import Floats
+from yourcast.data.panel import graph_of
+from yourcast.errors import YourcastError
+from yourcast.inference.block_matrix import NO_EDGES
+from yourcast.priors.measures import Measure
+from yourcast.results.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Targets(Mapping[str, float]):
+    """The mean of each measure in a fit, ready to give to `calibrate`."""
+
+    def __init__(self, terms: Mapping[str, Sequence[Floats]]) -> None:
+        self._terms = terms
+
+    def __getitem__(self, name: str) -> float:
+        return float(np.mean([population.mean() for population in self._terms[name]]))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._terms)
+
+    def __len__(self) -> int:
+        return len(self._terms)
+
+    def __repr__(self) -> str:
+        return f"<Targets: {', '.join(f'{name} {value:.3g}' for name, value in self.items())}>"
+
+    def plot(self, *, figure: "Figure | None" = None) -> "Figure":
+        """Histograms of the differences that each target is the mean of."""
+        from yourcast.plots.priors import draw_histograms
+
+        return draw_histograms(
+            {name: np.concatenate(self._terms[name]) for name in self}, self, figure
+        )
+
+
+def estimate_targets(fit: Fit, measures: Sequence[str] = ("age", "time", "age_time")) -> Targets:
+    """Measure a fit's smoothed log rates over its fitted years, with each population counting once.
+
+    The model matters little, as long as its fits look reasonable. The book uses a single prior,
+    ``Smooth(age=2, sd=0.3)``. The measures over areas need a panel with neighbours.
+    """
+    parsed = [
+        Measure.parse(name) for name in ([measures] if isinstance(measures, str) else measures)
+    ]
+    if any(measure.function or measure.name == "sd" for measure in parsed):
+        raise YourcastError(
+            "Only measures of differences can be estimated from a fit.\n"
+            "Work out others from fit.forecast()."
+        )
+    table = fit.forecast().query("year <= @fit.through")
+    graph = graph_of(fit._panel)
+    terms: dict[str, list[Floats]] = {measure.label: [] for measure in parsed}
+    for _, rows in table.groupby(["sex", "cause"]):
+        series = rows.set_index(["area", "age", "year"])["log_rate"]
+        areas, ages, years = (np.unique(rows[name]) for name in series.index.names)
+        cube = series.reindex(series.index.from_product([areas, ages, years])).to_numpy()
+        cube = cube.reshape(len(areas), len(ages), len(years))
+        edges = graph.among(areas.tolist()).edges if graph else NO_EDGES
+        for measure in parsed:
+            known = (values[~np.isnan(values)] for values in measure.terms(cube, ages, edges))
+            terms[measure.label] += [values for values in known if len(values)]
+    return Targets(terms)

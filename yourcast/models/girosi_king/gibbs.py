@@ -1,0 +1,156 @@
+"""The Girosi-King model, estimated by sampling its posterior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from yourcast import settings
+from yourcast.arrays import Floats
+from yourcast.errors import YourcastError
+from yourcast.inference.modes import Start, find_starts
+from yourcast.inference.sampler import Chain, sample
+from yourcast.models.blocks import Study
+from yourcast.models.girosi_king.model import GirosiKingFamily
+from yourcast.models.girosi_king.problem import Problem
+from yourcast.parallel import Workers
+from yourcast.results.diagnostics import convergence, diagnose
+from yourcast.results.intervals import TAILS
+from yourcast.results.surface import Surface, Table
+
+SWEEPS_PER_FIT = 10  # A sweep reuses what a whole MAP fit must build.
+SWEEPS_PER_CLIMB = 200
+MOST_KEPT_VALUES = 500_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gibbs(GirosiKingFamily):
+    """The full posterior of the Girosi-King model, with σ and θ unknown (the book's chapter 9).
+
+    It takes the arguments of `GirosiKing` but ``estimator``. The hyperpriors have as their means
+    the σ and the sds that the conditional MAP uses; ``sigma_sd`` and each prior's ``sd_sd`` are
+    their sds, and 0 holds either fixed.
+
+    Attributes:
+        chains: How many independent chains to run.
+        draws: How many draws to keep from each.
+        warmup: How many sweeps of each to spend on tuning, and discard.
+
+    A fit has the tables of `GirosiKing`, as posterior means, and ``prior_sd`` and ``diagnostics``.
+    """
+
+    chains: int = 4
+    draws: int = 1000
+    warmup: int = 300
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        least = {"chains": 1, "draws": 10, "warmup": 0}
+        settings.assign(
+            self, **{n: settings.whole(n, getattr(self, n), k) for n, k in least.items()}
+        )
+
+    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
+        problems = self._hierarchical_problems(study)
+        sections = sum(problem.block.grid.present.size for problem in problems)
+        if (
+            sections * (len(self._formula().terms) + 2) * self.chains * self.draws
+            > MOST_KEPT_VALUES
+        ):
+            raise YourcastError(
+                f"{self.chains * self.draws:,} draws for {sections:,} cross sections would not fit "
+                "in memory.\nSample fewer causes at a time, keep fewer draws, or use the MAP."
+            )
+        seconds = sum(problem.seconds for problem in problems) / SWEEPS_PER_FIT
+        starts = workers.run(
+            [partial(self._starts, p) for p in problems], seconds * SWEEPS_PER_CLIMB, "Starting"
+        )
+        tasks = [
+            partial(self._chain, problem, start, rng)
+            for problem, own in zip(problems, starts, strict=True)
+            for start, rng in zip(own, workers.streams(self.chains), strict=True)
+        ]
+        sweeps = self.chains * (self.warmup + self.draws)
+        chains = iter(workers.run(tasks, seconds * sweeps, "Sampling"))
+        gathered = [partial(_summarise, p, list(islice(chains, self.chains))) for p in problems]
+        return workers.run(gathered, seconds * self.draws, "Summarising")
+
+    def _starts(self, problem: Problem) -> list[Start]:
+        problem = problem.fresh()
+        with problem.explained():
+            return find_starts(problem.hierarchy, self.chains)
+
+    def _chain(self, problem: Problem, start: Start, rng: np.random.Generator) -> Chain:
+        problem = problem.fresh()
+        with problem.explained():
+            return sample(problem.hierarchy, start, self.draws, self.warmup, rng)
+
+    def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
+        lengths = f"{self.chains} of {self.draws:,} draws each, after {self.warmup:,} of warm-up"
+        return {
+            "Model": "Girosi-King, Gibbs sampler",
+            **self._description(),
+            "Chains": f"{lengths}\n{convergence(surfaces)}",
+        }
+
+
+def _summarise(problem: Problem, chains: Sequence[Chain]) -> Surface:
+    problem = problem.fresh()
+    centre, grid = problem.conditional, problem.block.grid
+    coefficients = np.stack([chain.coefficients for chain in chains])
+    sigma = centre.sigma / np.sqrt(np.stack([chain.noise for chain in chains]))
+    weights = np.stack([chain.weights for chain in chains])
+    sds = np.reshape([prior.sds for prior in problem.priors], (-1, len(grid.areas))).T / np.sqrt(
+        weights
+    )
+
+    pooled = coefficients.reshape(-1, *coefficients.shape[2:])
+    mean = pooled.mean(axis=0)
+    deviations = np.moveaxis(pooled - mean, 0, -1)
+    thetas = [theta * weights.mean(axis=(0, 1))[:, [k]] for k, theta in enumerate(centre.thetas)]
+    at_means = replace(centre, sigma=sigma.mean(axis=(0, 1)), thetas=thetas)
+    surface = problem.surface(at_means, mean, deviations @ deviations.mT / (len(pooled) - 1))
+
+    basis = problem.design.basis
+    by_area = [
+        np.quantile(
+            basis[area].mT @ np.moveaxis(pooled[:, area], 0, -1), list(TAILS.values()), axis=-1
+        )
+        for area in range(len(basis))
+    ]
+    quantiles = np.stack(by_area, axis=1) + problem.profile[:, None]
+    ends = {
+        "last fitted": np.flatnonzero(grid.years <= problem.block.through)[-1],
+        "last forecast": -1,
+    }
+    watched = {
+        f"{name} log rate": (coefficients * basis[..., t]).sum(axis=-1) for name, t in ends.items()
+    }
+    diagnostics, notes = diagnose(grid, watched | {"sigma": sigma, "prior sd": sds})
+    sd_table = Table(
+        {"prior": np.arange(sds.shape[-1])},
+        {"sd": sds.mean(axis=(0, 1)), "sd_sd": sds.std(axis=(0, 1))},
+    )
+    return replace(
+        surface,
+        paths=partial(_paths, problem.fresh(), pooled),
+        extras={**surface.extras, "prior_sd": sd_table, "diagnostics": diagnostics},
+        notes=(*surface.notes, *notes, *problem.overruled(sds.mean(axis=(0, 1)))),
+        quantiles=dict(zip(TAILS.values(), quantiles, strict=True)),
+        chains={
+            "coefficients": problem.coefficients(coefficients),
+            "sigma": sigma,
+            "prior_sd": sds,
+        },
+    )
+
+
+def _paths(problem: Problem, kept: Floats, n: int, rng: np.random.Generator) -> Floats:
+    if n > len(kept):
+        raise YourcastError(
+            f"{n:,} draws were asked for, but the sampler kept {len(kept):,}.\n"
+            "Ask for fewer, or fit again with more draws."
+        )
+    return problem.fresh().log_rates(kept[rng.choice(len(kept), n, replace=False)])

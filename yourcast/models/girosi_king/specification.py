@@ -1,0 +1,92 @@
+"""The settings that every Girosi-King estimator shares."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal, Self, get_args
+
+from yourcast import settings
+from yourcast.data.panel import Panel, graph_of
+from yourcast.design.formula import Formula, parse_formula
+from yourcast.design.response import Observing
+from yourcast.design.time_terms import BreakYears, checked_breaks
+from yourcast.errors import YourcastError
+from yourcast.messages import suggestion
+from yourcast.models.base import Model
+from yourcast.models.girosi_king.noise import Variance
+from yourcast.models.girosi_king.profile import MeanProfile, checked_profile
+from yourcast.priors.smooth import Smooth
+
+
+@dataclass(frozen=True)
+class Specification(Model):
+    """See `GirosiKing` for the attributes."""
+
+    formula: str = "year"
+    priors: Sequence[Smooth] | None = None
+    _: KW_ONLY
+    mean_profile: MeanProfile = "estimated"
+    variance: Variance = "pooled"
+    sigma: float | None = None
+    sigma_sd: float | None = None
+    sigma_by: Literal["cross-section", "age"] = "cross-section"
+    weights: str | None = None
+    add_half: bool = False
+    breaks: BreakYears = ()
+    break_slopes: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        parse_formula(settings.text("formula", self.formula))
+        if self.priors is not None:
+            priors = tuple(self.priors) if isinstance(self.priors, Iterable) else (self.priors,)
+            if not all(isinstance(prior, Smooth) for prior in priors):
+                raise YourcastError(f"priors must be a list of Smooth, not {self.priors!r}.")
+            settings.assign(self, priors=priors)
+        settings.assign(
+            self,
+            mean_profile=checked_profile(self.mean_profile),
+            sigma=settings.optional(settings.positive, "sigma", self.sigma),
+            sigma_sd=settings.optional(settings.non_negative, "sigma_sd", self.sigma_sd),
+            weights=settings.optional(settings.text, "weights", self.weights),
+            breaks=checked_breaks(self.breaks),
+        )
+        settings.choice("variance", self.variance, get_args(Variance))
+        settings.choice("sigma_by", self.sigma_by, ["cross-section", "age"])
+        settings.flag("add_half", self.add_half)
+        settings.flag("break_slopes", self.break_slopes)
+        if self.sigma is not None and self.variance != "pooled":
+            raise YourcastError("sigma and variance both set the noise.\nGive only one of them.")
+
+    def _resolved(self, panel: Panel) -> Self:
+        for area in self.breaks if isinstance(self.breaks, Mapping) else ():
+            if area not in panel.areas:
+                raise YourcastError(
+                    f"breaks names '{area}', which is no area. {suggestion(area, panel.areas)}"
+                )
+        if self.priors is not None:
+            return self
+        formula = self._formula()
+        priors = (
+            [Smooth(age=2, sd=0.3), Smooth(age=1, time=1, sd=0.2)] if len(panel.ages) > 2 else []
+        )
+        if formula.time_basis or any(term.text != "year" for term in formula.terms):
+            priors.append(Smooth(time=2, sd=1.0))
+        if (graph := graph_of(panel)) and len(graph.edges):
+            priors.append(Smooth(area=True, time=1, sd=0.1))
+        return replace(self, priors=priors)
+
+    def _formula(self) -> Formula:
+        return parse_formula(self.formula)
+
+    def _observing(self) -> Observing:
+        return Observing(self.weights, self.year_weights or {}, self.add_half)
+
+    def _links_areas(self) -> bool:
+        return any(prior.area for prior in self.priors or ())
+
+    def _description(self) -> dict[str, str]:
+        return {
+            "Formula": self.formula,
+            "Priors": "\n".join(map(repr, self.priors or ())) or "none",
+            "Profile": self.mean_profile if isinstance(self.mean_profile, str) else "given",
+        }
