@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from yourcast.data.panel import Panel
     from yourcast.data.reading import read
     from yourcast.data.simulation import simulate
+    from yourcast.evaluation.backtest import backtest
+    from yourcast.models.average import Average
+    from yourcast.models.baselines.lee_carter import LeeCarter
+    from yourcast.models.baselines.pooled import Pooled
+    from yourcast.models.baselines.random_walk import RandomWalk
+    from yourcast.models.baselines.regressions import LeastSquares, Poisson
     from yourcast.models.girosi_king.gibbs import Gibbs
     from yourcast.models.girosi_king.model import GirosiKing
     from yourcast.priors.smooth import Smooth
@@ -23,13 +29,20 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Average",
     "Fit",
     "Gibbs",
     "GirosiKing",
+    "LeastSquares",
+    "LeeCarter",
     "Panel",
+    "Poisson",
+    "Pooled",
+    "RandomWalk",
     "Smooth",
     "YourcastError",
     "YourcastWarning",
+    "backtest",
     "calibrate",
     "denmark",
     "estimate_targets",
@@ -39,11 +52,18 @@ __all__ = [
 
 # Loaded on first use, so that `yourcast --help` does not wait for the numerical stack.
 _HOMES = {
+    "Average": "models.average",
     "Fit": "results.fit",
     "Gibbs": "models.girosi_king.gibbs",
     "GirosiKing": "models.girosi_king.model",
+    "LeastSquares": "models.baselines.regressions",
+    "LeeCarter": "models.baselines.lee_carter",
     "Panel": "data.panel",
+    "Poisson": "models.baselines.regressions",
+    "Pooled": "models.baselines.pooled",
+    "RandomWalk": "models.baselines.random_walk",
     "Smooth": "priors.smooth",
+    "backtest": "evaluation.backtest",
     "calibrate": "calibration.calibrate",
     "denmark": "data.examples",
     "estimate_targets": "calibration.targets",

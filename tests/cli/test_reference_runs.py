@@ -3,8 +3,17 @@ import pytest
 
 from tests.helpers import DANISH, SHARED, needs_shared
 
-SHIPPED = ["denmark", "denmark_curved", "denmark_mixed"]
-BOOK = ["belize", "breast_four", "bulgaria", "lung_51", "nordic_area", "peru", "transport_joint"]
+SHIPPED = ["denmark", "denmark_curved", "denmark_lee_carter", "denmark_mixed"]
+BOOK = [
+    "belize",
+    "breast_four",
+    "bulgaria",
+    "bulgaria_least_squares",
+    "lung_51",
+    "nordic_area",
+    "peru",
+    "transport_joint",
+]
 
 
 @pytest.mark.parametrize(

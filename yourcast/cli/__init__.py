@@ -13,6 +13,8 @@ from yourcast.errors import YourcastError, YourcastWarning
 if TYPE_CHECKING:
     from yourcast.workflow.folder import Written
 
+MODEL_NAMES = "map, gibbs, least-squares, poisson, pooled, random-walk or lee-carter"
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
@@ -76,7 +78,7 @@ def demo(
 def forecast(
     data: Data = None,
     config: Config = None,
-    model: Annotated[str | None, _option("The model: map or gibbs.", "NAME")] = None,
+    model: Annotated[str | None, _option(f"The model: {MODEL_NAMES}.", "NAME")] = None,
     formula: Formula = None,
     neighbours: Neighbours = None,
     through: Through = None,
@@ -138,6 +140,41 @@ def calibrate(
     _report(
         run_calibration(run, target or [], targets_from, bounds or [], holdout=holdout, grid=grid)
     )
+
+
+@app.command()
+def backtest(
+    data: Data = None,
+    model: Annotated[
+        list[str] | None, _option(f"A model to score: {MODEL_NAMES}. Repeat it.", "NAME")
+    ] = None,
+    config: Annotated[
+        list[Path] | None, _option("A run file whose model to score. Repeat it.", "RUN.toml")
+    ] = None,
+    origin: Annotated[
+        list[int] | None,
+        _option("The last year to fit. Repeat it. Default: a horizon before the end.", "YEAR"),
+    ] = None,
+    horizon: Annotated[int | None, _option("The years to forecast. Default: 10.", "N")] = None,
+    baseline: Annotated[
+        str | None,
+        _option("The model to improve on. Default: Lee-Carter if listed, or the first.", "NAME"),
+    ] = None,
+    min_years: Annotated[
+        int | None, _option("Leave out populations with fewer years to fit. Default: 5.", "N")
+    ] = None,
+    formula: Formula = None,
+    neighbours: Neighbours = None,
+    jobs: Jobs = None,
+    seed: Seed = None,
+    out: Out = None,
+) -> None:
+    """Score models on years that they have not seen, and write the scores and a plot."""
+    from yourcast.workflow.backtest import load_runs, run_backtest
+
+    runs = load_runs(config or [], model or [], data, neighbours, formula)
+    options = {"origins": origin, "horizon": horizon, "baseline": baseline, "min_years": min_years}
+    _report(run_backtest(runs, out, options | {"jobs": jobs, "seed": seed}))
 
 
 def _report(written: "Written") -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from yourcast.arrays import Floats
+from yourcast.arrays import Floats, Mask
 from yourcast.inference.block_matrix import BlockMatrix, section_blocks
 from yourcast.inference.cholesky import Cholesky, factorise, factorise_singular
 from yourcast.inference.penalty import Penalty
@@ -91,8 +91,17 @@ class LinearModel:
         covariance = section_blocks(inverse, self.sigma.shape[1])
         return Posterior(self.mean(factor), covariance, inflation > SUSPECT_INFLATION)
 
-    def _require_proper(self) -> None:
-        """Look for a null direction with every term at unit strength, which no sd can hide."""
+    def undetermined(self) -> Mask:
+        """The cross sections, (C, A), whose coefficients neither data nor priors hold."""
+        factor, pinned = self._null_space()
+        # Unequal shares, so that null directions do not cancel.
+        shares = np.where(pinned, np.sqrt(np.arange(2, pinned.size + 2)).reshape(pinned.shape), 0)
+        direction = factor.solve(shares[..., None]).reshape(self.regression.active.shape)
+        size = np.linalg.norm(direction, axis=-1)
+        return size > np.sqrt(ZERO_PIVOT) * size.max()
+
+    def _null_space(self) -> tuple[Cholesky, Mask]:
+        """Look for null directions with every term at unit strength, which no sd can hide."""
         regression = self.regression
         seen = replace(regression, weights=np.sign(regression.weights))
         terms = [seen.precision(np.ones_like(self.sigma))]
@@ -100,11 +109,14 @@ class LinearModel:
             largest = np.abs(penalty.differenced).max() ** 2 * penalty.differenced.shape[-1]
             if largest > 0:
                 terms.append(penalty.balanced().matrix(1 / largest))
-        factor, pinned = factorise_singular(BlockMatrix.total(terms), ZERO_PIVOT)
+        return factorise_singular(BlockMatrix.total(terms), ZERO_PIVOT)
+
+    def _require_proper(self) -> None:
+        factor, pinned = self._null_space()
         if pinned.any():
             unit = np.zeros((*pinned.shape, 1))
             unit.flat[np.argmax(pinned)] = 1
-            direction = factor.solve(unit).reshape(regression.active.shape)
+            direction = factor.solve(unit).reshape(self.regression.active.shape)
             size = np.linalg.norm(direction, axis=-1)
             area, age = np.argwhere(size > 0.5 * size.max())[0]
             raise Improper(int(area), int(age))

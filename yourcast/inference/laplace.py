@@ -14,6 +14,7 @@ Solution = TypeVar("Solution")
 TOLERANCE = 1e-7
 MOST_STEPS = 100
 MOST_HALVINGS = 40
+LONGEST_FIRST_STEP = 5.0
 LOG_DEATHS_RANGE = (-200.0, 200.0)
 DISPERSION_RANGE = (1e-6, 10.0)
 BISECTIONS = 24
@@ -151,7 +152,9 @@ def find_mode(
         if not np.isfinite(step).all():
             break
         new_pull = weights * (response - current - step)
-        if pull is None:  # The start need not be a surface that the prior allows.
+        if pull is None:  # The prior's energy at the start is unknown, so this step is whole.
+            if start is not None and np.abs(step).max() > LONGEST_FIRST_STEP:
+                return find_mode(counts, solve, dispersion, None, tolerance)
             current, pull = current + step, new_pull
             continue
         slope, bend = np.vdot(pull, step), np.vdot(new_pull - pull, step)

@@ -1,8 +1,20 @@
 """The names by which run files and the command know the models."""
 
 from yourcast.models.base import Model
+from yourcast.models.baselines.lee_carter import LeeCarter
+from yourcast.models.baselines.pooled import Pooled
+from yourcast.models.baselines.random_walk import RandomWalk
+from yourcast.models.baselines.regressions import LeastSquares, Poisson
 from yourcast.models.girosi_king.gibbs import Gibbs
 from yourcast.models.girosi_king.model import GirosiKing
 
-MODELS: dict[str, type[Model]] = {"map": GirosiKing, "gibbs": Gibbs}
+MODELS: dict[str, type[Model]] = {
+    "map": GirosiKing,
+    "gibbs": Gibbs,
+    "least-squares": LeastSquares,
+    "poisson": Poisson,
+    "pooled": Pooled,
+    "random-walk": RandomWalk,
+    "lee-carter": LeeCarter,
+}
 DEFAULT_MODEL = "map"

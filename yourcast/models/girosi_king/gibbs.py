@@ -29,9 +29,9 @@ MOST_KEPT_VALUES = 500_000_000
 class Gibbs(GirosiKingFamily):
     """The full posterior of the Girosi-King model, with σ and θ unknown (the book's chapter 9).
 
-    It takes the arguments of `GirosiKing` but ``estimator``. The hyperpriors have as their means
-    the σ and the sds that the conditional MAP uses; ``sigma_sd`` and each prior's ``sd_sd`` are
-    their sds, and 0 holds either fixed.
+    It takes the arguments of `GirosiKing` but ``estimator`` and ``likelihood``. The hyperpriors
+    have as their means the σ and the sds that the conditional MAP uses; ``sigma_sd`` and each
+    prior's ``sd_sd`` are their sds, and 0 holds either fixed.
 
     Attributes:
         chains: How many independent chains to run.

@@ -12,6 +12,7 @@ from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
 from yourcast.inference.modes import maximise
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Study
+from yourcast.models.girosi_king.likelihood import Likelihood
 from yourcast.models.girosi_king.prior import Prior
 from yourcast.models.girosi_king.problem import Problem, split
 from yourcast.models.girosi_king.specification import Specification
@@ -72,6 +73,8 @@ class GirosiKing(GirosiKingFamily):
             years, ``"zero"``, or ``{age: log rate}``. R YourCast calls it ``zero.mean``.
         estimator: ``"conditional"`` fixes σ and θ. ``"joint"`` maximises over them too (section
             10.1), and ``"marginal"`` integrates them out (eq. 10.3).
+        likelihood: ``"normal"`` for log rates, as above, or ``"poisson"`` or
+            ``"negative-binomial"`` for the deaths themselves, by Laplace's approximation.
         variance: The rule for σ. The default is R YourCast's, and the manual lists the others.
         sigma: One σ for every cross section, in place of that rule.
         sigma_sd: Where σ is learned, the sd of its hyperprior, whose mean is the σ above. The
@@ -85,19 +88,38 @@ class GirosiKing(GirosiKingFamily):
             or ``{area: list}``. The level may jump there (section 8.4).
         break_slopes: Let the slope change at breaks too.
 
-    A fit has the extra tables ``coefficients``, ``mean_profile``, ``sigma`` and ``theta``.
+    A fit has the extra tables ``coefficients``, ``mean_profile``, ``theta``, and ``sigma`` or,
+    for counts, ``dispersion``.
     """
 
     estimator: Estimator = "conditional"
+    likelihood: Likelihood = "normal"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         settings.choice("estimator", self.estimator, get_args(Estimator))
+        if settings.choice("likelihood", self.likelihood, get_args(Likelihood)) == "normal":
+            return
+        for name in ("estimator", "variance", "sigma", "sigma_sd", "sigma_by", "add_half"):
+            if getattr(self, name) != getattr(GirosiKing, name):
+                raise YourcastError(
+                    f"{name} = {getattr(self, name)!r} is for the normal likelihood, not the "
+                    f"{self.likelihood}.\nLeave out {name} or likelihood."
+                )
+        if self._formula().rate is None:
+            raise YourcastError(
+                f"A {self.likelihood} likelihood needs counts, but the response is "
+                f"{self._formula().response.text}.\nWrite it as log(count / exposure)."
+            )
+
+    def _likelihood(self) -> Likelihood:
+        return self.likelihood
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
         conditional = self.estimator == "conditional"
         problems = split(self, study) if conditional else self._hierarchical_problems(study)
-        seconds = sum(p.seconds for p in problems) * (1 if conditional else TYPICAL_ITERATIONS)
+        solves = 1 if conditional and self.likelihood == "normal" else TYPICAL_ITERATIONS
+        seconds = sum(p.seconds for p in problems) * solves
         return workers.run([partial(self._maximise, problem) for problem in problems], seconds)
 
     def _maximise(self, problem: Problem) -> Surface:
@@ -110,4 +132,5 @@ class GirosiKing(GirosiKingFamily):
         return problem.surface(model, posterior.mean, posterior.covariance)
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
-        return {"Model": f"Girosi-King, {self.estimator} MAP", **self._description()}
+        counts = "" if self.likelihood == "normal" else f", {self.likelihood} likelihood"
+        return {"Model": f"Girosi-King, {self.estimator} MAP{counts}", **self._description()}

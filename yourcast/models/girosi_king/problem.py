@@ -16,10 +16,12 @@ from yourcast.errors import YourcastError
 from yourcast.inference.cholesky import factorise
 from yourcast.inference.gaussian import IllConditioned, Improper, LinearModel
 from yourcast.inference.hierarchy import Gamma, Hierarchy
+from yourcast.inference.laplace import NoMode
 from yourcast.inference.modes import Unconverged
 from yourcast.inference.regression import Regression
 from yourcast.messages import Note, counted, listing
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Block, Study
+from yourcast.models.girosi_king.likelihood import Laplace, approximate
 from yourcast.models.girosi_king.noise import Noise, NoiseEstimator
 from yourcast.models.girosi_king.profile import profile_by_age
 from yourcast.models.girosi_king.specification import Specification
@@ -44,7 +46,9 @@ def split(
         study.notes.append(Note("The neighbours are not used, since no prior has area = true"))
     problems = []
     for whole in study.blocks:
-        profile = profile_by_age(model.mean_profile, whole)
+        profile = profile_by_age(
+            model.mean_profile, whole, from_totals=model._likelihood() != "normal"
+        )
         blocks = [study.linked(whole)] if model._links_areas() else whole.separate_areas(sections)
         problems += [Problem(block, model, profile) for block in blocks]
     return problems
@@ -96,10 +100,18 @@ class Problem:
 
     @cached_property
     def conditional(self) -> LinearModel:
-        """The model with σ and θ fixed at their estimates."""
-        regression = self._regression(self.design, self.noise.weights)
-        penalties, thetas = [p.penalty for p in self.priors], [p.theta for p in self.priors]
-        return LinearModel(regression, penalties, self.noise.sigma, thetas)
+        """The model with σ and θ fixed at their estimates or, for counts, its approximation."""
+        if self.laplace:
+            return self.laplace.model
+        return self._linear_model(self.noise.sigma, self.noise.weights)
+
+    @cached_property
+    def laplace(self) -> Laplace | None:
+        """None if the likelihood is normal."""
+        if (likelihood := self.model._likelihood()) == "normal":
+            return None
+        model = self._linear_model(np.ones(self.block.grid.shape[:2]))
+        return approximate(model, self.block, self.profile, likelihood)
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
@@ -135,12 +147,18 @@ class Problem:
         grid, design = self.block.grid, self.design
         ages, priors = {"age": grid.ages}, {"prior": np.arange(len(self.priors))}
         thetas = np.reshape(model.thetas, (len(self.priors), *grid.shape[:2])).transpose(1, 2, 0)
+        if self.laplace:
+            extra_sd = np.sqrt(np.log1p(self.laplace.dispersion))
+            noise = {"dispersion": Table({}, {"dispersion": self.laplace.dispersion.ravel()})}
+        else:
+            extra_sd = self.noise.beyond_counting(model.sigma)[..., None]
+            noise = {"sigma": Table(ages, {"sigma": model.sigma})}
         return Surface(
             grid,
             design.covered,
             log_rate=model.regression.predict(mean) + self.profile[:, None],
             log_rate_sd=model.regression.prediction_sd(covariance),
-            extra_sd=self.noise.beyond_counting(model.sigma)[..., None],
+            extra_sd=extra_sd,
             observed=self.block.observed(self.model._formula()),
             paths=partial(_paths, self.fresh(), model.sigma, model.thetas, mean),
             extras={
@@ -150,7 +168,7 @@ class Problem:
                     design.active,
                 ),
                 "mean_profile": Table(ages, {"log_rate": self.profile}),
-                "sigma": Table(ages, {"sigma": model.sigma}),
+                **noise,
                 "theta": Table(ages | priors, {"theta": thetas}),
             },
             notes=tuple(self._notes()),
@@ -190,6 +208,10 @@ class Problem:
             formula, grid, block.first, linked=block.graph is not None, breaks=breaks
         )
 
+    def _linear_model(self, sigma: Floats, factors: Floats | float = 1.0) -> LinearModel:
+        penalties, thetas = [p.penalty for p in self.priors], [p.theta for p in self.priors]
+        return LinearModel(self._regression(self.design, factors), penalties, sigma, thetas)
+
     def _regression(self, design: Design, factors: Floats | float = 1.0) -> Regression:
         weights = self.block.response.weights * design.covered * factors
         centred = np.where(weights > 0, self.block.response.values - self.profile[:, None], 0)
@@ -208,6 +230,12 @@ class Problem:
                 f"The fit of {listing(places, '; ', most=3)} did not converge.\nNarrow the "
                 "hyperpriors with sigma_sd and sd_sd, or use the conditional estimator."
             ) from None
+        except NoMode as failure:
+            places = self.block.grid.places(failure.cells.any(axis=-1))
+            raise YourcastError(
+                f"The fit of {listing(places, '; ', most=3)} did not converge.\nDrop a term that "
+                "so few deaths cannot support, strengthen the priors, or fit log rates instead."
+            ) from None
         except (IllConditioned, np.linalg.LinAlgError):
             places = self.block.grid.places(self.block.grid.present.any(axis=1))
             raise YourcastError(
@@ -217,7 +245,7 @@ class Problem:
             ) from None
 
     def _improper(self, area: int, age: int) -> YourcastError:
-        grid, observations = self.block.grid, self.conditional.regression.observations
+        grid, observations = self.block.grid, self._regression(self.design).observations
         if not observations[area].any():
             return YourcastError(
                 f"The posterior is not proper: {grid.describe(area)} has no observations, and no "
@@ -236,7 +264,7 @@ class Problem:
     def _notes(self) -> Iterator[Note]:
         grid, graph = self.block.grid, self.block.graph
         yield from self.design.notes
-        yield from self.noise.notes
+        yield from (self.laplace or self.noise).notes
         for prior in self.priors:
             yield from prior.notes(grid)
         if (unseen := self.conditional.regression.observations == 0).any():

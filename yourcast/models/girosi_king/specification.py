@@ -12,6 +12,7 @@ from yourcast.design.time_terms import BreakYears, checked_breaks
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
 from yourcast.models.base import Model
+from yourcast.models.girosi_king.likelihood import Likelihood
 from yourcast.models.girosi_king.noise import Variance
 from yourcast.models.girosi_king.profile import MeanProfile, checked_profile
 from yourcast.priors.smooth import Smooth
@@ -80,6 +81,9 @@ class Specification(Model):
 
     def _observing(self) -> Observing:
         return Observing(self.weights, self.year_weights or {}, self.add_half)
+
+    def _likelihood(self) -> Likelihood:
+        return "normal"
 
     def _links_areas(self) -> bool:
         return any(prior.area for prior in self.priors or ())

@@ -1,0 +1,233 @@
+"""Forecasting from origins in the past."""
+
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import numpy as np
+import pandas as pd
+
+from yourcast import settings
+from yourcast.data import panel as panels
+from yourcast.data.cells import CELL, COUNTS, LABELS, describe
+from yourcast.data.panel import Panel
+from yourcast.errors import YourcastError, YourcastWarning
+from yourcast.evaluation.entrants import Entrant, name_entrants
+from yourcast.evaluation.result import Backtest
+from yourcast.evaluation.scores import score_cells
+from yourcast.messages import Note, merge, warn_of
+from yourcast.models.base import Model
+from yourcast.parallel import Workers
+from yourcast.results.fit import Fit
+from yourcast.results.intervals import TAILS, forecast_table
+from yourcast.results.surface import Table, stack
+
+SECONDS_PER_ROW = 2e-5
+_BOUNDS = [f"deaths_{name}" for name in TAILS]
+
+
+def backtest(
+    models: Entrant | Iterable[Entrant] | Mapping[str, Entrant],
+    panel: Panel,
+    *,
+    origins: int | Iterable[int] | None = None,
+    horizon: int = 10,
+    baseline: Entrant | str | None = None,
+    min_years: int = 5,
+    jobs: int | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Backtest:
+    """Fit each model through each origin, and score its forecasts of the years that followed.
+
+    Deaths after an origin are blanked before a model sees the panel. Exposure and covariates stay.
+    All models are scored on the same cells.
+
+    Args:
+        models: A list, or a dict by name. In place of a model, a function may make one from the
+            blanked panel, for instance by calibration.
+        panel: The data, with ``deaths`` and ``exposure``.
+        origins: The last years to fit. By default, ``horizon`` years before the last observed.
+        horizon: How many years after each origin to score.
+        baseline: The model to improve on, or its name here or in run files. It is added if it is
+            not listed. By default, the first `LeeCarter` or else the first model.
+        min_years: A population with fewer observed years up to an origin is left out there.
+        jobs: As in a model's ``fit``, like ``seed`` and ``progress``.
+    """
+    started = time.perf_counter()
+    entrants, baseline = name_entrants(models, baseline)
+    if not isinstance(panel, Panel):
+        raise YourcastError(
+            f"A backtest needs a Panel, not a {type(panel).__name__}.\nUse yourcast.read."
+        )
+    panels.require_numbers(panel, COUNTS, "A backtest")
+    horizon = settings.whole("horizon", horizon, least=1)
+    min_years = settings.whole("min_years", min_years, least=1)
+    workers, frame = Workers(jobs, seed, progress), panel.to_frame()
+    if (last := panels.last_year_with(panel, COUNTS)) is None:
+        raise YourcastError("No row has both deaths and exposure.\nThere is nothing to score.")
+    splits = [
+        _Split.of(frame, panel, origin, min(origin + horizon, last), min_years)
+        for origin in _checked_origins(last - horizon if origins is None else origins)
+    ]
+    tasks = [
+        partial(_trial, name, entrant, split, seed)
+        for split in splits
+        for name, entrant in entrants.items()
+    ]
+    trials = iter(workers.run(tasks, SECONDS_PER_ROW * len(frame) * len(tasks), "Backtesting"))
+
+    tables, notes = [], panels.notes_of(panel)
+    for split in splits:
+        found = {name: next(trials) for name in entrants}
+        table, left_out = _on_common_cells(split, {name: t for name, (t, _) in found.items()})
+        tables.append(table)
+        notes += [*split.notes, *left_out, *(note for _, own in found.values() for note in own)]
+    merged = merge(notes)
+    warn_of(note for note in merged if note not in panels.notes_of(panel))
+    cells = pd.concat(tables, ignore_index=True)
+    cells["model"] = pd.Categorical(cells["model"], list(entrants))
+    return Backtest(baseline, time.perf_counter() - started, cells, merged)
+
+
+def _checked_origins(origins: int | Iterable[int]) -> list[int]:
+    listed = origins if isinstance(origins, Iterable) else [origins]
+    if not (checked := sorted({settings.whole("Each origin", origin) for origin in listed})):
+        raise YourcastError("There are no origins.\nGive at least one year.")
+    return checked
+
+
+@dataclass(frozen=True)
+class _Split:
+    """What may be seen at an origin, and the ``truth``: the counts observed after it, by cell."""
+
+    origin: int
+    to: int
+    training: Panel
+    truth: pd.DataFrame
+    notes: Sequence[Note]
+
+    @classmethod
+    def of(
+        cls, frame: pd.DataFrame, panel: Panel, origin: int, to: int, min_years: int
+    ) -> "_Split":
+        frame = frame[frame["year"] <= to]
+        observed = frame["deaths"].notna() & (frame["exposure"] > 0)
+        past = frame["year"] <= origin
+        populations = [frame[label] for label in LABELS]
+        years = frame["year"].where(observed & past).groupby(populations).transform("nunique")
+        kept = years >= min_years
+        if not kept.any():
+            raise YourcastError(
+                f"No population has {min_years} observed years up to the origin {origin}.\n"
+                "Choose a later origin or a shorter horizon, or lower min_years."
+            )
+        truth = frame[kept & observed & ~past].set_index(list(CELL))[list(COUNTS)]
+        if truth.empty:
+            raise YourcastError(
+                f"Nothing was observed within the horizon after the origin {origin}.\n"
+                "Choose an earlier origin or a longer horizon."
+            )
+        notes = []
+        if not kept.all():
+            text = f"Left out at origin {origin}, with under {min_years} years to fit"
+            notes.append(Note(text, _populations(frame[~kept]), serious=True))
+        with _quiet():
+            blanked = frame.assign(deaths=frame["deaths"].where(past))
+            training = Panel(blanked[kept], panel.neighbours)
+        return cls(origin, to, training, truth, notes)
+
+
+def _trial(
+    name: str, entrant: Entrant, split: _Split, seed: int
+) -> tuple[pd.DataFrame, list[Note]]:
+    """One model's forecasts and scores at one origin, by cell, and its notes."""
+    try:
+        with _quiet() as raised:
+            model = entrant if isinstance(entrant, Model) else entrant(split.training)
+        _require_death_rates(model)
+        with _quiet():
+            fit = model.fit(
+                split.training, through=split.origin, to=split.to, jobs=1, seed=seed, progress=False
+            )
+    except YourcastError as error:
+        raise YourcastError(f"{name}, at origin {split.origin}: {error}") from None
+    cells = _forecasts(fit).join(split.truth, on=list(CELL))
+    if not np.isfinite(cells.loc[cells["deaths"].notna(), ["log_rate", "spread"]]).all(axis=None):
+        raise YourcastError(
+            f"{name}, at origin {split.origin}: some forecasts are not finite.\n"
+            "Fit the model alone through that year, and look at its notes."
+        )
+    table = cells[[*CELL, *COUNTS, "log_rate"]].join(score_cells(cells), how="inner")
+    of_data = panels.notes_of(split.training)
+    notes = [*raised, *(note for note in fit._notes if note not in of_data)]
+    return table.set_index(list(CELL)), [replace(n, text=f"{name}: {n.text}") for n in notes]
+
+
+def _require_death_rates(model: object) -> None:
+    if not isinstance(model, Model):
+        raise YourcastError(
+            f"the function returned a {type(model).__name__}, not a model.\n"
+            "Return one, as in calibrate(model, panel, holdout=10).model."
+        )
+    if model._formula().rate != COUNTS:
+        raise YourcastError(
+            f"the response is {model._formula().response.text}, but a backtest scores deaths.\n"
+            "Name the counts deaths and exposure, and leave the response out of the formula."
+        )
+
+
+def _forecasts(fit: Fit) -> pd.DataFrame:
+    """The years after the origin, with ``spread``, the sd of a single year's log rate."""
+    parts = []
+    for surface in fit._surfaces:
+        future = replace(surface, covered=surface.covered & (surface.grid.years > fit.through))
+        table = forecast_table(future, is_logarithm=True)
+        columns = {name: table.columns[name] for name in ("log_rate", *_BOUNDS)}
+        columns["spread"] = np.hypot(surface.log_rate_sd, surface.extra_sd)
+        kept = future.covered & surface.grid.present[..., None]
+        parts.append((surface.grid, Table(table.axes, columns, kept)))
+    return stack(parts)
+
+
+def _on_common_cells(
+    split: _Split, tables: Mapping[str, pd.DataFrame]
+) -> tuple[pd.DataFrame, list[Note]]:
+    common = reduce(np.logical_and, (split.truth.index.isin(t.index) for t in tables.values()))
+    if not common.any():
+        raise YourcastError(
+            f"No cell observed after the origin {split.origin} is forecast by every model.\n"
+            "Choose another origin."
+        )
+    notes = []
+    if not common.all():
+        text = f"Not scored at origin {split.origin}, as some model has no forecast"
+        notes.append(Note(text, _populations(split.truth[~common].reset_index()), serious=True))
+    scored = {name: table.reindex(split.truth.index[common]) for name, table in tables.items()}
+    table = pd.concat(scored, names=["model"]).reset_index()
+    table.insert(1, "origin", split.origin)
+    table.insert(2, "horizon", table["year"] - split.origin)
+    return table, notes
+
+
+def _populations(rows: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(describe(*labels) for labels in rows[list(LABELS)].drop_duplicates().to_numpy())
+
+
+@contextmanager
+def _quiet() -> Iterator[list[Note]]:
+    """Turn this package's warnings into notes, which can come back from another process."""
+    notes: list[Note] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", YourcastWarning)
+        yield notes
+    for warning in caught:
+        if issubclass(warning.category, YourcastWarning):
+            notes.append(Note(str(warning.message).removesuffix("."), serious=True))
+        else:
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )

@@ -1,0 +1,88 @@
+"""How good the forecast of each cell was. But for coverage, lower is better."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from scipy.special import kl_div
+
+from yourcast.arrays import Floats
+from yourcast.data.cells import LABELS
+from yourcast.design.response import FEWEST_DEATHS
+from yourcast.results.intervals import count_quantile
+from yourcast.results.life_table import life_expectancy
+
+ERRORS = ("log_rate_error", "life_expectancy_error", "deviance", "dawid_sebastiani", "crps")
+COVERAGES = ("coverage_80", "coverage_95")
+SCORES = (*ERRORS, *COVERAGES)
+
+QUANTILES = 40
+LARGEST_LOG = 100.0  # Keeps the score of an absurd forecast finite, and absurd.
+_ALL_CAUSES = re.compile(r"all([\W_]?causes?)?|total", re.IGNORECASE)
+
+
+def score_cells(cells: pd.DataFrame) -> pd.DataFrame:
+    """The `SCORES` of rows of a forecast table that also has ``spread``.
+
+    Deaths are forecast to be Poisson, about a rate whose log is normal with the sd ``spread``.
+    Ages that a population has but that were not observed must be there, with blank deaths.
+    """
+    seen = cells[cells["deaths"].notna()]
+    deaths, exposure, log_rate, spread = (
+        seen[name].to_numpy() for name in ("deaths", "exposure", "log_rate", "spread")
+    )
+    log_deaths = log_rate + np.log(exposure)
+    scores = {
+        "log_rate_error": np.abs(log_deaths - _floored_log(deaths)),
+        "life_expectancy_error": _life_expectancy_errors(cells)[seen.index],
+        "deviance": 2 * kl_div(deaths, _bounded_exp(log_deaths)),
+        "dawid_sebastiani": dawid_sebastiani(deaths, log_deaths, spread),
+        "crps": ranked_probability(deaths, log_deaths, spread),
+    }
+    for name in COVERAGES:
+        bounds = (seen[name.replace("coverage", f"deaths_{end}")] for end in ("lower", "upper"))
+        scores[name] = seen["deaths"].between(*bounds).astype(float)
+    return pd.DataFrame(scores, seen.index)
+
+
+def dawid_sebastiani(deaths: Floats, log_deaths: Floats, spread: Floats) -> Floats:
+    """``(deaths − mean)² / variance + log(variance)``."""
+    mean = _bounded_exp(log_deaths + spread**2 / 2)
+    variance = mean + mean**2 * np.expm1(np.minimum(spread**2, LARGEST_LOG))
+    return (deaths - mean) ** 2 / variance + np.log(variance)
+
+
+def ranked_probability(deaths: Floats, log_deaths: Floats, spread: Floats) -> Floats:
+    """The CRPS of the observed log rate, as twice the mean loss of its forecast quantiles."""
+    observed, total = _floored_log(deaths), np.zeros(len(deaths))
+    for probability in ((np.arange(QUANTILES) + 0.5) / QUANTILES).tolist():
+        excess = _floored_log(count_quantile(probability, log_deaths, spread)) - observed
+        total += excess * ((excess > 0) - probability)
+    return 2 * total / QUANTILES
+
+
+def _life_expectancy_errors(cells: pd.DataFrame) -> pd.Series:
+    """At each age, for all causes together and years in which every age was observed."""
+    errors = pd.Series(np.nan, cells.index)
+    causes = [cause for cause in cells["cause"].unique() if _ALL_CAUSES.fullmatch(cause)]
+    for (_, sex, _), rows in cells[cells["cause"].isin(causes)].groupby(list(LABELS)):
+        ages = rows["age"].unique()
+        deaths, exposure, log_rate = (
+            rows[name].to_numpy(copy=True).reshape(len(ages), -1).T
+            for name in ("deaths", "exposure", "log_rate")
+        )
+        # An open group with no deaths would live for ever.
+        deaths[:, -1] = np.maximum(deaths[:, -1], FEWEST_DEATHS)
+        observed = life_expectancy(deaths / exposure, ages, sex)
+        observed[np.isnan(deaths).any(axis=1)] = np.nan
+        forecast = life_expectancy(_bounded_exp(log_rate), ages, sex)
+        errors[rows.index] = np.abs(forecast - observed).T.ravel()
+    return errors
+
+
+def _floored_log(deaths: Floats) -> Floats:
+    return np.log(np.maximum(deaths, FEWEST_DEATHS))
+
+
+def _bounded_exp(logarithm: Floats) -> Floats:
+    return np.exp(logarithm.clip(-LARGEST_LOG, LARGEST_LOG))

@@ -1,0 +1,157 @@
+"""Averages of models (Girosi and King 2008, section 12.1)."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from yourcast import settings
+from yourcast.arrays import Floats, Integers
+from yourcast.data.grid import Grid
+from yourcast.data.panel import Panel
+from yourcast.design.formula import Formula
+from yourcast.errors import YourcastError
+from yourcast.messages import counted, listing
+from yourcast.models.base import Model
+from yourcast.models.blocks import Block, Study
+from yourcast.parallel import Workers
+from yourcast.results.surface import Surface
+
+
+@dataclass(frozen=True)
+class _Studies(Study):
+    """The panel as the average sees it, and as each of its models does."""
+
+    members: Sequence[Study]
+
+
+@dataclass(frozen=True)
+class Average(Model):
+    """The weighted mean of several models' log rates, in the cells that all of them cover.
+
+    Its uncertainty is that of their mixture, so it grows where they disagree. Each joint draw of
+    a sex and cause comes from one model, picked by weight.
+
+    Attributes:
+        models: Two or more models of the same response.
+        weights: One for each model, scaled to sum to 1. By default they are equal.
+        year_weights: Passed to each model, for the years to which it gives no weight itself.
+    """
+
+    models: Sequence[Model]
+    weights: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        models = tuple(self.models) if isinstance(self.models, Iterable) else ()
+        if len(models) < 2 or not all(isinstance(model, Model) for model in models):
+            raise YourcastError(
+                f"An average needs two or more models, not {self.models!r}.\n"
+                "Give a list, as in Average([GirosiKing(), LeeCarter()])."
+            )
+        if len(responses := {model._formula().response.text for model in models}) > 1:
+            raise YourcastError(
+                f"The models have different responses: {listing(sorted(responses))}.\n"
+                "Average only models of the same one."
+            )
+        given = [1.0] * len(models) if self.weights is None else self.weights
+        listed = given if isinstance(given, Iterable) else [given]
+        weights = tuple(settings.positive("Each weight", weight) for weight in listed)
+        if len(weights) != len(models):
+            raise YourcastError(
+                f"The average has {counted(len(weights), 'weight')} for {len(models)} models.\n"
+                "Give one for each."
+            )
+        settings.assign(self, models=models, weights=weights)
+
+    @property
+    def _shares(self) -> Floats:
+        weights = np.array(self.weights)
+        return weights / weights.sum()
+
+    def _formula(self) -> Formula:
+        return replace(self.models[0]._formula(), terms=(), time_basis=None)
+
+    def _study(self, panel: Panel, through: int | None, to: int | None) -> tuple[Self, Study]:
+        _, own = super()._study(panel, through, to)
+        weighted = (
+            replace(model, year_weights={**self.year_weights, **(model.year_weights or {})})
+            if self.year_weights
+            else model
+            for model in self.models
+        )
+        models, studies = zip(
+            *(m._study(panel, own.through, own.to) for m in weighted), strict=True
+        )
+        return replace(self, models=models), _Studies(**vars(own), members=studies)
+
+    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
+        assert isinstance(study, _Studies)
+        fitted = []
+        for model, own in zip(self.models, study.members, strict=True):
+            fitted.append(model._surfaces(own, workers))
+            study.notes.extend([*own.notes, *(note for s in fitted[-1] for note in s.notes)])
+        return [
+            self._mixed(block, [_Pieces.of(block.grid, surfaces) for surfaces in fitted])
+            for block in study.blocks
+        ]
+
+    def _mixed(self, block: Block, members: Sequence["_Pieces"]) -> Surface:
+        def each(name: str) -> Floats:
+            return np.stack([member.joined(name) for member in members], axis=-1)
+
+        means, shares = each("log_rate"), self._shares
+        mean = means @ shares
+        return Surface(
+            block.grid,
+            each("covered").min(axis=-1) > 0,
+            log_rate=mean,
+            log_rate_sd=np.sqrt(
+                (each("log_rate_sd") ** 2 + (means - mean[..., None]) ** 2) @ shares
+            ),
+            extra_sd=np.sqrt(each("extra_sd") ** 2 @ shares),
+            observed=block.observed(self._formula()),
+            paths=partial(_paths, members, shares),
+        )
+
+    def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
+        lines = (
+            f"{share:.3g} × {type(model).__name__}"
+            + (f" on {model.formula}" if hasattr(model, "formula") else "")
+            for share, model in zip(self._shares, self.models, strict=True)
+        )
+        return {"Model": "Average of log rates", "Models": "\n".join(lines)}
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """One model's surfaces for a sex and cause, each with its areas and ages in the whole grid."""
+
+    shape: tuple[int, int, int]
+    pieces: Sequence[tuple[Surface, Integers, Integers]]
+
+    @classmethod
+    def of(cls, grid: Grid, surfaces: Sequence[Surface]) -> "_Pieces":
+        own = [s for s in surfaces if (s.grid.sex, s.grid.cause) == (grid.sex, grid.cause)]
+        row = {area: index for index, area in enumerate(grid.areas)}
+        areas = [np.array([[row[area]] for area in s.grid.areas]) for s in own]
+        ages = [np.searchsorted(grid.ages, s.grid.ages) for s in own]
+        return cls(grid.shape, list(zip(own, areas, ages, strict=True)))
+
+    def joined(self, name: str) -> Floats:
+        whole = np.zeros(self.shape)
+        for surface, areas, ages in self.pieces:
+            whole[areas, ages] = getattr(surface, name)
+        return whole
+
+
+def _paths(members: Sequence[_Pieces], shares: Floats, n: int, rng: np.random.Generator) -> Floats:
+    paths = np.zeros((n, *members[0].shape))
+    picks = rng.choice(len(members), size=n, p=shares)
+    for pick in np.unique(picks):
+        draws = np.flatnonzero(picks == pick)[:, None, None]
+        for surface, areas, ages in members[pick].pieces:
+            paths[draws, areas, ages] = surface.paths(len(draws), rng)
+    return paths

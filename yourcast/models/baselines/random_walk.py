@@ -1,0 +1,54 @@
+"""The random walk with drift."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from yourcast.arrays import Floats
+from yourcast.errors import YourcastError
+from yourcast.messages import listing
+from yourcast.models.baselines.extrapolation import Extrapolation
+from yourcast.models.baselines.walk import FEWEST_YEARS, Walks
+from yourcast.models.blocks import Block
+from yourcast.results.surface import Surface, Table
+
+
+class RandomWalk(Extrapolation):
+    """Each log rate goes on along the line through its first and last observations.
+
+    This is the random walk with drift of Girosi and King (2008, section 2.6.4). Intervals allow
+    for future shocks and for the error in the drift.
+
+    A fit has the extra table ``drift``, with the mean and sd of a year's change.
+    """
+
+    def _extend(self, block: Block) -> Surface:
+        grid = block.grid
+        if short := grid.places(block.response.observed.sum(axis=-1) < FEWEST_YEARS):
+            raise YourcastError(
+                f"A random walk needs {FEWEST_YEARS} observed years, and there are fewer for "
+                f"{listing(short, '; ', most=3)}.\nRemove those rows, merge the oldest ages, or "
+                "use a model that borrows from other ages and areas."
+            )
+        walks = Walks(block.response.values)
+        sd = np.linalg.norm(walks.root, axis=-1)
+        yearly = {"drift": walks.drift[..., 0] / grid.step, "sd": sd / np.sqrt(grid.step)}
+        return Surface(
+            grid,
+            np.arange(len(grid.years)) >= block.first[:, None, None],
+            log_rate=walks.mean,
+            log_rate_sd=sd[..., None] * np.sqrt(walks.spread),
+            extra_sd=np.zeros(()),
+            observed=block.observed(self._formula()),
+            paths=partial(_paths, block.response.values),
+            extras={"drift": Table({"age": grid.ages}, yearly)},
+        )
+
+    def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
+        return {"Model": "Random walk with drift"}
+
+
+def _paths(values: Floats, n: int, rng: np.random.Generator) -> Floats:
+    walks = Walks(values)
+    return walks.mean + walks.deviations(n, rng)

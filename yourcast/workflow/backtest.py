@@ -1,0 +1,84 @@
+"""A backtest, from files to files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from yourcast.data.reading import read
+from yourcast.errors import YourcastError
+from yourcast.evaluation.backtest import backtest
+from yourcast.evaluation.entrants import unused_name
+from yourcast.messages import listing
+from yourcast.models.catalogue import DEFAULT_MODEL
+from yourcast.workflow.csv_file import write_csv
+from yourcast.workflow.folder import Written, output_folder, refuse_overwriting
+from yourcast.workflow.forecast import PLOT_DPI
+from yourcast.workflow.run_file import DEFAULT_OUT, Run, load_run
+
+_SCORE_FILES = {"scores.csv": ()} | {
+    f"scores_by_{by}.csv": (by,) for by in ("origin", "horizon", "age", "population")
+}
+_FILES = [*_SCORE_FILES, "improvement.csv", "backtest.png", "summary.txt"]
+
+
+def load_runs(
+    configs: Sequence[Path],
+    models: Sequence[str],
+    data: Path | None,
+    neighbours: Path | None,
+    formula: str | None,
+) -> dict[str, Run]:
+    """A run for each run file and model name, all on the same data.
+
+    ``formula`` goes to the models that take one.
+    """
+    runs: dict[str, Run] = {}
+    for config in configs:
+        runs[unused_name(config.stem, runs)] = load_run(
+            config, {"data": data, "neighbours": neighbours}
+        )
+    data = data or _shared(runs, "data", "Name one after the command.")
+    neighbours = neighbours or _shared(runs, "neighbours", "Name one with --neighbours.")
+    for name in models or ([] if configs else [DEFAULT_MODEL, "lee-carter"]):
+        runs[unused_name(name, runs)] = load_run(None, {"data": data, "model": name})
+    if formula is not None and not any(hasattr(run.model, "formula") for run in runs.values()):
+        raise YourcastError(
+            f"--formula was given, but none of {listing(runs)} takes one.\nLeave it out."
+        )
+    for name, run in runs.items():
+        model: Any = run.model
+        if formula is not None and hasattr(model, "formula"):
+            model = replace(model, formula=formula)
+        runs[name] = replace(run, model=model, neighbours=neighbours)
+    return runs
+
+
+def run_backtest(runs: Mapping[str, Run], out: Path | None, options: Mapping[str, Any]) -> Written:
+    """``options`` are the arguments of `backtest`, with None for its defaults."""
+    out, first = out or DEFAULT_OUT, next(iter(runs.values()))
+    inputs = [path for run in runs.values() for path in run.inputs]
+    refuse_overwriting(out, _FILES, inputs)
+    with output_folder(out, inputs) as scratch:
+        found = backtest(
+            {name: run.model for name, run in runs.items()},
+            read(first.data, first.neighbours),
+            **{key: value for key, value in options.items() if value is not None},
+        )
+        for name, by in _SCORE_FILES.items():
+            write_csv(found.scores(by), scratch / name)
+        write_csv(found.improvement().reset_index(), scratch / "improvement.csv")
+        found.plot(figure=Figure()).savefig(scratch / "backtest.png", dpi=PLOT_DPI)
+        (scratch / "summary.txt").write_text(found.summary() + "\n", encoding="utf-8")
+    return Written(found.summary(), out, _FILES)
+
+
+def _shared(runs: Mapping[str, Run], key: str, remedy: str) -> Path | None:
+    paths = {path.resolve(): path for run in runs.values() if (path := getattr(run, key))}
+    if len(paths) > 1:
+        raise YourcastError(
+            f"The run files name different {key}: {listing(paths.values())}.\n{remedy}"
+        )
+    return next(iter(paths.values()), None)
