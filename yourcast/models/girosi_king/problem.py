@@ -246,14 +246,20 @@ class Problem:
 
     def _improper(self, area: int, age: int) -> YourcastError:
         grid, observations = self.block.grid, self._regression(self.design).observations
+        seen = counted(observations[area, age], "observation")
+        terms = counted(self.design.active[area, age].sum(), "coefficient")
+        if not self.priors:
+            return YourcastError(
+                f"The posterior is not proper: {grid.describe(area, age)} has {seen}, and with no "
+                f"priors they do not determine all of its {terms}.\nDrop a term that does not vary "
+                "over the observed years, remove those rows, or use a model with priors."
+            )
         if not observations[area].any():
             return YourcastError(
                 f"The posterior is not proper: {grid.describe(area)} has no observations, and no "
                 "prior ties its level to an area that has.\nGive it a neighbour with data and add "
                 "a prior on levels, such as Smooth(area=True, sd=0.3), or remove its rows."
             )
-        seen = counted(observations[area, age], "observation")
-        terms = counted(self.design.active[area, age].sum(), "coefficient")
         return YourcastError(
             f"The posterior is not proper: {grid.describe(area, age)} has {seen}, and neither "
             f"data nor priors determine all of its {terms}.\nDrop a term that does not vary over "
