@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from yourcast.data.reading import read
     from yourcast.data.simulation import simulate
     from yourcast.evaluation.backtest import backtest
+    from yourcast.models.auto.model import Auto
     from yourcast.models.average import Average
     from yourcast.models.baselines.lee_carter import LeeCarter
     from yourcast.models.baselines.pooled import Pooled
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Auto",
     "Average",
     "Fit",
     "Gibbs",
@@ -52,6 +54,7 @@ __all__ = [
 
 # Loaded on first use, so that `yourcast --help` does not wait for the numerical stack.
 _HOMES = {
+    "Auto": "models.auto.model",
     "Average": "models.average",
     "Fit": "results.fit",
     "Gibbs": "models.girosi_king.gibbs",

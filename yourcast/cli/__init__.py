@@ -13,7 +13,7 @@ from yourcast.errors import YourcastError, YourcastWarning
 if TYPE_CHECKING:
     from yourcast.workflow.folder import Written
 
-MODEL_NAMES = "map, gibbs, least-squares, poisson, pooled, random-walk or lee-carter"
+MODEL_NAMES = "auto, map, gibbs, least-squares, poisson, pooled, random-walk or lee-carter"
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -78,7 +78,9 @@ def demo(
 def forecast(
     data: Data = None,
     config: Config = None,
-    model: Annotated[str | None, _option(f"The model: {MODEL_NAMES}.", "NAME")] = None,
+    model: Annotated[
+        str | None, _option(f"The model: {MODEL_NAMES}. Default: auto.", "NAME")
+    ] = None,
     formula: Formula = None,
     neighbours: Neighbours = None,
     through: Through = None,

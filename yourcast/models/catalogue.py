@@ -1,5 +1,6 @@
 """The names by which run files and the command know the models."""
 
+from yourcast.models.auto.model import Auto
 from yourcast.models.base import Model
 from yourcast.models.baselines.lee_carter import LeeCarter
 from yourcast.models.baselines.pooled import Pooled
@@ -9,6 +10,7 @@ from yourcast.models.girosi_king.gibbs import Gibbs
 from yourcast.models.girosi_king.model import GirosiKing
 
 MODELS: dict[str, type[Model]] = {
+    "auto": Auto,
     "map": GirosiKing,
     "gibbs": Gibbs,
     "least-squares": LeastSquares,
@@ -17,4 +19,4 @@ MODELS: dict[str, type[Model]] = {
     "random-walk": RandomWalk,
     "lee-carter": LeeCarter,
 }
-DEFAULT_MODEL = "map"
+DEFAULT_MODEL = "auto"

@@ -77,8 +77,11 @@ def draw_search(
         panel.tick_params(labelsize="small", labelbottom=row == size - 1, labelleft=column == 0)
         panel.set_xlabel(x if row == size - 1 else "", parse_math=False)
         panel.set_ylabel(y if column == 0 else "", parse_math=False)
-    handles, labels = axes[-size].get_legend_handles_labels()
+    marks = {str(line.get_label()): line for panel in figure.axes for line in panel.lines}
     figure.legend(
-        handles, labels, loc="outside right center" if size < 3 else "upper right", frameon=False
+        list(marks.values()),
+        list(marks),
+        loc="outside right center" if size < 3 else "upper right",
+        frameon=False,
     )
     return figure

@@ -70,16 +70,14 @@ class Fit:
                 f"{n:,} draws of {cells:,} cells would not fit in memory.\n"
                 "Ask for fewer at a time, with a new seed for each batch."
             )
-        streams = np.random.default_rng(settings.whole("seed", seed, least=0)).spawn(
-            len(self._surfaces)
-        )
+        seed, parts = settings.whole("seed", seed, least=0), []
+        leaders: dict[object, int] = {}
         with single_thread():
-            return draws_frame(
-                [
-                    (s.grid, Table(s.cells, {}, s.covered), s.paths(n, rng))
-                    for s, rng in zip(self._surfaces, streams, strict=True)
-                ]
-            )
+            for index, surface in enumerate(self._surfaces):
+                leader = leaders.setdefault(surface.family or index, index)
+                paths = surface.paths(n, np.random.default_rng([seed, leader]))
+                parts.append((surface.grid, Table(surface.cells, {}, surface.covered), paths))
+        return draws_frame(parts)
 
     def posterior(self) -> dict[str, Floats]:
         """A sampler's draws, in the form that ArviZ takes: arrays of (chain, draw, row).

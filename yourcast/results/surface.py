@@ -1,6 +1,6 @@
 """What a model found for some areas of one sex and cause."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,7 +29,8 @@ class Surface:
     ``observed`` has the data to show beside it, and ``extras`` the model's own tables.
     ``paths`` makes any number of joint draws, (n, C, A, T). ``quantiles`` are by probability, for
     a posterior that is not normal. ``chains`` has a sampler's draws, (chain, draw, C, ...), of the
-    extras with the same names.
+    extras with the same names. Surfaces of one ``family`` get the same random numbers in draws, so
+    that they can vary together.
     """
 
     grid: Grid
@@ -43,6 +44,7 @@ class Surface:
     notes: tuple[Note, ...] = ()
     quantiles: Mapping[float, Floats] = field(default_factory=dict)
     chains: Mapping[str, Floats] = field(default_factory=dict)
+    family: Hashable = None
 
     @property
     def cells(self) -> dict[str, Integers]:

@@ -46,7 +46,8 @@ def load_run(
     config: Path | None, flags: Mapping[str, object], default_model: str = DEFAULT_MODEL
 ) -> Run:
     """The settings of a run file, overridden by the flags that are not None."""
-    given = {"model": default_model} | (_read(config) if config else {})
+    given = _read(config) if config else {}
+    given.setdefault("model", "map" if "prior" in given else default_model)
     given |= {key: value for key, value in flags.items() if value is not None}
     try:
         return _run(given, config)

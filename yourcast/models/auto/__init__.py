@@ -1,0 +1,1 @@
+"""The default model: smoothness priors whose weights are learned from the data."""

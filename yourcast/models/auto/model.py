@@ -1,0 +1,168 @@
+"""The default model."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from yourcast import settings
+from yourcast.arrays import Floats
+from yourcast.data.cells import UNLABELLED, describe
+from yourcast.data.graph import Graph
+from yourcast.design.formula import Formula, parse_formula
+from yourcast.design.matrix import Design, build_design
+from yourcast.design.response import without_future_outcome
+from yourcast.errors import YourcastError
+from yourcast.inference.laplace import NoMode
+from yourcast.messages import Note
+from yourcast.models.auto import defaults
+from yourcast.models.auto.cause import Cause
+from yourcast.models.auto.learning import Learned, learn
+from yourcast.models.auto.prior import CausePrior
+from yourcast.models.base import Model
+from yourcast.models.blocks import Block, Study
+from yourcast.parallel import Workers
+from yourcast.results.surface import Surface, Table
+
+DRAWS_FOR_SD = 300
+SECONDS_PER_SECTION = 0.02
+LARGEST_BYTES = 8e9
+
+
+@dataclass(frozen=True)
+class Auto(Model):
+    """Smoothness priors over age, time, cohort and areas, with their weights learned from the data.
+
+    Expected log mortality is a sum of smooth processes: some that all areas share, some shared by
+    the sexes of an area and by neighbours, and some of each population's own. Deaths are Poisson
+    with extra scatter. The variance of every part is chosen by marginal likelihood, for each cause.
+
+    Attributes:
+        formula: Covariates, as in ``"log(gdp) + log(tobacco)"``. Their effects are shrunk, so a
+            useless one does little harm. Trends need no term. The response may be another
+            ``log(count / exposure)``.
+        year_weights: ``{year: weight}``, to trust some years less. 0 leaves a year out.
+
+    A fit has the extra table ``sds``, with the learned size of each population's own parts.
+    """
+
+    formula: str = "1"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        formula = parse_formula(settings.text("formula", self.formula))
+        if formula.rate is None or formula.time_basis:
+            raise YourcastError(
+                f"The model auto cannot fit '{self.formula}': it needs a count and its exposure, "
+                "and brings its own basis in time.\nList covariates alone, or use the model map."
+            )
+
+    def _formula(self) -> Formula:
+        return parse_formula(self.formula)
+
+    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
+        # Populations can share parts if they have the same cause and the same age groups.
+        groups: dict[object, list[Block]] = {}
+        for whole in study.blocks:
+            for block in whole.separate_areas(sys.maxsize):
+                groups.setdefault((block.grid.cause, block.grid.ages.tobytes()), []).append(block)
+        tasks = [
+            partial(self._fit, blocks, study.graph, rng)
+            for blocks, rng in zip(groups.values(), workers.streams(len(groups)), strict=True)
+        ]
+        sections = sum(block.grid.present.size for block in study.blocks)
+        return [
+            s for surfaces in workers.run(tasks, SECONDS_PER_SECTION * sections) for s in surfaces
+        ]
+
+    def _fit(
+        self, blocks: Sequence[Block], graph: Graph | None, rng: np.random.Generator
+    ) -> list[Surface]:
+        designs = [self._design(block) for block in blocks]
+        name = describe(UNLABELLED, UNLABELLED, blocks[0].grid.cause)
+        if not any(
+            (b.response.observed & d.covered).any() for b, d in zip(blocks, designs, strict=True)
+        ):
+            raise YourcastError(
+                f"{blocks[0].grid.describe(0)} has no observations, nor has any population with "
+                "its cause and age groups.\nRemove its rows, or fit through a later year."
+            )
+        cause = Cause.of(blocks, designs, graph)
+        if 8.0 * len(cause.sex) * cause.size**2 > LARGEST_BYTES:
+            raise YourcastError(
+                f"The {len(cause.sex):,} populations of {name} would take over "
+                f"{LARGEST_BYTES / 1e9:.0f} GB.\nFit each sex or region apart, or use wider ages."
+            )
+        prior = CausePrior(cause)
+        try:
+            learned = learn(prior, rng)
+        except (NoMode, np.linalg.LinAlgError):
+            raise YourcastError(
+                f"The fit of {name} did not converge.\nLook for deaths or exposures that are out "
+                "by orders of magnitude, or use the model map."
+            ) from None
+        squares = sum((batch**2).sum(axis=0) for batch in learned.errors(prior, DRAWS_FOR_SD, rng))
+        sd = np.sqrt(np.divide(squares, DRAWS_FOR_SD))
+
+        noises = prior.noise_variances(learned.variances)
+        sizes = np.sqrt(np.hstack([prior.own_variances(learned.variances), noises]))
+        parts = [" ".join(part).strip() for part in defaults.OWN] + ["shock", "scatter", "counting"]
+        surfaces = []
+        for sex, (block, design) in enumerate(zip(blocks, designs, strict=True)):
+            rows, observed = cause.sex == sex, block.observed(self._formula())
+            expected = np.nan_to_num(observed["exposure"]) * np.exp(
+                learned.log_rate[rows].clip(max=50)
+            )
+            scatter, counting = noises[rows, 1:].T[..., None, None]
+            surfaces.append(
+                Surface(
+                    block.grid,
+                    design.covered,
+                    log_rate=learned.log_rate[rows],
+                    log_rate_sd=sd[rows],
+                    extra_sd=np.sqrt(scatter + (counting - 1).clip(0) / (expected + 1)),
+                    observed=observed,
+                    paths=partial(_paths, cause, learned, sex),
+                    extras={"sds": Table({"part": parts}, {"sd": sizes[rows]})},
+                    notes=(*design.notes, *_notes(block, cause, learned, name)),
+                    family=(block.grid.cause, block.grid.ages.tobytes()),
+                )
+            )
+        return surfaces
+
+    def _design(self, block: Block) -> Design:
+        formula = self._formula()
+        # A line in time is there already, and one for each area would let them drift apart.
+        formula = replace(formula, terms=tuple(t for t in formula.terms if t.text != "year"))
+        grid = without_future_outcome(formula, block.grid, block.through)
+        return build_design(formula, grid, block.first, linked=False)
+
+    def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
+        return {"Model": "Auto", "Formula": "" if self.formula == "1" else self.formula}
+
+
+def _notes(block: Block, cause: Cause, learned: Learned, name: str) -> list[Note]:
+    notes = []
+    if places := block.grid.places(~block.response.observed.any(axis=-1)):
+        notes.append(Note("With no observations, forecast from other ages and areas", places))
+    if learned.crises.any():
+        text = "Deaths far above what earlier years led one to expect are taken as a passing crisis"
+        years = cause.years[cause.year_bins[learned.crises].any(axis=0)]
+        notes.append(
+            Note(
+                text,
+                tuple(describe(UNLABELLED, UNLABELLED, block.grid.cause, year=y) for y in years),
+            )
+        )
+    if not learned.converged:
+        text = "The variances did not converge, so check the data and compare with another model"
+        notes.append(Note(text, (name,), serious=True))
+    return notes
+
+
+def _paths(cause: Cause, learned: Learned, sex: int, n: int, rng: np.random.Generator) -> Floats:
+    rows = cause.sex == sex
+    batches = [batch[:, rows] for batch in learned.errors(CausePrior(cause), n, rng)]
+    return learned.log_rate[rows] + np.concatenate(batches)
