@@ -37,7 +37,6 @@ SHARED = {
     ("drift", "smooth"): (0.003, 0.003),
     ("bend", "common"): (0.003, 0.003),
     ("bend", "smooth"): (0.003, 0.002),
-    ("wave", "smooth"): (0.02, 0.02),
     ("wave", "young"): (0.02, 0.02),
     ("walk", "common"): (0.007, 0.003),
     ("walk", "smooth"): (0.004, 0.003),
@@ -49,8 +48,9 @@ SHARED = {
 # leading shapes over age and over time stand for the process.
 LOCAL = {
     ("level", "common"): (0.1, 1, 1),
-    ("drift", "common"): (0.004, 1, 2),
+    ("tide", "common"): (0.1, 1, 3),
     ("level", "smooth"): (0.1, 4, 1),
+    ("drift", "common"): (0.004, 1, 2),
     ("drift", "smooth"): (0.003, 4, 2),
     ("walk", "common"): (0.007, 1, 10),
     ("tide", "smooth"): (0.1, 3, 3),
@@ -69,7 +69,7 @@ SPREAD = 2.5
 POPULATION_SPREAD = 0.7
 COUNTING_SPREAD = 0.2
 # The sd of the log variances about those learned, in posterior draws.
-DOUBT = 0.5
+DOUBT = 0.3
 # A change in the slope of all areas, that the past gave no sign of. It only widens intervals.
 SURPRISE = 0.005
 SHOCK_DEGREES_OF_FREEDOM = 4.0

@@ -16,7 +16,7 @@ COHORT_LENGTHS = {"cohort": 12.0, "brief cohort": 3.0}
 # The share of a slope that remains after a year.
 PERSISTENCE = {"drift": 0.98, "bend": 0.9}
 # The years over which an excursion passes, and over which a smooth slope turns.
-DURATIONS = {"wave": 6.0, "tide": 30.0}
+DURATIONS = {"wave": 6.0, "tide": 20.0}
 ARC_LENGTH = 25.0
 NEGLIGIBLE_VARIANCE = 1e-7
 
