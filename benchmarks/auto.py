@@ -38,7 +38,11 @@ def main() -> bool:
 
     def error(table: pd.DataFrame) -> float:
         scored = test.merge(table[[*CELL, "log_rate"]])
-        return (scored["log_rate"] - np.log(scored["deaths"].clip(0.5) / scored["exposure"])).abs().mean()
+        return (
+            (scored["log_rate"] - np.log(scored["deaths"].clip(0.5) / scored["exposure"]))
+            .abs()
+            .mean()
+        )
 
     peer, theirs = mgcv(training)
     report(f"mgcv, mean absolute error {error(theirs):.4f}", peer)

@@ -30,7 +30,7 @@ OWN = {
 SHARED = {
     ("level", "fine"): (0.3, 0.3),
     ("level", "smooth"): (0.5, 0.5),
-    ("trend", "common"): (0.015, 0),
+    ("trend", "fading"): (0.015, 0),
     ("arc", "common"): (0.005, 0.005),
     ("arc", "smooth"): (0.005, 0.005),
     ("drift", "common"): (0.004, 0.004),
@@ -69,7 +69,7 @@ SPREAD = 2.5
 POPULATION_SPREAD = 0.7
 COUNTING_SPREAD = 0.2
 # The sd of the log variances about those learned, in posterior draws.
-DOUBT = 0.3
+DOUBT = 0.2
 # A change in the slope of all areas, that the past gave no sign of. It only widens intervals.
-SURPRISE = 0.005
+SURPRISE = 0.004
 SHOCK_DEGREES_OF_FREEDOM = 4.0

@@ -103,6 +103,8 @@ def _age_roots(middles: Floats) -> dict[str, Floats]:
     youth = 1 / (1 + np.exp((middles - 45) / 10))
     return {
         "common": np.ones((len(middles), 1)),
+        # Progress has always been slight among the very old.
+        "fading": 1 / (1 + np.exp((middles[:, None] - 97) / 6)),
         "smooth": smooth,
         "young": smooth * youth[:, None],
         "child": _root(_bell(position, AGE_LENGTH / 2)) * youth[:, None],
