@@ -5,6 +5,7 @@ from pathlib import Path
 
 from yourcast.data.examples import DENMARK_CREDIT, denmark
 from yourcast.data.simulation import simulate
+from yourcast.models.auto.model import Auto
 from yourcast.models.girosi_king.model import GirosiKing
 from yourcast.priors.smooth import Smooth
 from yourcast.workflow.folder import Written, output_folder
@@ -16,13 +17,12 @@ SIMULATED = "SIMULATED DATA: these countries and deaths are made up"
 def run_demo(out: Path) -> Iterator[tuple[str, Written]]:
     """Write each forecast to its own folder, and yield it with a heading."""
     over_age = [Smooth(age=2, sd=0.3), Smooth(age=1, time=1, sd=0.2), Smooth(time=2, sd=1.0)]
-    danish = GirosiKing("year + log(year - 1900)", over_age)
     linked = GirosiKing(
         "year + log(gdp) + where(age >= 30, log(tobacco))",
         [*over_age, Smooth(area=True, time=1, sd=0.1)],
     )
     studies = [
-        ("denmark", f"Real data, all causes. {DENMARK_CREDIT}", danish, denmark(age_width=5), 2040),
+        ("denmark", f"Real data, all causes. {DENMARK_CREDIT}", Auto(), denmark(age_width=5), 2040),
         (
             "simulated",
             SIMULATED,
