@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
+from yourcast.data.ages import group_widths
 from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
 
@@ -116,7 +117,7 @@ class _World:
     ) -> None:
         self.rng = rng
         self.sites = rng.uniform(size=(areas, 2))
-        widths = np.diff(ages, append=2 * ages[-1] - ages[-2] if len(ages) > 1 else ages[0] + 5)
+        widths = group_widths(ages)
         self.age = (ages + widths / 2)[:, None]
         self.time = years - years[0] - 25.0
 

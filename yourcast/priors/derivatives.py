@@ -6,6 +6,7 @@ from math import factorial
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
+from yourcast.data.ages import group_widths
 
 
 def derivative(order: int, points: Floats, stencil: int | None = None) -> Floats:
@@ -58,8 +59,6 @@ def smoothness_root(
 
 
 def midpoints(ages: Integers) -> Floats:
-    """The middles of age groups, in median widths. The last is as wide as the one before."""
-    if len(ages) < 2:
-        return np.zeros(len(ages))
-    widths = np.diff(ages, append=2 * ages[-1] - ages[-2])
+    """The middles of age groups, in median widths."""
+    widths = group_widths(ages)
     return (ages + widths / 2) / np.median(widths)

@@ -63,11 +63,10 @@ class Auto(Model):
         return parse_formula(self.formula)
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
-        # Populations can share parts if they have the same cause and the same age groups.
         groups: dict[object, list[Block]] = {}
         for whole in study.blocks:
             for block in whole.separate_areas(sys.maxsize):
-                groups.setdefault((block.grid.cause, block.grid.ages.tobytes()), []).append(block)
+                groups.setdefault(_family(block), []).append(block)
         tasks = [
             partial(self._fit, blocks, study.graph, rng)
             for blocks, rng in zip(groups.values(), workers.streams(len(groups)), strict=True)
@@ -127,7 +126,7 @@ class Auto(Model):
                     paths=partial(_paths, cause, learned, sex),
                     extras={"sds": Table({"part": parts}, {"sd": sizes[rows]})},
                     notes=(*design.notes, *_notes(block, cause, learned, name)),
-                    family=(block.grid.cause, block.grid.ages.tobytes()),
+                    family=_family(block),
                 )
             )
         return surfaces
@@ -141,6 +140,11 @@ class Auto(Model):
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
         return {"Model": "Auto", "Formula": "" if self.formula == "1" else self.formula}
+
+
+def _family(block: Block) -> tuple[str, bytes]:
+    """Populations can share parts if they have the same cause and the same age groups."""
+    return block.grid.cause, block.grid.ages.tobytes()
 
 
 def _notes(block: Block, cause: Cause, learned: Learned, name: str) -> list[Note]:

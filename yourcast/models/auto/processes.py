@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
+from yourcast.data.ages import group_widths
 
 AGE_LENGTH = 10.0
 FINE_AGE_LENGTH = 3.0
@@ -82,7 +83,7 @@ class Processes:
     """The processes on a grid, by names such as ``("walk", "smooth")``: how in time, how in age."""
 
     def __init__(self, ages: Integers, years: Integers, through: int) -> None:
-        widths = np.diff(ages, append=2 * ages[-1] - ages[-2] if len(ages) > 1 else ages[0] + 5)
+        widths = group_widths(ages)
         self._middles, self._years = ages + widths / 2, years
         self.over_age = _age_roots(self._middles)
         self.over_time = _time_roots(years, through)
@@ -100,6 +101,7 @@ def _age_roots(middles: Floats) -> dict[str, Floats]:
     # Childhood is stretched, since a year of age there changes the causes of death most.
     position = middles - 15 * np.exp(-middles / 4)
     smooth = _root(_bell(position, AGE_LENGTH))
+    narrow = _root(_bell(position, AGE_LENGTH / 2))
     youth = 1 / (1 + np.exp((middles - 45) / 10))
     return {
         "common": np.ones((len(middles), 1)),
@@ -107,8 +109,8 @@ def _age_roots(middles: Floats) -> dict[str, Floats]:
         "fading": 1 / (1 + np.exp((middles[:, None] - 97) / 6)),
         "smooth": smooth,
         "young": smooth * youth[:, None],
-        "child": _root(_bell(position, AGE_LENGTH / 2)) * youth[:, None],
-        "old": _root(_bell(position, AGE_LENGTH / 2)) / (1 + np.exp((78 - middles[:, None]) / 5)),
+        "child": narrow * youth[:, None],
+        "old": narrow / (1 + np.exp((78 - middles[:, None]) / 5)),
         "fine": _root(np.exp(-np.abs(position - position[:, None]) / FINE_AGE_LENGTH)),
     }
 
