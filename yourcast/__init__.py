@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from yourcast.models.girosi_king.model import GirosiKing
     from yourcast.priors.smooth import Smooth
     from yourcast.results.fit import Fit
+    from yourcast.storage.loading import load
 
 __version__ = "0.1.0"
 
@@ -48,6 +49,7 @@ __all__ = [
     "calibrate",
     "denmark",
     "estimate_targets",
+    "load",
     "read",
     "simulate",
 ]
@@ -70,6 +72,7 @@ _HOMES = {
     "calibrate": "calibration.calibrate",
     "denmark": "data.examples",
     "estimate_targets": "calibration.targets",
+    "load": "storage.loading",
     "read": "data.reading",
     "simulate": "data.simulation",
 }

@@ -88,6 +88,10 @@ class Model(ABC):
         """The model with any defaults that depend on the panel filled in."""
         return self
 
+    def _joined(self) -> tuple[str, ...]:
+        """The labels, of area, sex and cause, across which populations inform each other."""
+        return ("area",)
+
     def _observing(self) -> Observing:
         return Observing(year_weights=self.year_weights or {})
 

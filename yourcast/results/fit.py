@@ -1,7 +1,9 @@
 """The result of fitting any model."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -9,7 +11,7 @@ import pandas as pd
 
 from yourcast import settings
 from yourcast.arrays import Floats
-from yourcast.data.cells import describe
+from yourcast.data.cells import LABELS, describe
 from yourcast.data.grid import find_population
 from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
@@ -20,6 +22,7 @@ from yourcast.results.surface import Surface, Table, draws_frame, stack, stack_d
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from xarray import Dataset
 
 
 MOST_DRAWN_VALUES = 500_000_000
@@ -48,6 +51,12 @@ class Fit:
     _facts: Mapping[str, str] = field(default_factory=dict)
     _response: str = "log mortality"
     _is_logarithm: bool = True
+    _failures: Sequence[tuple[str, str, str, str]] = ()
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The populations that could not be fitted, and why."""
+        return pd.DataFrame(self._failures, columns=[*LABELS, "reason"], dtype=str)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -135,6 +144,24 @@ class Fit:
             response=self._response,
             figure=figure,
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole fit to one file, which `yourcast.load` opens in any later version."""
+        from yourcast.results.saving import save
+
+        save(self, Path(path).expanduser())
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the forecast table as ``.csv``, ``.parquet`` or ``.xlsx``, by the path's suffix."""
+        from yourcast.results.export import export
+
+        export(self, Path(path).expanduser())
+
+    def to_xarray(self) -> "Dataset":
+        """The forecast table, with the dimensions area, sex, cause, age and year."""
+        from yourcast.results.export import to_xarray
+
+        return to_xarray(self)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name.startswith("_") or name not in self._extra_names():

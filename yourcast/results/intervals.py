@@ -36,7 +36,7 @@ def forecast_table(surface: Surface, *, is_logarithm: bool) -> Table:
     for name, tail in TAILS.items():
         columns[f"deaths_{name}"] = exposure * 0
         columns[f"deaths_{name}"][exposed] = count_quantile(tail, centre, spread)
-    return Table(surface.cells, columns, surface.covered)
+    return Table(surface.cells, columns | dict(surface.columns), surface.covered)
 
 
 def count_quantile(probability: float, log_mean: Floats, log_sd: Floats) -> Floats:

@@ -30,7 +30,8 @@ class Surface:
     ``paths`` makes any number of joint draws, (n, C, A, T). ``quantiles`` are by probability, for
     a posterior that is not normal. ``chains`` has a sampler's draws, (chain, draw, C, ...), of the
     extras with the same names. Surfaces of one ``family`` get the same random numbers in draws, so
-    that they can vary together.
+    that they can vary together. ``columns`` replace those of the forecast table that the model
+    works out in its own way.
     """
 
     grid: Grid
@@ -45,6 +46,7 @@ class Surface:
     quantiles: Mapping[float, Floats] = field(default_factory=dict)
     chains: Mapping[str, Floats] = field(default_factory=dict)
     family: Hashable = None
+    columns: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def cells(self) -> dict[str, Integers]:

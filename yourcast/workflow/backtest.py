@@ -7,7 +7,6 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from yourcast.data.reading import read
 from yourcast.errors import YourcastError
 from yourcast.evaluation.backtest import backtest
 from yourcast.evaluation.entrants import unused_name
@@ -64,7 +63,7 @@ def run_backtest(runs: Mapping[str, Run], out: Path | None, options: Mapping[str
     with output_folder(out, inputs) as scratch:
         found = backtest(
             {name: run.model for name, run in runs.items()},
-            read(first.data, first.neighbours),
+            first.panel(),
             **{key: value for key, value in options.items() if value is not None},
         )
         for name, by in _SCORE_FILES.items():

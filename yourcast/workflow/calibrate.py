@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from yourcast.calibration.calibrate import calibrate
 from yourcast.calibration.targets import estimate_targets
-from yourcast.data.reading import read
 from yourcast.errors import YourcastError
 from yourcast.workflow.csv_file import write_csv
 from yourcast.workflow.folder import Written, output_folder
@@ -40,7 +39,7 @@ def run_calibration(
             estimated = estimate_targets(fit_run(related))
             wanted = {**estimated, **wanted}
             figures["targets.png"] = estimated.plot(figure=Figure())
-        panel = read(run.data, run.neighbours)
+        panel = run.panel()
         model: Any = run.model
         found = calibrate(
             model,

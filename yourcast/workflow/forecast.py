@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from yourcast.data.cells import LABELS, UNLABELLED
-from yourcast.data.reading import read
 from yourcast.results.fit import Fit
 from yourcast.workflow.csv_file import write_csv
 from yourcast.workflow.folder import Written, file_stem, output_folder, refuse_overwriting
@@ -14,8 +13,7 @@ PLOT_DPI = 130
 
 
 def fit_run(run: Run) -> Fit:
-    panel = read(run.data, run.neighbours)
-    return run.model.fit(panel, through=run.through, to=run.to, jobs=run.jobs, seed=run.seed)
+    return run.model.fit(run.panel(), through=run.through, to=run.to, jobs=run.jobs, seed=run.seed)
 
 
 def run_forecast(run: Run) -> Written:

@@ -10,6 +10,8 @@ from typing import Any
 import tomli_w
 
 from yourcast import __version__, settings
+from yourcast.data.panel import Panel
+from yourcast.data.reading import read
 from yourcast.data.text import read_text
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
@@ -21,6 +23,8 @@ DEFAULT_OUT = Path("yourcast-output")
 DEFAULT_PLOTS = 4
 _PATHS = ("data", "neighbours", "out")
 _NUMBERS = ("through", "to", "jobs", "seed", "plots")
+_TEXTS = ("format", "scheduler")
+FORMATS = ("csv", "parquet")
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,11 @@ class Run:
     jobs: int | None = None
     seed: int = 0
     plots: int = DEFAULT_PLOTS
+    format: str = "csv"
+    scheduler: str | None = None
+
+    def panel(self) -> Panel:
+        return read(self.data, self.neighbours)
 
     @property
     def inputs(self) -> list[Path]:
@@ -60,7 +69,7 @@ def run_text(run: Run) -> str:
     paths = {"data": run.data, "neighbours": run.neighbours}
     entries = {key: _path_from(run.out, path) for key, path in paths.items() if path}
     entries |= {"model": run.model_name}
-    entries |= {key: getattr(run, key) for key in ("through", "to", "seed", "plots")}
+    entries |= {key: getattr(run, key) for key in ("through", "to", "seed", "plots", "format")}
     own = {field.name: getattr(run.model, field.name) for field in fields(run.model)}
     priors = own.pop("priors", None)
     text = tomli_w.dumps(_plain(entries | own | ({"prior": []} if priors == () else {})))
@@ -90,7 +99,9 @@ def _read(config: Path) -> dict[str, Any]:
 def _run(given: dict[str, Any], config: Path | None) -> Run:
     name = settings.choice("model", given.pop("model"), MODELS)
     model_keys = ["prior" if f.name == "priors" else f.name for f in fields(MODELS[name])]
-    _refuse_unknown(given, ["model", *_PATHS, *_NUMBERS, *model_keys], f"for the model '{name}'")
+    _refuse_unknown(
+        given, ["model", *_PATHS, *_NUMBERS, *_TEXTS, *model_keys], f"for the model '{name}'"
+    )
     if "data" not in given:
         raise YourcastError(
             'No data were given.\nName a file after the command, or set data = "..." in a run file.'
@@ -100,6 +111,8 @@ def _run(given: dict[str, Any], config: Path | None) -> Run:
         arguments["priors"] = _priors(arguments.pop("prior"))
     for key in given.keys() & _NUMBERS:
         given[key] = settings.whole(key, given[key], least=0 if key in ("seed", "plots") else None)
+    settings.choice("format", given.get("format", "csv"), FORMATS)
+    settings.optional(settings.text, "scheduler", given.get("scheduler"))
     return Run(model_name=name, model=MODELS[name](**arguments), config=config, **given)
 
 
@@ -123,7 +136,7 @@ def _priors(tables: object) -> list[Smooth]:
 def _refuse_unknown(table: Mapping[str, object], known: list[str], where: str) -> None:
     for key in table:
         if key not in known:
-            misplaced = key in (*_PATHS, *_NUMBERS, "model", "formula", "mean_profile")
+            misplaced = key in (*_PATHS, *_NUMBERS, *_TEXTS, "model", "formula", "mean_profile")
             advice = (
                 "Move it above the first [[prior]]."
                 if misplaced and "sd" in known

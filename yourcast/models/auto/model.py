@@ -62,6 +62,9 @@ class Auto(Model):
     def _formula(self) -> Formula:
         return parse_formula(self.formula)
 
+    def _joined(self) -> tuple[str, ...]:
+        return ("area", "sex")
+
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
         groups: dict[object, list[Block]] = {}
         for whole in study.blocks:

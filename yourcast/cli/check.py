@@ -1,0 +1,5 @@
+"""``yourcast check``."""
+
+
+def check() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""``yourcast report``."""
+
+
+def report() -> None:
+    raise NotImplementedError
