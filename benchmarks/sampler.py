@@ -82,7 +82,7 @@ def book_chain(
 def worst_cell(
     name: str, seconds: float, problem: Problem, draws: np.ndarray
 ) -> tuple[float, float]:
-    future = problem.log_rates(draws)[..., problem.block.grid.years > problem.block.through]
+    future = problem.basis.log_rates(draws)[..., problem.block.grid.years > problem.block.through]
     by_cell = np.moveaxis(future.reshape(CHAINS, DRAWS, -1), -1, 0)
     rhat, ess = array_stats.rhat(by_cell).max(), array_stats.ess(by_cell).min()
     print(f"  {name:14} {seconds:5.1f} s, R-hat {rhat:.3f}, ESS {ess:4.0f}, {ess / seconds:.1f}/s")
@@ -93,7 +93,7 @@ def compare(model: yc.Gibbs, panel: yc.Panel, baselines: list[Callable[[Problem]
     """The verdict is on the first baseline, which has the same posterior."""
     (problem,) = split(*model._study(panel, None, None))
     seconds, fit = best_time(lambda: model.fit(panel, jobs=1), 1)
-    rhat, ours = worst_cell("yourcast", seconds, problem, fit._surfaces[0].paths.args[1])
+    rhat, ours = worst_cell("yourcast", seconds, problem, fit._surfaces[0].paths.coefficients)
     # Each baseline starts, free of charge, where it does best: near its own posterior's peak.
     peaks, ratios = find_starts(problem.hierarchy, CHAINS), []
     stated = [Start(peak.noise**0, peak.weights**0) for peak in peaks]

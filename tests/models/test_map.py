@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 
 import yourcast as yc
 from tests import dense
@@ -167,3 +168,26 @@ def test_intervals_cover_a_simulated_truth():
         .query("year > 2005 and expected_deaths > 30")
     )
     assert 0.92 < table.dropna().eval("deaths_lower_95 <= deaths <= deaths_upper_95").mean() < 0.98
+
+
+class UnitNoise:
+    """In place of random numbers, each unit vector in turn."""
+
+    def normal(self, size):
+        return np.eye(size[-1]).reshape(size)
+
+
+@pytest.mark.parametrize(("priors", "by_age"), [(EVERY_KIND, False), (EVERY_KIND[:3], True)])
+def test_paths_have_the_dense_covariance(priors, by_age):
+    panel = with_smoking(small_panel(missing=0.4), np.random.default_rng(0), by_age)
+    (surface,) = yc.GirosiKing(FORMULA, priors).fit(panel)._surfaces
+    deviations = surface.paths(surface.paths.mean.size, UnitNoise()) - surface.log_rate
+    deviations = deviations[:, np.broadcast_to(surface.covered, surface.grid.shape)]
+    blocks = [system.solve()[1] for system in dense.systems(panel, terms, priors, 2004)]
+    assert_allclose(deviations.T @ deviations, block_diag(*blocks), atol=1e-11)
+
+
+def test_paths_keep_what_cross_sections_share_once(panel):
+    (surface,) = yc.GirosiKing(FORMULA, EVERY_KIND).fit(panel)._surfaces
+    shapes = [term.shape[:2] for term in surface.paths.basis.terms]
+    assert shapes == [(1, 1), (1, 1), (4, 1), (4, 5)]

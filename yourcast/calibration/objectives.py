@@ -119,7 +119,7 @@ def minimise_held_out_error(
             model = replace(problem.conditional, thetas=thetas)
             with problem.explained():
                 mean = model.mean(factorise(model.precision()))
-            total += np.nansum(np.abs(problem.log_rates(mean[None])[0] - truth))
+            total += np.nansum(np.abs(problem.basis.log_rates(mean[None])[0] - truth))
         return np.array([total / count])
 
     log, bounds = _Log(error), _without_idle_priors(where, problems)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from yourcast.arrays import Floats
+from yourcast.arrays import Floats, Integers
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
 from yourcast.design.matrix import Design
@@ -25,29 +25,34 @@ class Differenced:
 
     ``directions`` (C, A, R, K) are orthonormal combinations of the standardised terms, which the
     root takes to ``lengths`` (C, A, R) times the orthonormal ``shapes`` (C, A, R, T). All are
-    zero for what it annihilates, such as a linear trend under a second derivative.
+    zero for what it annihilates, such as a linear trend under a second derivative. Area ``c``
+    has the root ``roots[calendar[c]]``, (T, T), which is zero before its first year.
     """
 
     design: Design
+    calendar: Integers
+    roots: Floats
     directions: Floats
     lengths: Floats
     shapes: Floats
 
     @classmethod
     def of(cls, prior: Smooth, grid: Grid, design: Design) -> "Differenced":
-        differenced = np.zeros_like(design.standardised)
-        largest = np.zeros(len(design.first))
-        calendars = list(zip(design.first.tolist(), design.breaks, strict=True))
-        for start, breaks in set(calendars):
-            areas = np.array([calendar == (start, breaks) for calendar in calendars])
-            root = time_root(prior, grid.years[start:], breaks)
-            differenced[areas, ..., start:] = design.standardised[areas, ..., start:] @ root.T
-            largest[areas] = np.linalg.norm(root)
+        own = list(zip(design.first.tolist(), design.breaks, strict=True))
+        calendars = sorted(set(own))
+        calendar = np.array([calendars.index(each) for each in own])
+        roots = np.zeros((len(calendars), len(grid.years), len(grid.years)))
+        for root, (start, breaks) in zip(roots, calendars, strict=True):
+            root[start:, start:] = time_root(prior, grid.years[start:], breaks)
+        differenced = design.standardised @ roots[calendar, None].mT
+        largest = np.linalg.norm(roots, axis=(1, 2))[calendar]
         shapes, lengths, directions = np.linalg.svd(differenced.mT, full_matrices=False)
         seen = lengths > VANISHED * largest[:, None, None]
         rank = max(seen.sum(axis=-1).max(), 1)
         return cls(
             design,
+            calendar,
+            roots,
             (directions * seen[..., None])[:, :, :rank],
             (lengths * seen)[:, :, :rank],
             (shapes.mT * seen[..., None])[:, :, :rank],

@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 
 from yourcast import settings
-from yourcast.arrays import Floats
 from yourcast.errors import YourcastError
 from yourcast.inference.modes import Start, find_starts
 from yourcast.inference.sampler import Chain, sample
 from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.model import GirosiKingFamily
+from yourcast.models.girosi_king.paths import SampledPaths
 from yourcast.models.girosi_king.problem import Problem
 from yourcast.parallel import Workers
 from yourcast.results.diagnostics import convergence, diagnose
@@ -135,7 +135,7 @@ def _summarise(problem: Problem, chains: Sequence[Chain]) -> Surface:
     )
     return replace(
         surface,
-        paths=partial(_paths, problem.fresh(), pooled),
+        paths=SampledPaths(problem.basis, pooled),
         extras={**surface.extras, "prior_sd": sd_table, "diagnostics": diagnostics},
         notes=(*surface.notes, *notes, *problem.overruled(sds.mean(axis=(0, 1)))),
         quantiles=dict(zip(TAILS.values(), quantiles, strict=True)),
@@ -145,12 +145,3 @@ def _summarise(problem: Problem, chains: Sequence[Chain]) -> Surface:
             "prior_sd": sds,
         },
     )
-
-
-def _paths(problem: Problem, kept: Floats, n: int, rng: np.random.Generator) -> Floats:
-    if n > len(kept):
-        raise YourcastError(
-            f"{n:,} draws were asked for, but the sampler kept {len(kept):,}.\n"
-            "Ask for fewer, or fit again with more draws."
-        )
-    return problem.fresh().log_rates(kept[rng.choice(len(kept), n, replace=False)])

@@ -1,9 +1,9 @@
 """One block of a Girosi-King fit, set up for the inference engine."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from yourcast.design.matrix import Design, build_design
 from yourcast.design.response import without_future_outcome
 from yourcast.design.time_terms import Breaks, TimeBasis
 from yourcast.errors import YourcastError
-from yourcast.inference.cholesky import factorise
 from yourcast.inference.gaussian import IllConditioned, Improper, LinearModel
 from yourcast.inference.hierarchy import Gamma, Hierarchy
 from yourcast.inference.laplace import NoMode
@@ -23,6 +22,7 @@ from yourcast.messages import Note, counted, listing
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Block, Study
 from yourcast.models.girosi_king.likelihood import Laplace, approximate
 from yourcast.models.girosi_king.noise import Noise, NoiseEstimator
+from yourcast.models.girosi_king.paths import Basis, NormalPaths
 from yourcast.models.girosi_king.profile import profile_by_age
 from yourcast.models.girosi_king.specification import Specification
 from yourcast.priors.bound import BoundPrior, bind
@@ -79,6 +79,10 @@ class Problem:
     @cached_property
     def design(self) -> Design:
         return self._design(self.model._formula())
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Basis.of(self.profile, self.design.basis)
 
     @cached_property
     def priors(self) -> list[BoundPrior]:
@@ -160,7 +164,7 @@ class Problem:
             log_rate_sd=model.regression.prediction_sd(covariance),
             extra_sd=extra_sd,
             observed=self.block.observed(self.model._formula()),
-            paths=partial(_paths, self.fresh(), model.sigma, model.thetas, mean),
+            paths=NormalPaths.of(self.basis, mean, model, self.priors),
             extras={
                 "coefficients": Table(
                     {**ages, "term": design.names},
@@ -189,12 +193,6 @@ class Problem:
         coefficients = self.design.coefficients(on_basis)
         coefficients[..., 0] += self.profile
         return coefficients
-
-    def log_rates(self, draws: Floats) -> Floats:
-        """Draws of the coefficients, (n, C, A, K), as draws of μ, (n, C, A, T)."""
-        return (
-            np.moveaxis(np.moveaxis(draws, 0, 2) @ self.design.basis, 2, 0) + self.profile[:, None]
-        )
 
     def _design(self, formula: Formula) -> Design:
         block, model = self.block, self.model
@@ -279,18 +277,3 @@ class Problem:
             yield Note(
                 "Areas with no neighbour in the data are not smoothed over areas", tuple(islands)
             )
-
-
-def _paths(
-    problem: Problem,
-    sigma: Floats,
-    thetas: Sequence[Floats],
-    mean: Floats,
-    n: int,
-    rng: np.random.Generator,
-) -> Floats:
-    # The factor is too large to keep for every block, and quick to make again.
-    problem = problem.fresh()
-    factor = factorise(replace(problem.conditional, sigma=sigma, thetas=thetas).precision())
-    deviations = factor.correlate(rng.normal(size=(len(mean), mean[0].size, n)))
-    return problem.log_rates(mean + np.moveaxis(deviations.reshape(*mean.shape, n), -1, 0))
