@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from timing import best_time, reference_folder, report, verdict
 
 import yourcast as yc
-from yourcast.inference.block_matrix import BlockMatrix
+from yourcast.inference.block_matrix import BlockMatrix, spread_sections
 from yourcast.inference.cholesky import factorise
 from yourcast.models.girosi_king.problem import split
 
@@ -45,7 +45,7 @@ def as_sparse(matrix: BlockMatrix) -> sparse.csc_array:
     blocks = np.full((len(matrix.diagonal),) * 2, None)
     for area, block in enumerate(matrix.diagonal):
         blocks[area, area] = sparse.coo_array(block)
-    for (first, second), block in zip(matrix.edges, matrix.links, strict=True):
+    for (first, second), block in zip(matrix.edges, spread_sections(matrix.links), strict=True):
         blocks[first, second] = sparse.coo_array(block)
         blocks[second, first] = sparse.coo_array(block.T)
     return sparse.block_array(blocks, format="csc")

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 import yourcast as yc
 from tests import dense
 from tests.helpers import cube, edited, small_panel
-from yourcast.inference import elimination
+from yourcast.inference import cholesky, elimination
 
 FORMULA = "year + log(gdp) + smoking"
 EVERY_KIND = [
@@ -56,6 +56,7 @@ def random_prior(rng, area):
 def test_the_solver_equals_a_dense_one(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     monkeypatch.setattr(elimination, "COST_OF_SUPERNODE", 0)  # Small graphs would be one block.
+    monkeypatch.setattr(cholesky, "ROWS_WORTH_CONDENSING", 0)
     elimination._plan.cache_clear()
     panel = with_smoking(small_panel(seed, areas=5, ages=range(40, 80, 10)), rng, by_age=seed % 2)
     priors = [random_prior(rng, area) for area in (False, False, seed % 3 > 0)]
@@ -103,7 +104,8 @@ def test_a_huge_sd_gives_least_squares(panel, priors):
     ],
 )
 @pytest.mark.parametrize("sd", [1e-5, 1e-7])
-def test_a_tiny_sd_gives_the_best_fit_in_the_null_space(parts, orders, sd):
+def test_a_tiny_sd_gives_the_best_fit_in_the_null_space(parts, orders, sd, monkeypatch):
+    monkeypatch.setattr(cholesky, "ROWS_WORTH_CONDENSING", 0)
     panel, priors = small_panel(missing=0), [yc.Smooth(sd=sd, **parts)]
     found = cube(yc.GirosiKing("year + log(gdp)", priors, mean_profile="zero").fit(panel))
     roughness = found

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from yourcast.arrays import Integers
+from yourcast.arrays import Integers, Mask
 
 # What the interpreter and memory traffic cost, in floating-point operations.
 COST_OF_SUPERNODE = 2e6
@@ -33,12 +33,18 @@ class Supernode:
     """Areas eliminated together, and the later areas that they are coupled to.
 
     Its panel holds the factor's columns for ``own``, with rows for ``own`` and then ``boundary``.
-    Both give positions in the elimination order.
+    Both give positions in the elimination order. The edges numbered ``links`` lie in it, at the
+    block rows and columns given. Going backwards, no supernode after this one reads the panels
+    ``last_to_need``.
     """
 
     own: slice
     boundary: Integers
     transfers: tuple[Transfer, ...]
+    links: Integers
+    link_rows: Integers
+    link_columns: Integers
+    last_to_need: tuple[int, ...]
 
     @property
     def width(self) -> int:
@@ -49,14 +55,13 @@ class Supernode:
 class Elimination:
     """``order`` lists the areas as eliminated, and ``position`` is its inverse.
 
-    The places are (panel, block row, block column) of each area's block and each edge's.
+    ``upper`` marks the edges whose blocks lie above the diagonal in that order.
     """
 
     order: Integers
     position: Integers
     supernodes: tuple[Supernode, ...]
-    area_places: list[tuple[int, int, int]]
-    edge_places: list[tuple[int, int, int]]
+    upper: Mask
 
 
 def plan_elimination(areas: int, edges: Integers, block_size: int) -> Elimination:
@@ -103,16 +108,29 @@ def _plan(areas: int, edge_bytes: bytes, block_size: int) -> Elimination:
                 found.append(Transfer(source, panel, (span(row, height), span(column, width))))
         return tuple(found)
 
-    return Elimination(
-        order=np.argsort(position),
-        position=position,
-        supernodes=tuple(
-            Supernode(slice(start, stop), boundary, transfers(boundary.tolist()))
-            for (start, stop), boundary in zip(pairwise(starts), boundaries, strict=True)
-        ),
-        area_places=[place(at, at) for at in position.tolist()],
-        edge_places=[place(*pair) for pair in np.sort(position[edges], axis=1).tolist()],
-    )
+    moves = [transfers(boundary.tolist()) for boundary in boundaries]
+    first_reader = list(range(len(groups)))
+    for index in reversed(range(len(groups))):
+        for move in moves[index]:
+            first_reader[move.panel] = index
+    pairs = np.sort(position[edges], axis=1).tolist()
+    link_panel, link_row, link_column = np.array([place(*pair) for pair in pairs]).T
+    supernodes = []
+    for index, (start, stop) in enumerate(pairwise(starts)):
+        links = np.flatnonzero(link_panel == index)
+        supernodes.append(
+            Supernode(
+                slice(start, stop),
+                boundaries[index],
+                moves[index],
+                links,
+                link_row[links],
+                link_column[links],
+                tuple(panel for panel, reader in enumerate(first_reader) if reader == index),
+            )
+        )
+    upper = position[edges[:, 0]] < position[edges[:, 1]]
+    return Elimination(np.argsort(position), position, tuple(supernodes), upper)
 
 
 def _minimum_degree_ranks(areas: int, edges: Integers) -> Integers:
@@ -147,4 +165,13 @@ def _supernodes(areas: int, edges: Integers, block_size: int) -> list[tuple[list
         members[node] = group
         if later[node]:
             children[min(later[node])].append(node)
-    return [(group, later[top]) for top, group in members.items()]
+    return [(members[top], later[top]) for top in _postorder(children, later) if top in members]
+
+
+def _postorder(children: list[list[int]], later: list[set[int]]) -> list[int]:
+    """Each subtree in one stretch, so that going backwards needs only one branch at a time."""
+    waiting, backwards = [node for node, above in enumerate(later) if not above], []
+    while waiting:
+        backwards.append(waiting.pop())
+        waiting += children[backwards[-1]]
+    return backwards[::-1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -53,8 +54,8 @@ class LinearModel:
     thetas: Sequence[Floats]
 
     def precision(self) -> BlockMatrix:
-        priors = [p.matrix(theta) for p, theta in zip(self.penalties, self.thetas, strict=True)]
-        return BlockMatrix.total([self.regression.precision(self.sigma), *priors])
+        priors = map(Penalty.matrix, self.penalties, self.thetas)
+        return BlockMatrix.total(chain([self.regression.precision(self.sigma)], priors))
 
     def mean(self, factor: Cholesky, *, refine: bool = True) -> Floats:
         """Solve, then refine: strong priors swamp the data's digits in the matrix itself."""
@@ -82,7 +83,7 @@ class LinearModel:
         except np.linalg.LinAlgError:
             self._require_proper()
             raise IllConditioned from None
-        inverse = factor.inverse_blocks().diagonal
+        inverse = factor.inverse_diagonal()
         inflation = (np.einsum("cii->ci", inverse) * precision.entries).max()
         if not inflation < SUSPECT_INFLATION or _is_blind(self.regression):
             self._require_proper()

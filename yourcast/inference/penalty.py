@@ -8,7 +8,9 @@ from scipy import sparse
 from scipy.linalg import orth
 
 from yourcast.arrays import Floats, Integers
-from yourcast.inference.block_matrix import NO_EDGES, BlockMatrix, spread_over_ages
+from yourcast.inference.block_matrix import BlockMatrix, spread_sections
+
+VALUES_AT_A_TIME = 50_000  # Few enough to stay in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -59,24 +61,32 @@ class Penalty:
 
     def matrix(self, theta: Floats | float = 1.0) -> BlockMatrix:
         """``θ D``."""
-        scaled = self.differenced * np.sqrt(theta)[..., None, None]
-        degree = (self.area_root**2).sum(axis=0)
-        diagonal = self._products(scaled, scaled, degree)
+        root_theta = np.broadcast_to(np.sqrt(theta), self.differenced.shape[:2])
+        areas = np.arange(len(root_theta))
         if self.edges is None or self.edge_weights is None:
-            return BlockMatrix(diagonal, NO_EDGES, diagonal[:0])
+            own = self._products(areas, areas, root_theta)
+            return BlockMatrix.unlinked(spread_sections(own))
         first, second = self.edges.T
-        links = self._products(scaled[first], scaled[second], -self.edge_weights)
-        return BlockMatrix(diagonal, self.edges, links)
+        degree = np.bincount(self.edges.ravel(), self.edge_weights.repeat(2), len(areas))
+        own = self._products(areas, areas, root_theta * np.sqrt(degree)[:, None])
+        links = self._products(first, second, root_theta)
+        links *= -self.edge_weights[:, None, None, None]
+        return BlockMatrix(spread_sections(own), self.edges, links)
 
-    def _products(self, left: Floats, right: Floats, weights: Floats) -> Floats:
-        count, ages, terms, years = left.shape
-        if not self.couples_ages:
-            scale = np.outer(weights, self.age_matrix.diagonal())
-            return spread_over_ages(left @ right.mT * scale[..., None, None])
-        shape = (count, ages * terms, years)
-        products = left.reshape(shape) @ right.reshape(shape).mT
-        products *= np.kron(self.age_matrix, np.ones((terms, terms)))
-        products *= weights[:, None, None]
+    def _products(self, left: Integers, right: Integers, scales: Floats) -> Floats:
+        """The blocks ``W_ij C_ij`` between pairs of areas, in the sections of a `BlockMatrix`."""
+        _, ages, terms, years = self.differenced.shape
+        weights = self.age_matrix.diagonal()[:, None, None]
+        if self.couples_ages:
+            weights = self.age_matrix.repeat(terms, axis=0).repeat(terms, axis=1)[None]
+        size = ages * terms // len(weights)
+        scaled = (self.differenced * scales[..., None, None]).reshape(-1, len(weights), size, years)
+        products = np.empty((len(left), len(weights), size, size))
+        step = max(VALUES_AT_A_TIME // scaled[0].size, 1)
+        for start in range(0, len(left), step):
+            some = slice(start, start + step)
+            np.matmul(scaled[left[some]], scaled[right[some]].mT, out=products[some])
+            products[some] *= weights
         return products
 
     def times(self, coefficients: Floats) -> Floats:

@@ -41,34 +41,34 @@ class PseudoInverse:
 
     def covariance(self, matrix: BlockMatrix) -> BlockMatrix:
         """Blocks of ``D⁺ = P G P``, where ``G`` is any generalised inverse and ``P = I − N N'``."""
-        factor = factorise(matrix.plus_entries(self.pins(matrix)))
+        factor = self._factor(matrix)
         inverse = factor.inverse_blocks()
         scale = self._inverse_lengths.reshape(len(self.lengths), -1, 1)
         first, second = inverse.edges.T
         diagonal = scale * inverse.diagonal * scale.mT
-        links = scale[first] * inverse.links * scale[second].mT
+        links = scale[first] * inverse.links[:, 0] * scale[second].mT
         if self.null_space.size:
-            null = self.null_space.reshape(len(scale), -1, self.null_space.shape[-1])
-            solved = (scale * factor.solve(scale * null)).reshape(self.null_space.shape)
-            half = (solved - self.null_space @ (self.null_space.mT @ solved) / 2).reshape(
-                null.shape
-            )
+            null, half = (x.reshape(*scale.shape[:2], -1) for x in self._projection(factor))
             diagonal -= null @ half.mT + half @ null.mT
             for link, one, other in zip(links, first, second, strict=True):
                 link -= null[one] @ half[other].T + half[one] @ null[other].T
-        return BlockMatrix(diagonal, inverse.edges, links)
+        return BlockMatrix(diagonal, inverse.edges, links[:, None])
 
     def correlate(self, matrix: BlockMatrix, noise: Floats) -> Floats:
         """Turn standard normal noise, (C, A R, n), into draws with covariance ``D⁺`` (eq. C.13)."""
-        factor = factorise(matrix.plus_entries(self.pins(matrix)))
-        draws = factor.correlate(noise) * self._inverse_lengths.reshape(len(noise), -1, 1)
+        draws = self._factor(matrix).correlate(noise)
+        draws *= self._inverse_lengths.reshape(len(noise), -1, 1)
         grouped = draws.reshape(self._groups, -1, noise.shape[-1])
         return (grouped - self.null_space @ (self.null_space.mT @ grouped)).reshape(noise.shape)
 
     def trace(self, gram: Floats) -> Floats:
         """Each group's ``tr(D⁺ M)`` at θ = 1, where ``M`` has the blocks ``gram``, (C, A, R, R)."""
-        covariance = self.covariance(BlockMatrix.total([unit.matrix() for unit in self.units]))
-        blocks = section_blocks(covariance.diagonal, self.lengths.shape[1])
+        factor = self._factor(BlockMatrix.total(unit.matrix() for unit in self.units))
+        scale = self._inverse_lengths[..., None]
+        blocks = scale * section_blocks(factor.inverse_diagonal(), gram.shape[1]) * scale.mT
+        if self.null_space.size:
+            null, half = (x.reshape(*self.lengths.shape, -1) for x in self._projection(factor))
+            blocks -= 2 * null @ half.mT
         return (blocks * gram).reshape(self._groups, -1).sum(axis=1)
 
     @cached_property
@@ -94,6 +94,16 @@ class PseudoInverse:
         directions *= self._inverse_lengths.reshape(self._groups, -1, 1)
         return np.linalg.qr(directions)[0] * (np.arange(nullity.max()) < nullity[:, None, None])
 
+    def _factor(self, matrix: BlockMatrix) -> Cholesky:
+        return factorise(matrix.plus_entries(self.pins(matrix)))
+
+    def _projection(self, factor: Cholesky) -> tuple[Floats, Floats]:
+        """``N`` and the ``X`` for which ``P G P = G − N X' − X N'``, shaped as `null_space`."""
+        null, scale = self.null_space, self._inverse_lengths.reshape(self._groups, -1, 1)
+        by_area = (scale * null).reshape(len(self.lengths), -1, null.shape[-1])
+        solved = scale * factor.solve(by_area).reshape(null.shape)
+        return null, solved - null @ (null.mT @ solved) / 2
+
     @property
     def _groups(self) -> int:
         return len(self.lengths) if all(unit.edges is None for unit in self.units) else 1
@@ -104,7 +114,7 @@ class PseudoInverse:
 
     @cached_property
     def _structure(self) -> tuple[Cholesky, Mask]:
-        balanced = BlockMatrix.total([unit.balanced().matrix() for unit in self.units])
+        balanced = BlockMatrix.total(unit.balanced().matrix() for unit in self.units)
         return factorise_singular(balanced, ZERO_SQUARED_ANGLE)
 
 

@@ -12,6 +12,7 @@ from yourcast.data.grid import Grid
 from yourcast.design.matrix import Design
 from yourcast.inference.penalty import Penalty
 from yourcast.inference.pseudo_inverse import prior_variance
+from yourcast.inference.repeats import without_repeats
 from yourcast.messages import Note
 from yourcast.priors.smooth import Smooth, age_root, has_age_part, sds_of, time_root
 
@@ -46,16 +47,24 @@ class Differenced:
             root[start:, start:] = time_root(prior, grid.years[start:], breaks)
         differenced = design.standardised @ roots[calendar, None].mT
         largest = np.linalg.norm(roots, axis=(1, 2))[calendar]
+        least = VANISHED * largest[:, None, None]
+        moved = np.linalg.norm(differenced, axis=-1) > least
+        differenced = without_repeats(differenced)
         shapes, lengths, directions = np.linalg.svd(differenced.mT, full_matrices=False)
-        seen = lengths > VANISHED * largest[:, None, None]
+        seen = lengths > least
         rank = max(seen.sum(axis=-1).max(), 1)
+        seen, sections = seen[:, :, :rank], moved.shape[:2]
+        # Terms that the root annihilates get exact zeros, which the solver can then skip.
+        directions = directions[:, :, :rank] * seen[..., None] * moved[:, :, None]
         return cls(
             design,
             calendar,
             roots,
-            (directions * seen[..., None])[:, :, :rank],
-            (lengths * seen)[:, :, :rank],
-            (shapes.mT * seen[..., None])[:, :, :rank],
+            directions,
+            np.broadcast_to(lengths[:, :, :rank] * seen, (*sections, rank)),
+            np.broadcast_to(
+                shapes.mT[:, :, :rank] * seen[..., None], (*sections, rank, len(grid.years))
+            ),
         )
 
     @property
