@@ -11,6 +11,7 @@ from yourcast.data.cells import UNLABELLED, describe
 from yourcast.errors import YourcastError
 from yourcast.inference.cholesky import factorise
 from yourcast.messages import Note, listing
+from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.prior import Prior
 from yourcast.models.girosi_king.problem import Problem
 from yourcast.priors.measures import Measure
@@ -55,7 +56,7 @@ def match_targets(
 ) -> Outcome:
     """``wanted`` has the targets of the first measures. The rest are only reported."""
     problem, count = problem.fresh(), len(wanted)
-    with problem.explained():
+    with explained(problem):
         expected = Prior(problem)._expectations(measures, draws, seed)
         log = _Log(expected)
         bounds = _without_idle_priors(where, [problem])
@@ -109,7 +110,7 @@ def minimise_held_out_error(
             "Hold out more years, or set 'through' to the last year with data."
         )
     for problem in problems:
-        with problem.explained():
+        with explained(problem):
             problem.conditional.posterior()
 
     def error(sds: Floats) -> Floats:
@@ -117,7 +118,7 @@ def minimise_held_out_error(
         for problem, truth in zip(problems, truths, strict=True):
             thetas = [prior.variance / sd**2 for prior, sd in zip(problem.priors, sds, strict=True)]
             model = replace(problem.conditional, thetas=thetas)
-            with problem.explained():
+            with explained(problem):
                 mean = model.mean(factorise(model.precision()))
             total += np.nansum(np.abs(problem.basis.log_rates(mean[None])[0] - truth))
         return np.array([total / count])

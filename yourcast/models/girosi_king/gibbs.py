@@ -1,6 +1,6 @@
 """The Girosi-King model, estimated by sampling its posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -8,13 +8,17 @@ from itertools import islice
 import numpy as np
 
 from yourcast import settings
+from yourcast.arrays import Floats
 from yourcast.errors import YourcastError
 from yourcast.inference.modes import Start, find_starts
 from yourcast.inference.sampler import Chain, sample
+from yourcast.messages import Note
 from yourcast.models.blocks import Study
+from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.model import GirosiKingFamily
 from yourcast.models.girosi_king.paths import SampledPaths
 from yourcast.models.girosi_king.problem import Problem
+from yourcast.models.girosi_king.reporting import surface_of
 from yourcast.parallel import Workers
 from yourcast.results.diagnostics import convergence, diagnose
 from yourcast.results.intervals import TAILS
@@ -23,6 +27,7 @@ from yourcast.results.surface import Surface, Table
 SWEEPS_PER_FIT = 10  # A sweep reuses what a whole MAP fit must build.
 SWEEPS_PER_CLIMB = 200
 MOST_KEPT_VALUES = 500_000_000
+OVERRULED = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,12 +84,12 @@ class Gibbs(GirosiKingFamily):
 
     def _starts(self, problem: Problem) -> list[Start]:
         problem = problem.fresh()
-        with problem.explained():
+        with explained(problem):
             return find_starts(problem.hierarchy, self.chains)
 
     def _chain(self, problem: Problem, start: Start, rng: np.random.Generator) -> Chain:
         problem = problem.fresh()
-        with problem.explained():
+        with explained(problem):
             return sample(problem.hierarchy, start, self.draws, self.warmup, rng)
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
@@ -111,7 +116,7 @@ def _summarise(problem: Problem, chains: Sequence[Chain]) -> Surface:
     deviations = np.moveaxis(pooled - mean, 0, -1)
     thetas = [theta * weights.mean(axis=(0, 1))[:, [k]] for k, theta in enumerate(centre.thetas)]
     at_means = replace(centre, sigma=sigma.mean(axis=(0, 1)), thetas=thetas)
-    surface = problem.surface(at_means, mean, deviations @ deviations.mT / (len(pooled) - 1))
+    surface = surface_of(problem, at_means, mean, deviations @ deviations.mT / (len(pooled) - 1))
 
     basis = problem.design.basis
     by_area = [
@@ -137,7 +142,7 @@ def _summarise(problem: Problem, chains: Sequence[Chain]) -> Surface:
         surface,
         paths=SampledPaths(problem.basis, pooled),
         extras={**surface.extras, "prior_sd": sd_table, "diagnostics": diagnostics},
-        notes=(*surface.notes, *notes, *problem.overruled(sds.mean(axis=(0, 1)))),
+        notes=(*surface.notes, *notes, *_overruled(problem, sds.mean(axis=(0, 1)))),
         quantiles=dict(zip(TAILS.values(), quantiles, strict=True)),
         chains={
             "coefficients": problem.coefficients(coefficients),
@@ -145,3 +150,14 @@ def _summarise(problem: Problem, chains: Sequence[Chain]) -> Surface:
             "prior_sd": sds,
         },
     )
+
+
+def _overruled(problem: Problem, sds: Floats) -> Iterator[Note]:
+    """Warnings about the priors whose learned sds, (C, P), are far from the stated ones."""
+    for bound, learned in zip(problem.priors, sds.T, strict=True):
+        if (far := learned > OVERRULED * bound.sds).any():
+            text = (
+                f"The data overrule {bound.prior} with an sd over {OVERRULED} times as large "
+                "(sd_sd = 0 would hold it)"
+            )
+            yield Note(text, problem.block.grid.places(far), serious=True)

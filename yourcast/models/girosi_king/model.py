@@ -12,9 +12,11 @@ from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
 from yourcast.inference.modes import maximise
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Study
+from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.likelihood import Likelihood
 from yourcast.models.girosi_king.prior import Prior
 from yourcast.models.girosi_king.problem import Problem, split
+from yourcast.models.girosi_king.reporting import surface_of
 from yourcast.models.girosi_king.specification import Specification
 from yourcast.parallel import Workers
 from yourcast.results.surface import Surface
@@ -124,12 +126,12 @@ class GirosiKing(GirosiKingFamily):
 
     def _maximise(self, problem: Problem) -> Surface:
         problem = problem.fresh()
-        with problem.explained():
+        with explained(problem):
             model = problem.conditional
             if self.estimator != "conditional":
                 model = maximise(problem.hierarchy, marginal=self.estimator == "marginal")
             posterior = model.posterior()
-        return problem.surface(model, posterior.mean, posterior.covariance)
+        return surface_of(problem, model, posterior.mean, posterior.covariance)
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
         counts = "" if self.likelihood == "normal" else f", {self.likelihood} likelihood"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from yourcast import settings
 from yourcast.arrays import Floats
+from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.problem import Problem
 from yourcast.priors.joint import JointPrior
 from yourcast.priors.matrices import PriorMatrices
@@ -81,7 +82,7 @@ class Prior:
 
     def _paths(self, n: int, seed: int) -> Floats:
         rng = np.random.default_rng(settings.whole("seed", seed, least=0))
-        with self._problem.explained():
+        with explained(self._problem):
             return (
                 self._joint.draws(settings.whole("n", n, least=1), rng)
                 + self._problem.profile[:, None]

@@ -1,0 +1,69 @@
+"""The engine's failures, as messages that name the place and a remedy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from yourcast.data.grid import Grid
+from yourcast.errors import YourcastError
+from yourcast.inference.gaussian import IllConditioned, Improper
+from yourcast.inference.laplace import NoMode
+from yourcast.inference.modes import Unconverged
+from yourcast.messages import counted, listing
+from yourcast.models.girosi_king.problem import Problem
+
+
+@contextmanager
+def explained(problem: Problem) -> Iterator[None]:
+    grid = problem.block.grid
+    try:
+        yield
+    except Improper as failure:
+        raise _improper(problem, failure.area, failure.age) from None
+    except Unconverged:
+        raise YourcastError(
+            f"{_fit_of(grid)} did not converge.\nNarrow the "
+            "hyperpriors with sigma_sd and sd_sd, or use the conditional estimator."
+        ) from None
+    except NoMode as failure:
+        raise YourcastError(
+            f"{_fit_of(grid, failure.cells.any(axis=-1))} did not converge.\nDrop a term that "
+            "so few deaths cannot support, strengthen the priors, or fit log rates instead."
+        ) from None
+    except (IllConditioned, np.linalg.LinAlgError):
+        raise YourcastError(
+            f"{_fit_of(grid)} cannot be solved accurately: the "
+            "priors and the data differ too much in strength.\nBring the most extreme sd "
+            "nearer to 1, or drop a term that nearly repeats another."
+        ) from None
+
+
+def _improper(problem: Problem, area: int, age: int) -> YourcastError:
+    grid, observations = problem.block.grid, problem.regression(problem.design).observations
+    seen = counted(observations[area, age], "observation")
+    terms = counted(problem.design.active[area, age].sum(), "coefficient")
+    if not problem.priors:
+        return YourcastError(
+            f"The posterior is not proper: {grid.describe(area, age)} has {seen}, and with no "
+            f"priors they do not determine all of its {terms}.\nDrop a term that does not vary "
+            "over the observed years, remove those rows, or use a model with priors."
+        )
+    if not observations[area].any():
+        return YourcastError(
+            f"The posterior is not proper: {grid.describe(area)} has no observations, and no "
+            "prior ties its level to an area that has.\nGive it a neighbour with data and add "
+            "a prior on levels, such as Smooth(area=True, sd=0.3), or remove its rows."
+        )
+    return YourcastError(
+        f"The posterior is not proper: {grid.describe(area, age)} has {seen}, and neither "
+        f"data nor priors determine all of its {terms}.\nDrop a term that does not vary over "
+        "the observed years, or add a prior that ties ages together, such as "
+        "Smooth(age=1, sd=0.3), or that holds trends, such as Smooth(time=1, sd=1)."
+    )
+
+
+def _fit_of(grid: Grid, sections: ArrayLike | None = None) -> str:
+    places = grid.places(grid.present.any(axis=1) if sections is None else sections)
+    return f"The fit of {listing(places, '; ', most=3)}"
