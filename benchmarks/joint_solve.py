@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
+from simulated_world import AREAS, MODEL, neighbours, tables
 from timing import best_time, reference_folder, report, verdict
 
 import yourcast as yc
@@ -14,31 +15,16 @@ from yourcast.inference.block_matrix import BlockMatrix, spread_sections
 from yourcast.inference.cholesky import factorise
 from yourcast.models.girosi_king.problem import split
 
-MODEL = yc.GirosiKing(
-    "year + log(year - 1906) + log(gdp) + I(log(gdp)**2) + log(tobacco) + schooling",
-    [
-        yc.Smooth(age=2, sd=0.3),
-        yc.Smooth(time=2, sd=1.5),
-        yc.Smooth(age=1, time=2, sd=1.0),
-        yc.Smooth(area=True, time=1, sd=0.1),
-    ],
-)
-
 
 def world(book_graph: Path) -> yc.Panel:
-    """Simulated deaths on the book's graph or, without it, on the simulator's own."""
-    panel = yc.simulate(areas=191, causes=1, sexes=["male"], since=1950, through=2000, to=2030)
-    frame, neighbours = panel.to_frame(), panel.neighbours
-    steps = pd.Series(np.random.default_rng(0).normal(0.08, 0.05, len(frame)))
-    frame["schooling"] = steps.groupby([frame["area"], frame["age"]]).cumsum()
+    """Simulated deaths on the book's graph or, without it, on one like it."""
+    frame, links = next(tables(AREAS, causes=1)), neighbours(AREAS)
     if book_graph.exists():
-        neighbours = pd.read_csv(book_graph)
-        names = np.unique(neighbours[["area", "neighbour"]])
-        frame["area"] = frame["area"].map(dict(zip(panel.areas, names, strict=True)))
-    print(
-        f"{'The book' if book_graph.exists() else 'The simulator'}'s graph, {len(neighbours)} links"
-    )
-    return yc.Panel(frame, neighbours)
+        links = pd.read_csv(book_graph)
+        names = np.unique(links[["area", "neighbour"]])
+        frame["area"] = frame["area"].map(dict(zip(frame["area"].unique(), names, strict=True)))
+    print(f"{'The book' if book_graph.exists() else 'A simulated'} graph, {len(links)} links")
+    return yc.Panel(frame, links)
 
 
 def as_sparse(matrix: BlockMatrix) -> sparse.csc_array:

@@ -64,6 +64,11 @@ class Elimination:
     upper: Mask
 
 
+def arithmetic(width: int, boundary: int) -> float:
+    """The operations that factorise a supernode, over the cube of the block size."""
+    return width**3 / 3 + width**2 * boundary + width * boundary**2
+
+
 def plan_elimination(areas: int, edges: Integers, block_size: int) -> Elimination:
     return _plan(areas, edges.astype(np.int64).tobytes(), block_size)
 
@@ -145,9 +150,8 @@ def _supernodes(areas: int, edges: Integers, block_size: int) -> list[tuple[list
     """Members and boundary of each supernode. A child joins its parent if that saves work."""
 
     def cost(width: int, boundary: int) -> float:
-        arithmetic = width**3 / 3 + width**2 * boundary + width * boundary**2
         traffic = COST_OF_MOVED_ENTRY * (block_size * (width + boundary)) ** 2
-        return block_size**3 * arithmetic + traffic + COST_OF_SUPERNODE
+        return block_size**3 * arithmetic(width, boundary) + traffic + COST_OF_SUPERNODE
 
     later: list[set[int]] = [set() for _ in range(areas)]
     for low, high in edges.tolist():
