@@ -29,7 +29,7 @@ MATRIX_SIZE = 2000
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--areas", type=int, default=world.AREAS)
-    parser.add_argument("--causes", type=int, default=world.CAUSES, help="at least 2")
+    parser.add_argument("--causes", type=int, default=world.CAUSES)
     parser.add_argument("--format", choices=["csv", "parquet"], default="csv", help="of results")
     return parser.parse_args()
 
@@ -85,11 +85,12 @@ def main(folder: Path) -> bool:
     given = arguments()
     few = max(given.causes // 10, 1)
     print(machine())
-    whole, part = (world.write(folder / f"{n}", given.areas, n) for n in (given.causes, few))
+    whole = world.write(folder / "whole", given.areas, given.causes, given.format)
+    part = world.write(folder / "part", given.areas, few, given.format)
 
     def forecast(config: Path, jobs: int) -> tuple[float, float, Path]:
         out = config.parent / f"jobs_{jobs}"
-        flags = ["--config", config, "--jobs", jobs, "--format", given.format, "--out", out]
+        flags = ["--config", config, "--jobs", jobs, "--out", out]
         return *time_command("forecast", *flags), out / f"forecast.{given.format}"
 
     small, _, _ = forecast(part, jobs=1)
