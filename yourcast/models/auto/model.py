@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from yourcast import settings
-from yourcast.arrays import Floats
 from yourcast.data.cells import UNLABELLED, describe
 from yourcast.data.graph import Graph
 from yourcast.design.formula import Formula, parse_formula
@@ -20,6 +19,7 @@ from yourcast.messages import Note
 from yourcast.models.auto import defaults
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.learning import Learned, learn
+from yourcast.models.auto.paths import Paths
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
@@ -126,7 +126,7 @@ class Auto(Model):
                     log_rate_sd=sd[rows],
                     extra_sd=np.sqrt(scatter + (counting - 1).clip(0) / (expected + 1)),
                     observed=observed,
-                    paths=partial(_paths, cause, learned, sex),
+                    paths=Paths.of(cause, learned, sex),
                     extras={"sds": Table({"part": parts}, {"sd": sizes[rows]})},
                     notes=(*design.notes, *_notes(block, cause, learned, name)),
                     family=_family(block),
@@ -145,9 +145,9 @@ class Auto(Model):
         return {"Model": "Auto", "Formula": "" if self.formula == "1" else self.formula}
 
 
-def _family(block: Block) -> tuple[str, bytes]:
+def _family(block: Block) -> tuple[str | int, ...]:
     """Populations can share parts if they have the same cause and the same age groups."""
-    return block.grid.cause, block.grid.ages.tobytes()
+    return block.grid.cause, *block.grid.ages.tolist()
 
 
 def _notes(block: Block, cause: Cause, learned: Learned, name: str) -> list[Note]:
@@ -167,9 +167,3 @@ def _notes(block: Block, cause: Cause, learned: Learned, name: str) -> list[Note
         text = "The variances did not converge, so check the data and compare with another model"
         notes.append(Note(text, (name,), serious=True))
     return notes
-
-
-def _paths(cause: Cause, learned: Learned, sex: int, n: int, rng: np.random.Generator) -> Floats:
-    rows = cause.sex == sex
-    batches = [batch[:, rows] for batch in learned.errors(CausePrior(cause), n, rng)]
-    return learned.log_rate[rows] + np.concatenate(batches)
