@@ -26,13 +26,13 @@ LINKS_PER_AREA = 829 / 191  # As in the book.
 CAUSES_AT_A_TIME = 6
 
 
-def write(folder: Path, areas: int, causes: int, results: str) -> Path:
+def write(folder: Path, data: pd.DataFrame, model: yc.GirosiKing, results: str) -> Path:
     """Write the data and the neighbours as CSV, and return a run file with this format of results."""
     folder.mkdir()
-    data, links, config = (folder / name for name in ("data.csv", "neighbours.csv", "world.toml"))
-    write_csv(pd.concat(tables(areas, causes)), data)
-    write_csv(neighbours(areas), links)
-    run = Run(data, "map", MODEL, neighbours=links, out=folder, to=TO, format=results)
+    table, links, config = (folder / name for name in ("data.csv", "neighbours.csv", "world.toml"))
+    write_csv(data, table)
+    write_csv(neighbours(data["area"].nunique()), links)
+    run = Run(table, "map", model, neighbours=links, out=folder, to=TO, format=results)
     config.write_text(run_text(run), encoding="utf-8")
     return config
 

@@ -85,14 +85,17 @@ def main(folder: Path) -> bool:
     given = arguments()
     few = max(given.causes // 10, 1)
     print(machine())
-    whole = world.write(folder / "whole", given.areas, given.causes, given.format)
-    part = world.write(folder / "part", given.areas, few, given.format)
+
+    def prepare(name: str, causes: int) -> Path:
+        data = pd.concat(world.tables(given.areas, causes))
+        return world.write(folder / name, data, world.MODEL, given.format)
 
     def forecast(config: Path, jobs: int) -> tuple[float, float, Path]:
         out = config.parent / f"jobs_{jobs}"
         flags = ["--config", config, "--jobs", jobs, "--out", out]
         return *time_command("forecast", *flags), out / f"forecast.{given.format}"
 
+    whole, part = prepare("whole", given.causes), prepare("part", few)
     small, _, _ = forecast(part, jobs=1)
     serial, serial_bytes, serial_table = forecast(whole, jobs=1)
     parallel, parallel_bytes, parallel_table = forecast(whole, jobs=2)
