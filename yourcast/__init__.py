@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from yourcast.models.baselines.pooled import Pooled
     from yourcast.models.baselines.random_walk import RandomWalk
     from yourcast.models.baselines.regressions import LeastSquares, Poisson
+    from yourcast.models.classical.apc.model import APC
+    from yourcast.models.classical.lee_carter.model import PoissonLeeCarter
     from yourcast.models.girosi_king.gibbs import Gibbs
     from yourcast.models.girosi_king.model import GirosiKing
     from yourcast.priors.smooth import Smooth
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "APC",
     "Auto",
     "Average",
     "Fit",
@@ -40,6 +43,7 @@ __all__ = [
     "LeeCarter",
     "Panel",
     "Poisson",
+    "PoissonLeeCarter",
     "Pooled",
     "RandomWalk",
     "Smooth",
@@ -56,6 +60,7 @@ __all__ = [
 
 # Loaded on first use, so that `yourcast --help` does not wait for the numerical stack.
 _HOMES = {
+    "APC": "models.classical.apc.model",
     "Auto": "models.auto.model",
     "Average": "models.average",
     "Fit": "results.fit",
@@ -65,6 +70,7 @@ _HOMES = {
     "LeeCarter": "models.baselines.lee_carter",
     "Panel": "data.panel",
     "Poisson": "models.baselines.regressions",
+    "PoissonLeeCarter": "models.classical.lee_carter.model",
     "Pooled": "models.baselines.pooled",
     "RandomWalk": "models.baselines.random_walk",
     "Smooth": "priors.smooth",

@@ -6,6 +6,8 @@ from yourcast.models.baselines.lee_carter import LeeCarter
 from yourcast.models.baselines.pooled import Pooled
 from yourcast.models.baselines.random_walk import RandomWalk
 from yourcast.models.baselines.regressions import LeastSquares, Poisson
+from yourcast.models.classical.apc.model import APC
+from yourcast.models.classical.lee_carter.model import PoissonLeeCarter
 from yourcast.models.girosi_king.gibbs import Gibbs
 from yourcast.models.girosi_king.model import GirosiKing
 
@@ -18,5 +20,7 @@ MODELS: dict[str, type[Model]] = {
     "pooled": Pooled,
     "random-walk": RandomWalk,
     "lee-carter": LeeCarter,
+    "poisson-lee-carter": PoissonLeeCarter,
+    "apc": APC,
 }
 DEFAULT_MODEL = "auto"

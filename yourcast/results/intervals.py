@@ -39,6 +39,20 @@ def forecast_table(surface: Surface, *, is_logarithm: bool) -> Table:
     return Table(surface.cells, columns | dict(surface.columns), surface.covered)
 
 
+def columns_without_exposure(expected: Floats, spread: Floats) -> dict[str, Floats]:
+    """`Surface.columns` for a model of deaths alone, whose ``log_rate`` is that of their number.
+
+    ``spread`` is the sd of the log of a single year's expected deaths.
+    """
+    rates = ["log_rate", "log_rate_sd", "rate", *(f"rate_{name}" for name in TAILS)]
+    columns = dict.fromkeys(rates, np.array(np.nan)) | {"expected_deaths": expected}
+    some = expected > 0
+    for name, tail in TAILS.items():
+        columns[f"deaths_{name}"] = bounds = np.zeros(expected.shape)
+        bounds[some] = count_quantile(tail, np.log(expected[some]), spread[some])
+    return columns
+
+
 def count_quantile(probability: float, log_mean: Floats, log_sd: Floats) -> Floats:
     """A quantile of a Poisson count whose mean is lognormal.
 

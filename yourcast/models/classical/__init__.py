@@ -1,0 +1,1 @@
+"""Age-period-cohort and Lee-Carter models, fitted by maximum likelihood."""

@@ -1,0 +1,1 @@
+"""The age-period-cohort model, for deaths with or without exposure."""

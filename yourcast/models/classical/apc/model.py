@@ -1,0 +1,183 @@
+"""The age-period-cohort model (Martínez Miranda, Nielsen and Nielsen 2015)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from yourcast import settings
+from yourcast.data import panel as panels
+from yourcast.data.panel import Panel
+from yourcast.design.formula import Formula, parse_formula
+from yourcast.errors import YourcastError
+from yourcast.messages import Note
+from yourcast.models.blocks import Block
+from yourcast.models.classical.apc.deviances import FORMS, deviance_table
+from yourcast.models.classical.apc.form import Design, Form
+from yourcast.models.classical.apc.outlook import Outlook
+from yourcast.models.classical.apc.tables import parameter_tables, recursive_tables, total_table
+from yourcast.models.classical.family import (
+    Classical,
+    by_population,
+    choices,
+    doubts,
+    residual_table,
+    wholes,
+)
+from yourcast.models.classical.population import SCALES, Population
+from yourcast.results.intervals import columns_without_exposure
+from yourcast.results.surface import Surface
+
+
+@dataclass(frozen=True, kw_only=True)
+class APC(Classical):
+    """``log E(deaths) = log(exposure) + α_a + β_t + γ_k``, by maximum likelihood.
+
+    It needs no exposure. Its forecasts do not depend on how the linear trend, which no data can
+    identify, is shared among the effects.
+
+    Attributes:
+        effects: Any of ``"age"``, ``"period"`` and ``"cohort"``. With fewer than two, ``"drift"``
+            adds linear trends on the other scales.
+        exposure: Whether to model rates, or deaths alone. By default, rates if there is exposure.
+        last_cohort: The last year of birth to forecast.
+        intercept_correction: Whether forecasts start from the last year's observed total.
+        origins: Earlier years through which to fit as well, for a recursive analysis.
+        ages: The first and last age groups to fit and forecast. By default, all.
+
+    A fit has the extra tables ``totals``, ``peaks``, ``recursive``, ``deviances``, ``residuals``
+    and ``plane``, and ``age_effects``, ``period_effects`` and ``cohort_effects`` for its effects.
+    """
+
+    effects: Sequence[str] = SCALES
+    exposure: bool | None = None
+    last_cohort: int | None = None
+    intercept_correction: bool = False
+    origins: Sequence[int] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        effects = choices("effects", self.effects, [*SCALES, "drift"])
+        if "drift" in effects and len(effects) > 2:
+            raise YourcastError("Any two effects include a drift.\nLeave it out of effects.")
+        settings.optional(settings.flag, "exposure", self.exposure)
+        settings.flag("intercept_correction", self.intercept_correction)
+        settings.assign(
+            self,
+            effects=effects,
+            last_cohort=settings.optional(settings.whole, "last_cohort", self.last_cohort),
+            origins=tuple(sorted(set(wholes("origins", self.origins)))),
+        )
+
+    def _resolved(self, panel: Panel) -> Self:
+        if self.exposure is not None:
+            return self
+        listed = panels.has_column(panel, "exposure")
+        exposed = listed and panels.last_year_with(panel, ["exposure"]) is not None
+        return replace(self, exposure=exposed)
+
+    def _formula(self) -> Formula:
+        return parse_formula("deaths ~ 1" if self.exposure is False else "1")
+
+    def _fits_each(self) -> int:
+        return len(FORMS) // 2 + len(self.origins)
+
+    def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
+        (block,) = group
+        population = Population.of(block)
+        outlook = self._outlook(population)
+        projection, estimate = outlook.projection, outlook.estimate
+        log_rate, sd = projection.log_rate[None], projection.log_rate_sd[None]
+        observed = {"deaths": block.grid.columns["deaths"]}
+        columns = {}
+        if self.exposure:
+            observed = block.observed(self._formula())
+        else:
+            spread = np.hypot(sd, estimate.extra_sd)
+            columns = columns_without_exposure(outlook.expected[None], spread)
+        forecast = outlook.covered & population.future
+        notes = doubts(estimate, outlook.design.form.scales, forecast, sd[0])
+        earlier = self._earlier(population, block.through)
+        notes += [note for other in earlier.values() for note in other.estimate.notes]
+        surface = Surface(
+            block.grid,
+            outlook.covered[None],
+            log_rate=log_rate,
+            log_rate_sd=sd,
+            extra_sd=estimate.extra_sd[None],
+            observed=observed,
+            paths=projection.paths(),
+            extras={
+                "totals": total_table(outlook),
+                **recursive_tables(earlier | {block.through: outlook}),
+                "deviances": deviance_table(population),
+                "residuals": residual_table(estimate),
+                **parameter_tables(outlook),
+            },
+            notes=(*notes, *self._notes(outlook)),
+            columns=columns,
+        )
+        return [surface]
+
+    def _outlook(self, population: Population) -> Outlook:
+        exposure = population.grid.columns["exposure"][0] if self.exposure else None
+        design = Design(Form(self.effects), population)
+        return Outlook(design, exposure, self.last_cohort, self.intercept_correction)
+
+    def _earlier(self, population: Population, through: int) -> dict[int, Outlook]:
+        """Origins from ``through`` on have nothing to add, as when a backtest sets it."""
+        outlooks = {}
+        for origin in (year for year in self.origins if year < through):
+            outlooks[origin] = outlook = self._outlook(population.through(origin))
+            try:
+                outlook.projection  # noqa: B018
+            except YourcastError as error:
+                raise YourcastError(f"At the origin {origin}: {error}") from None
+        return outlooks
+
+    def _notes(self, outlook: Outlook) -> list[Note]:
+        population, notes = outlook.population, []
+        wanted = population.covered & population.future
+        if wanted.any() and not (wanted & outlook.covered).any():
+            raise YourcastError(
+                f"No cohort of {population.name} is left to forecast.\n"
+                "Raise last_cohort, which is a year of birth, or leave the cohort out of effects."
+            )
+        if self.last_cohort is not None:
+            wanted &= population.labels("cohort")[population.index("cohort")] <= self.last_cohort
+        if (wanted & ~outlook.covered).any():
+            notes.append(Note("Without exposure, only cohorts that have had deaths are forecast"))
+        if outlook.estimate.dispersion > 1:
+            text = "Deaths are overdispersed, which the intervals allow for and the tests do not"
+            notes.append(Note(text, (population.name,)))
+        return notes
+
+    def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
+        options = [f"cohorts to {self.last_cohort}"] * (self.last_cohort is not None)
+        options += ["intercept correction"] * self.intercept_correction
+        return {
+            "Model": "Age-period-cohort" + ", of deaths without exposure" * (not self.exposure),
+            "Effects": ", ".join(self.effects),
+            "Forecast": ", ".join(options),
+            "Deviance": by_population(surfaces, self._deviance_line),
+            "Peak": by_population(surfaces, _peak_line),
+        }
+
+    def _deviance_line(self, surface: Surface) -> str:
+        columns, row = surface.extras["deviances"].columns, FORMS.index(Form(self.effects))
+
+        def test(row: int) -> str:
+            deviance, df, p = (columns[name][row] for name in ("deviance", "df", "p_value"))
+            return f"{deviance:.1f} on {df} df" + (f" (p = {p:.3f})" if df else "")
+
+        return test(row) + (f"; with all three effects, {test(0)}" if row else "")
+
+
+def _peak_line(surface: Surface) -> str:
+    peaks = surface.extras["peaks"]
+    if not peaks.kept[-1]:
+        return ""
+    names = ("year", "expected_deaths", "deaths_lower_95", "deaths_upper_95")
+    year, deaths, lower, upper = (peaks.columns[name][-1] for name in names)
+    return f"{deaths:.0f} deaths in {year} (95% interval {lower:.0f} to {upper:.0f})"

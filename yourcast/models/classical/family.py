@@ -1,0 +1,141 @@
+"""What the models that are fitted by maximum likelihood share."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from yourcast import settings
+from yourcast.arrays import Floats, Mask
+from yourcast.data.cells import LABELS
+from yourcast.errors import YourcastError
+from yourcast.messages import Note
+from yourcast.models.base import Model
+from yourcast.models.blocks import Block, Study
+from yourcast.models.classical.estimate import Estimate
+from yourcast.models.classical.population import Population, Scale
+from yourcast.parallel import Workers
+from yourcast.results.surface import Surface, Table
+
+SECONDS_PER_CELL = 2e-5
+VAGUE_SD = 3.0
+FEW_DEATHS = 5
+MOST_LINES = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Classical(Model):
+    """A Poisson model of deaths, with a free parameter for each level of each effect.
+
+    Attributes:
+        ages: The first and last age groups to fit and forecast. By default, all.
+    """
+
+    ages: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.ages is not None:
+            ages = wholes("ages", self.ages)
+            if len(ages) != 2 or ages[0] > ages[1]:
+                raise YourcastError(
+                    f"ages cannot be {self.ages!r}.\nGive the first and the last, as in [55, 89]."
+                )
+            settings.assign(self, ages=ages)
+
+    @abstractmethod
+    def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
+        """A surface for each of the populations that are fitted together."""
+
+    @abstractmethod
+    def _fits_each(self) -> int:
+        """Roughly how many times a population is fitted."""
+
+    def _joined(self) -> tuple[str, ...]:
+        return ()
+
+    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
+        groups: dict[tuple[str, ...], list[Block]] = {}
+        for whole in study.blocks:
+            for row, area in enumerate(whole.grid.areas):
+                labels = zip(LABELS, (area, whole.grid.sex, whole.grid.cause), strict=True)
+                key = tuple(label for name, label in labels if name not in self._joined())
+                groups.setdefault(key, []).append(whole.take([row], self._ages_of(whole, row)))
+        streams = workers.streams(len(groups))
+        tasks = [partial(self._fit, *task) for task in zip(groups.values(), streams, strict=True)]
+        cells = sum(block.response.values.size for group in groups.values() for block in group)
+        fitted = workers.run(tasks, SECONDS_PER_CELL * cells * self._fits_each())
+        return [surface for surfaces in fitted for surface in surfaces]
+
+    def _ages_of(self, block: Block, row: int) -> list[int]:
+        grid = block.grid
+        first, last = self.ages or grid.ages[[0, -1]]
+        chosen = grid.present[row] & (first <= grid.ages) & (grid.ages <= last)
+        if not chosen.any():
+            raise YourcastError(
+                f"There is no age group from {first} to {last} for {grid.describe(row)}.\n"
+                "Widen ages."
+            )
+        return np.flatnonzero(chosen).tolist()
+
+
+def wholes(name: str, values: object, least: int | None = 0) -> tuple[int, ...]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise YourcastError(f"{name} must be a list of whole numbers, not {values!r}.")
+    return tuple(settings.whole(f"Each of {name}", value, least) for value in values)
+
+
+def choices(name: str, values: object, known: Sequence[str]) -> tuple[str, ...]:
+    """One or more of ``known``, in its order."""
+    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if not (chosen := {settings.choice(name, value, known) for value in listed}):
+        raise YourcastError(f"{name} is empty.\nGive one or more of {', '.join(known)}.")
+    return tuple(value for value in known if value in chosen)
+
+
+def residual_table(estimate: Estimate) -> Table:
+    grid, cells = estimate.problem.population.grid, estimate.problem.cells
+    return Table({"age": grid.ages, "year": grid.years}, {"residual": estimate.residuals}, cells)
+
+
+def doubts(estimate: Estimate, scales: Sequence[Scale], forecast: Mask, sd: Floats) -> list[Note]:
+    """What was left out of a fit with effects on ``scales``, or is weak in the forecast cells."""
+    population, cells = estimate.problem.population, estimate.problem.cells
+    unseen = ~population.has("age", population.observed)
+    notes = [
+        *estimate.notes,
+        *population.note("Ages that were never observed are not forecast", "age", unseen),
+    ]
+    texts = {
+        "age": "Ages with no deaths to fit are given half a death over all their years",
+        "period": "Years with no deaths are treated as gaps",
+    }
+    for scale in scales:
+        if scale in texts:
+            empty = population.has(scale, population.observed) & ~population.has(scale, cells)
+            notes += population.note(texts[scale], scale, empty)
+    if "cohort" in scales:
+        notes += _cohort_doubts(population, cells, forecast)
+    text = f"The forecast is barely determined, with a log-rate sd above {VAGUE_SD:g}"
+    return notes + population.note(text, "age", population.has("age", forecast & (sd > VAGUE_SD)))
+
+
+def _cohort_doubts(population: Population, cells: Mask, forecast: Mask) -> list[Note]:
+    deaths = population.total("cohort", population.counts.deaths)
+    empty = population.has("cohort", population.observed) & (deaths == 0)
+    thin = population.has("cohort", forecast) & population.has("cohort", cells)
+    text = f"Cohorts are forecast from fewer than {FEW_DEATHS} deaths"
+    return [
+        *population.note("Cohorts with no deaths are not fitted", "cohort", empty, serious=False),
+        *population.note(text, "cohort", thin & (deaths < FEW_DEATHS), serious=False),
+    ]
+
+
+def by_population(surfaces: Sequence[Surface], line: Callable[[Surface], str]) -> str:
+    """A line of the summary for each population, if they are few."""
+    if len(surfaces) == 1:
+        return line(surfaces[0])
+    lines = ((s.grid.describe(0), line(s)) for s in surfaces if len(surfaces) <= MOST_LINES)
+    return "\n".join(f"{name}: {text}" for name, text in lines if text)

@@ -1,0 +1,1 @@
+"""Poisson Lee-Carter and its relatives."""

@@ -1,0 +1,116 @@
+"""A fitted structure, with the time series that carry it forward."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from yourcast.arrays import Floats, Integers
+from yourcast.design.response import FEWEST_DEATHS
+from yourcast.errors import YourcastError
+from yourcast.messages import Note
+from yourcast.models.classical.estimate import FAILURES, Estimate
+from yourcast.models.classical.lee_carter.structure import Structure
+from yourcast.models.classical.paths import NormalPaths
+from yourcast.models.classical.population import Scale
+from yourcast.models.classical.projection import Extension, Projection, extended
+from yourcast.models.classical.series import Series, weight_noise
+
+MOST_FAILED_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Component:
+    """``period_arima`` is the ``(p, d)`` of the period effects, and ``bootstrap`` counts refits."""
+
+    structure: Structure
+    estimate: Estimate
+    period_arima: tuple[int, int]
+    observed_jump_off: bool
+    bootstrap: int
+    rng: np.random.Generator
+
+    @cached_property
+    def series(self) -> dict[Scale, Series]:
+        structure = self.structure
+        noise = weight_noise(structure.population.year_weights)
+        found: dict[Scale, Series] = {}
+        found["period"] = self._series("period", structure.kappa, self.period_arima, noise)
+        if len(structure.gamma):
+            order = structure.shape.cohort_arima
+            found["cohort"] = self._series("cohort", structure.gamma[None], order, 0.0)
+        return found
+
+    @cached_property
+    def projection(self) -> Projection:
+        projection = Projection.of(self.estimate, self._extensions)
+        if len(self.structure.alpha):
+            projection = projection.with_empty_ages(self.estimate, self.structure.alpha)
+        return self._from_observed(projection) if self.observed_jump_off else projection
+
+    @cached_property
+    def paths(self) -> NormalPaths:
+        projection = self.projection
+        if not self.bootstrap:
+            return projection.paths()
+        centres = np.tile(projection.effects, (len(self._refits), 1))
+        changes = extended((self._refits - self.estimate.effects).T, self._extensions)
+        centres[:, : len(changes)] += changes.T
+        return NormalPaths(projection.predictor, centres, projection.extrapolation)
+
+    @property
+    def notes(self) -> list[Note]:
+        population, structure = self.structure.population, self.structure
+        flat = structure.cells.any(axis=1) & ~structure.trending & bool(len(structure.beta))
+        notes = population.note("Ages with deaths in only one year get no trend", "age", flat)
+        if self.bootstrap and (failed := self.bootstrap - len(self._refits)):
+            text = "Bootstrap fits that did not converge are left out, which narrows the intervals"
+            notes.append(Note(text, (f"{population.name} ({failed} of them)",), serious=True))
+        return notes
+
+    @cached_property
+    def _refits(self) -> Floats:
+        """The effects for Poisson draws about the deaths (Brouhns and others 2005), (B, size)."""
+        estimate, refits = self.estimate, []
+        # A zero where there were deaths could send an effect to minus infinity.
+        least, failed = np.minimum(estimate.deaths, FEWEST_DEATHS), 0
+        for _ in range(self.bootstrap):
+            deaths = np.maximum(self.rng.poisson(estimate.deaths), least)
+            try:
+                refits.append(estimate.problem.maximum(deaths, estimate.effects).mean.effects)
+            except FAILURES:
+                if (failed := failed + 1) > MOST_FAILED_SHARE * self.bootstrap:
+                    raise YourcastError(
+                        f"Over {MOST_FAILED_SHARE:.0%} of the bootstrap fits of "
+                        f"{self.structure.population.name} did not converge.\nLeave out bootstrap, "
+                        "merge sparse age groups, or use a simpler variant."
+                    ) from None
+        return np.array(refits)
+
+    @cached_property
+    def _extensions(self) -> list[Extension]:
+        positions = {"period": self.structure.kappa, "cohort": self.structure.gamma[None]}
+        return [Extension.of(positions[scale], series) for scale, series in self.series.items()]
+
+    def _series(
+        self, scale: Scale, positions: Integers, order: tuple[int, int], noise: Floats | float
+    ) -> Series:
+        population, (lags, differences) = self.structure.population, order
+        seen = population.has(scale, self.structure.cells)
+        if seen.sum() < (needed := lags + differences + 2):
+            raise YourcastError(
+                f"An ARIMA({lags}, {differences}, 0) needs {needed} {scale}s with deaths, and "
+                f"there are {seen.sum()} for {population.name}.\nUse a simpler model."
+            )
+        series = Series(self.estimate.effects[positions], seen, bool(differences), noise=noise)
+        return series.with_autoregression(lags)
+
+    def _from_observed(self, projection: Projection) -> Projection:
+        """Add each age's residual in the last year to its forecast, with that residual's noise."""
+        population = self.structure.population
+        counts, last = population.counts, np.flatnonzero(~population.future)[-1]
+        deaths, expected = counts.deaths[:, last], counts.expected(projection.log_rate)[:, last]
+        trust = (deaths > 0) / (1 + weight_noise(population.year_weights)[last])
+        residuals = np.log(np.where(deaths > 0, deaths / expected, 1))
+        sds = np.sqrt(np.log1p(1 / expected) + self.estimate.extra_sd[:, 0] ** 2)
+        return projection.shifted(population.future, trust * residuals, trust * sds)

@@ -1,0 +1,200 @@
+"""Lee-Carter by maximum likelihood (Brouhns, Denuit and Vermunt 2002), and its relatives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import get_args
+
+import numpy as np
+
+from yourcast import settings
+from yourcast.arrays import Floats
+from yourcast.data.cells import LABELS
+from yourcast.design.formula import Formula, parse_formula
+from yourcast.errors import YourcastError
+from yourcast.messages import counted, listing
+from yourcast.models.baselines.lee_carter import JumpOff
+from yourcast.models.blocks import Block
+from yourcast.models.classical.family import Classical, by_population, choices, doubts, wholes
+from yourcast.models.classical.lee_carter.component import Component
+from yourcast.models.classical.lee_carter.pooling import pooled
+from yourcast.models.classical.lee_carter.structure import SHAPES, Shape, Structure
+from yourcast.models.classical.lee_carter.tables import tables
+from yourcast.models.classical.paths import CoherentPaths
+from yourcast.models.classical.population import Population
+from yourcast.results.intervals import TAILS
+from yourcast.results.surface import Surface
+
+RANDOM_WALK = (0, 1)
+STATIONARY = (1, 0)
+USUAL_STRATA = ("area", "sex")
+FEWEST_REFITS = 20
+PATHS_FOR_INTERVALS = 2000
+MOST_LAGS = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoissonLeeCarter(Classical):
+    """Poisson deaths with ``log(rate) = α_a + β_a κ_t``, and ``κ`` a random walk with drift.
+
+    Attributes:
+        variant: ``"lee-carter"``; ``"renshaw-haberman"``, which adds a cohort effect ``γ``;
+            ``"apc"``, which is that with ``β = 1``; ``"cbd"``, a line in age each year; ``"m7"``, a
+            parabola each year and ``γ``; or ``"li-lee"``, in which populations share a trend.
+        ages: The first and last age groups to fit and forecast. By default, all.
+        clip: How many of the oldest cohorts, and of the youngest, to leave out of the fit.
+        jump_off: Whether forecasts start from the last year's ``"fitted"`` or ``"observed"`` rates.
+        bootstrap: How many refits to take the estimation error from. With 0, it is normal.
+        cohort_arima: ``[p, d]``, for the ARIMA(p, d, 0) of ``γ``. By default ``[1, 1]``, and
+            ``[2, 0]`` for M7.
+        cohort_trend: Whether Renshaw-Haberman's ``γ`` may have a linear trend.
+        strata: The labels across which Li-Lee shares its trend. By default, area and sex.
+
+    A fit has the extra tables ``age_effects``, ``period_effects``, ``time_series``, ``criteria``
+    and ``residuals``, and ``cohort_effects`` if it has them.
+    """
+
+    variant: str = "lee-carter"
+    clip: int = 0
+    jump_off: JumpOff = "fitted"
+    bootstrap: int = 0
+    cohort_arima: Sequence[int] | None = None
+    cohort_trend: bool = True
+    strata: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        shape = SHAPES[settings.choice("variant", self.variant, SHAPES)]
+        settings.choice("jump_off", self.jump_off, get_args(JumpOff))
+        settings.flag("cohort_trend", self.cohort_trend)
+        for name in ("clip", "bootstrap"):
+            settings.assign(self, **{name: settings.whole(name, getattr(self, name), least=0)})
+        if 0 < self.bootstrap < FEWEST_REFITS:
+            raise YourcastError(
+                f"{self.bootstrap} refits are too few for intervals.\n"
+                f"Set bootstrap to {FEWEST_REFITS} or more; 200 is usual."
+            )
+        misplaced = {
+            "cohort_arima": self.cohort_arima is not None and not shape.cohort_trends,
+            "cohort_trend": not self.cohort_trend and self.variant != "renshaw-haberman",
+            "strata": self.strata is not None and self.variant != "li-lee",
+        }
+        if names := [name for name, wrong in misplaced.items() if wrong]:
+            raise YourcastError(
+                f"The variant '{self.variant}' has no use for {listing(names)}.\n"
+                "Leave it out, or choose another variant."
+            )
+        if self.strata is not None:
+            settings.assign(self, strata=choices("strata", self.strata, LABELS))
+        if self.cohort_arima is not None:
+            order = wholes("cohort_arima", self.cohort_arima)
+            if len(order) != 2 or order[0] > MOST_LAGS or order[1] > 1:
+                raise YourcastError(
+                    f"cohort_arima cannot be {self.cohort_arima!r}.\nGive [p, d], with at most "
+                    f"{MOST_LAGS} lags and 0 or 1 differences."
+                )
+            settings.assign(self, cohort_arima=order)
+
+    def _formula(self) -> Formula:
+        return parse_formula("1")
+
+    def _joined(self) -> tuple[str, ...]:
+        return tuple(self.strata or USUAL_STRATA) if self.variant == "li-lee" else ()
+
+    def _fits_each(self) -> int:
+        return 1 + self.bootstrap
+
+    @property
+    def _shape(self) -> Shape:
+        shape = SHAPES[self.variant]
+        if self.cohort_arima is not None:
+            shape = replace(shape, cohort_arima=(self.cohort_arima[0], self.cohort_arima[1]))
+        return shape if self.cohort_trend else replace(shape, cohort_trends=2)
+
+    def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
+        members = [Population.of(block) for block in group]
+        if self.variant != "li-lee":
+            own = self._component(members[0], RANDOM_WALK, rng)
+            return [self._simulated(self._surface(group[0], own), rng)]
+
+        common = self._component(pooled(members), RANDOM_WALK, rng, jump_off="fitted")
+        projection, predictor = common.projection, common.paths.predictor
+        trend = projection.log_rate - projection.effects[common.structure.alpha][:, None]
+        errors = replace(predictor, offset=predictor.offset - projection.log_rate)
+        surfaces = []
+        for number, (block, member) in enumerate(zip(group, members, strict=True)):
+            own = self._component(member, STATIONARY, rng, trend)
+            surface = self._surface(block, own, common)
+            surface = replace(
+                surface,
+                paths=CoherentPaths(replace(common.paths, predictor=errors), own.paths, number),
+                family=f"li-lee: {members[0].name}",
+            )
+            surfaces.append(self._simulated(surface, rng))
+        return surfaces
+
+    def _component(
+        self,
+        population: Population,
+        period_arima: tuple[int, int],
+        rng: np.random.Generator,
+        offset: Floats | float = 0.0,
+        jump_off: JumpOff | None = None,
+    ) -> Component:
+        structure = Structure(self._shape, population, self.clip, offset)
+        remedy = "Leave out sparse ages with ages, or use the model bayes-lee-carter or auto."
+        if self.variant == "renshaw-haberman" and self.cohort_trend:
+            remedy = (
+                "The period and cohort trends may be trading off without end. Set cohort_trend = "
+                "false, or leave out sparse ages and cohorts with ages and clip."
+            )
+        observed = (jump_off or self.jump_off) == "observed"
+        estimate = structure.estimate(remedy)
+        return Component(
+            structure, estimate, period_arima, observed, self.bootstrap, rng.spawn(1)[0]
+        )
+
+    def _surface(self, block: Block, own: Component, common: Component | None = None) -> Surface:
+        population, sd, notes = own.structure.population, own.projection.log_rate_sd, [*own.notes]
+        if common:
+            sd = np.hypot(sd, common.projection.log_rate_sd)
+            notes += [*common.estimate.notes, *common.notes]
+        forecast = population.covered & population.future
+        notes += doubts(own.estimate, self._shape.scales, forecast, sd)
+        return Surface(
+            block.grid,
+            population.covered[None],
+            log_rate=own.projection.log_rate[None],
+            log_rate_sd=sd[None],
+            extra_sd=own.estimate.extra_sd[None],
+            observed=block.observed(self._formula()),
+            paths=own.paths,
+            extras=tables(own, common),
+            notes=tuple(notes),
+        )
+
+    def _simulated(self, surface: Surface, rng: np.random.Generator) -> Surface:
+        """With the intervals of its own paths, if a bootstrap keeps those from being normal."""
+        if not self.bootstrap:
+            return surface
+        paths = surface.paths(PATHS_FOR_INTERVALS, rng)
+        tails = list(TAILS.values())
+        quantiles = dict(zip(tails, np.quantile(paths, tails, axis=0), strict=True))
+        return replace(surface, log_rate_sd=paths.std(axis=0), quantiles=quantiles)
+
+    def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
+        shape = self._shape
+        cohort = "ARIMA({}, {}, 0)".format(*shape.cohort_arima)
+        return {
+            "Model": shape.title,
+            "Common to": ", ".join(f"every {label}" for label in self._joined()),
+            "Cohorts": cohort * bool(shape.cohort_trends),
+            "Left out": f"{counted(self.clip, 'cohort')} at each end" * bool(self.clip),
+            "Jump-off": self.jump_off,
+            "Bootstrap": f"{self.bootstrap:,} refits" * bool(self.bootstrap),
+            "Deviance": by_population(surfaces, _deviance_line),
+        }
+
+
+def _deviance_line(surface: Surface) -> str:
+    found = {name: values[0] for name, values in surface.extras["criteria"].columns.items()}
+    return f"{found['deviance']:.2f} on {found['cells'] - found['parameters']} df"
