@@ -1,8 +1,7 @@
 """Averages of models (Girosi and King 2008, section 12.1)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -17,6 +16,7 @@ from yourcast.messages import counted, listing
 from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers
+from yourcast.records import Record
 from yourcast.results.surface import Surface
 
 
@@ -113,7 +113,7 @@ class Average(Model):
             ),
             extra_sd=np.sqrt(each("extra_sd") ** 2 @ shares),
             observed=block.observed(self._formula()),
-            paths=partial(_paths, members, shares),
+            paths=MixturePaths(block.grid.shape, shares, tuple(m.paths() for m in members)),
         )
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
@@ -146,12 +146,38 @@ class _Pieces:
             whole[areas, ages] = getattr(surface, name)
         return whole
 
+    def paths(self) -> tuple["PlacedPaths", ...]:
+        leaders: dict[object, int] = {}
+        return tuple(
+            PlacedPaths(s.paths, areas, ages, leaders.setdefault(s.family or index, index))
+            for index, (s, areas, ages) in enumerate(self.pieces)
+        )
 
-def _paths(members: Sequence[_Pieces], shares: Floats, n: int, rng: np.random.Generator) -> Floats:
-    paths = np.zeros((n, *members[0].shape))
-    picks = rng.choice(len(members), size=n, p=shares)
-    for pick in np.unique(picks):
-        draws = np.flatnonzero(picks == pick)[:, None, None]
-        for surface, areas, ages in members[pick].pieces:
-            paths[draws, areas, ages] = surface.paths(len(draws), rng)
-    return paths
+
+@dataclass(frozen=True)
+class PlacedPaths(Record, kind="placed"):
+    """The ``paths`` of some ``areas``, (C, 1), and ``ages``. A ``stream`` varies together."""
+
+    paths: Callable[[int, np.random.Generator], Floats]
+    areas: Integers
+    ages: Integers
+    stream: int
+
+
+@dataclass(frozen=True)
+class MixturePaths(Record, kind="mixture"):
+    """Each draw, of ``shape`` (C, A, T), comes from one of the ``members``, by their ``shares``."""
+
+    shape: tuple[int, int, int]
+    shares: Floats
+    members: tuple[tuple[PlacedPaths, ...], ...]
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        paths = np.zeros((n, *self.shape))
+        picks = rng.choice(len(self.members), size=n, p=self.shares)
+        for pick in np.unique(picks):
+            draws, seed = np.flatnonzero(picks == pick)[:, None, None], rng.integers(2**63)
+            for piece in self.members[pick]:
+                own = np.random.default_rng([seed, piece.stream])
+                paths[draws, piece.areas, piece.ages] = piece.paths(len(draws), own)
+        return paths

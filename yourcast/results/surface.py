@@ -10,6 +10,7 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.cells import LABELS
 from yourcast.data.grid import Grid
 from yourcast.messages import Note
+from yourcast.records import in_row_order
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,11 @@ class Surface:
 
     ``extra_sd`` is the scatter of a single year's log rate around it, beyond that of counting.
     ``observed`` has the data to show beside it, and ``extras`` the model's own tables.
-    ``paths`` makes any number of joint draws, (n, C, A, T). ``quantiles`` are by probability, for
-    a posterior that is not normal. ``chains`` has a sampler's draws, (chain, draw, C, ...), of the
-    extras with the same names. Surfaces of one ``family`` get the same random numbers in draws, so
-    that they can vary together. ``columns`` replace those of the forecast table that the model
-    works out in its own way.
+    ``paths``, a `Record`, makes any number of joint draws, (n, C, A, T). ``quantiles`` are by
+    probability, for a posterior that is not normal. ``chains`` has a sampler's draws, (chain, draw,
+    C, ...), of the extras with the same names. Surfaces of one ``family`` get the same random
+    numbers in draws, so that they can vary together. ``columns`` replace those of the forecast
+    table that the model works out in its own way.
     """
 
     grid: Grid
@@ -48,9 +49,22 @@ class Surface:
     family: Hashable = None
     columns: Mapping[str, Floats] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        in_row_order(vars(self)["paths"])
+
     @property
     def cells(self) -> dict[str, Integers]:
         return {"age": self.grid.ages, "year": self.grid.years}
+
+
+def flatten(grid: Grid, table: Table) -> tuple[dict[str, np.ndarray], Integers]:
+    """The table's axes and columns, with a value for each row, and each area's number of rows."""
+    shape = (len(grid.areas), *(len(labels) for labels in table.axes.values()))
+    kept = np.broadcast_to(table.kept, shape)
+    axes = np.meshgrid(*map(np.asarray, table.axes.values()), indexing="ij", sparse=True)
+    named = [*zip(table.axes, axes, strict=True), *table.columns.items()]
+    columns = {name: np.broadcast_to(values, shape)[kept] for name, values in named}
+    return columns, kept.reshape(len(kept), -1).sum(axis=1)
 
 
 def stack(parts: Sequence[tuple[Grid, Table]]) -> pd.DataFrame:
@@ -59,12 +73,10 @@ def stack(parts: Sequence[tuple[Grid, Table]]) -> pd.DataFrame:
     pieces: dict[str, list[np.ndarray]] = {}
     sizes = []
     for grid, table in parts:
-        shape = (len(grid.areas), *(len(labels) for labels in table.axes.values()))
-        kept = np.broadcast_to(table.kept, shape)
-        sizes.append(kept.reshape(len(kept), -1).sum(axis=1))
-        axes = np.meshgrid(*map(np.asarray, table.axes.values()), indexing="ij", sparse=True)
-        for name, values in [*zip(table.axes, axes, strict=True), *table.columns.items()]:
-            pieces.setdefault(name, []).append(np.broadcast_to(values, shape)[kept])
+        flat, by_area = flatten(grid, table)
+        sizes.append(by_area)
+        for name, values in flat.items():
+            pieces.setdefault(name, []).append(values)
 
     population = np.repeat(np.arange(len(populations)), np.concatenate(sizes))
     rank = np.argsort(sorted(range(len(populations)), key=populations.__getitem__))

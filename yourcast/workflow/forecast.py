@@ -5,6 +5,7 @@ from pathlib import Path
 
 from yourcast.data.cells import LABELS, UNLABELLED
 from yourcast.results.fit import Fit
+from yourcast.storage.layout import FIT
 from yourcast.workflow.csv_file import write_csv
 from yourcast.workflow.folder import Written, file_stem, output_folder, refuse_overwriting
 from yourcast.workflow.run_file import Run, run_text
@@ -33,7 +34,8 @@ def write_results(fit: Fit, folder: Path, plots: int, caption: str = "") -> list
     write_csv(table, folder / "forecast.csv")
     summary = "\n\n".join(filter(None, [caption, fit.summary()]))
     (folder / "summary.txt").write_text(summary + "\n", encoding="utf-8")
-    files = ["forecast.csv", "summary.txt"]
+    fit.save(folder / FIT)
+    files = ["forecast.csv", "summary.txt", FIT]
     taken: set[str] = set()
     for area, sex, cause in table.groupby(list(LABELS))["deaths"].sum().nlargest(plots).index:
         from matplotlib.figure import Figure

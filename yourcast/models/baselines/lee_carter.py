@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
@@ -16,6 +15,7 @@ from yourcast.models.baselines.extrapolation import Extrapolation
 from yourcast.models.baselines.scatter import beyond_counting
 from yourcast.models.baselines.walk import FEWEST_YEARS, Walks
 from yourcast.models.blocks import Block
+from yourcast.records import Record
 from yourcast.results.life_table import life_expectancy
 from yourcast.results.surface import Surface, Table
 
@@ -90,7 +90,7 @@ class LeeCarter(Extrapolation):
             log_rate_sd=np.hypot(step_sd * np.sqrt(walks.spread[:, :1]), jump_off_sd),
             extra_sd=beyond_counting(variance, block.response),
             observed=block.observed(self._formula()),
-            paths=partial(_paths, log_rate, beta, walks, jump_off_sd),
+            paths=LeeCarterPaths(log_rate, beta, walks.values, jump_off_sd),
             extras={
                 "age_effects": Table(
                     {"age": grid.ages} | components, {"alpha": alpha, "beta": beta}
@@ -155,8 +155,18 @@ class LeeCarter(Extrapolation):
         }
 
 
-def _paths(
-    mean: Floats, beta: Floats, walks: Walks, jump_off_sd: Floats, n: int, rng: np.random.Generator
-) -> Floats:
-    offsets = jump_off_sd * rng.normal(size=(n, *mean.shape[:2], 1))
-    return mean + beta @ walks.deviations(n, rng) + offsets
+@dataclass(frozen=True)
+class LeeCarterPaths(Record, kind="lee-carter"):
+    """``mean``, plus ``beta``, (C, A, K), times walks that go on from ``gamma``, (C, K, T).
+
+    ``gamma`` is NaN in years not fitted. Each cross section's error at the jump-off lasts.
+    """
+
+    mean: Floats
+    beta: Floats
+    gamma: Floats
+    jump_off_sd: Floats
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        offsets = self.jump_off_sd * rng.normal(size=(n, *self.mean.shape[:2], 1))
+        return self.mean + self.beta @ Walks(self.gamma).deviations(n, rng) + offsets

@@ -18,6 +18,7 @@ from yourcast.models.base import Model
 from yourcast.models.baselines.scatter import beyond_counting
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers
+from yourcast.records import Record
 from yourcast.results.surface import Surface, Table
 
 SECONDS_PER_CELL = 1e-6
@@ -97,7 +98,7 @@ class Pooled(Model):
             log_rate_sd=np.sqrt((loadings**2).sum(axis=2) + (own**2).sum(axis=2)),
             extra_sd=beyond_counting(variance, response),
             observed=block.observed(formula),
-            paths=partial(_paths, log_rate, loadings, own),
+            paths=PooledPaths(log_rate, loadings, own),
             extras={
                 "coefficients": Table(
                     {**ages, "term": design.names}, {"coefficient": coefficients}, has
@@ -186,7 +187,18 @@ def _departures(
     return np.stack(np.broadcast_arrays(np.sqrt(variance), trend_sd), axis=2), variance
 
 
-def _paths(mean: Floats, shared: Floats, own: Floats, n: int, rng: np.random.Generator) -> Floats:
-    by_age = rng.normal(size=(n, 1, shared.shape[1], 1, shared.shape[2]))
-    by_section = rng.normal(size=(n, *own.shape[:2], 1, own.shape[2]))
-    return mean + (by_age @ shared + by_section @ own)[..., 0, :]
+@dataclass(frozen=True)
+class PooledPaths(Record, kind="pooled"):
+    """``mean``, plus loadings, (C, A, K, T), on standard normals.
+
+    Those of ``shared`` are drawn once for each age, and those of ``own`` for each cross section.
+    """
+
+    mean: Floats
+    shared: Floats
+    own: Floats
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        by_age = rng.normal(size=(n, 1, self.shared.shape[1], 1, self.shared.shape[2]))
+        by_section = rng.normal(size=(n, *self.own.shape[:2], 1, self.own.shape[2]))
+        return self.mean + (by_age @ self.shared + by_section @ self.own)[..., 0, :]

@@ -1,7 +1,7 @@
 """The random walk with drift."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from yourcast.messages import listing
 from yourcast.models.baselines.extrapolation import Extrapolation
 from yourcast.models.baselines.walk import FEWEST_YEARS, Walks
 from yourcast.models.blocks import Block
+from yourcast.records import Record
 from yourcast.results.surface import Surface, Table
 
 
@@ -41,7 +42,7 @@ class RandomWalk(Extrapolation):
             log_rate_sd=sd[..., None] * np.sqrt(walks.spread),
             extra_sd=np.zeros(()),
             observed=block.observed(self._formula()),
-            paths=partial(_paths, block.response.values),
+            paths=WalkPaths(block.response.values),
             extras={"drift": Table({"age": grid.ages}, yearly)},
         )
 
@@ -49,6 +50,12 @@ class RandomWalk(Extrapolation):
         return {"Model": "Random walk with drift"}
 
 
-def _paths(values: Floats, n: int, rng: np.random.Generator) -> Floats:
-    walks = Walks(values)
-    return walks.mean + walks.deviations(n, rng)
+@dataclass(frozen=True)
+class WalkPaths(Record, kind="random-walk"):
+    """Walks through ``values``, (C, A, T), which are NaN where nothing was observed."""
+
+    values: Floats
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        walks = Walks(self.values)
+        return walks.mean + walks.deviations(n, rng)

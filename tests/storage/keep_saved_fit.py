@@ -1,0 +1,37 @@
+"""Add a saved fit that every later version must open, and never replace one.
+
+python -m tests.storage.keep_saved_fit NAME "yc.LeeCarter(components=2)"
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import yourcast as yc
+from tests.helpers import small_panel
+
+SAVED = Path(__file__).parent / "saved"
+
+
+def numbers(fit):
+    """What must never change when the fit is opened."""
+    columns = ["age", "year", "deaths", "log_rate", "log_rate_sd", "rate_upper_95"]
+    return fit.forecast()[columns].to_numpy()
+
+
+def keep(name, model):
+    path = SAVED / f"{name}.yourcast"
+    if path.exists():
+        sys.exit(f"{path} exists, and must stay as it is. Choose another name.")
+    panel = small_panel(areas=2, missing=0, ages=[50, 60, 70], since=1995, to=2007)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", yc.YourcastWarning)
+        fit = model.fit(panel)
+    fit.save(path)
+    np.save(path.with_suffix(".npy"), numbers(fit))
+
+
+if __name__ == "__main__":
+    keep(sys.argv[1], eval(sys.argv[2], {"yc": yc}))

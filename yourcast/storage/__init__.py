@@ -1,0 +1,1 @@
+"""Opening saved fits, and keeping the blocks of a run."""

@@ -1,0 +1,11 @@
+"""Where the fit is in the output folder of a forecast."""
+
+from pathlib import Path
+
+FIT = "fit.yourcast"
+BLOCKS = "fit-blocks"
+BLOCK_SUFFIX = ".block"
+
+
+def block_path(folder: Path, name: str) -> Path:
+    return folder / BLOCKS / f"{name}{BLOCK_SUFFIX}"

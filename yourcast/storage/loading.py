@@ -1,0 +1,97 @@
+"""Opening a saved fit, or the output folder of a forecast."""
+
+import os
+import warnings
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from yourcast.data.panel import Panel
+from yourcast.errors import YourcastError, YourcastWarning
+from yourcast.models.average import Average
+from yourcast.models.catalogue import MODELS
+from yourcast.priors.smooth import Smooth
+from yourcast.results.archive import open_archive
+from yourcast.results.encoding import require_known
+from yourcast.results.fit import Fit
+from yourcast.results.surface import Surface
+from yourcast.storage import layout
+from yourcast.storage.deferred import Deferred, DeferredPanel, deferred_surfaces
+
+_CLASSES: list[type] = [*MODELS.values(), Average, Smooth]
+SETTINGS = {cls.__name__: cls for cls in _CLASSES}
+MOST_BYTES_AT_ONCE = 250e6
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a file that `Fit.save` wrote, or the output folder of ``yourcast forecast``.
+
+    Nothing in the file is run as code. A fit of over 250 MB is read as its parts are used, so its
+    files must stay in place.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise YourcastError(f"load needs the path of a file or folder, not {path!r}.")
+    file = _fit_file(Path(path).expanduser())
+    with open_archive(file, "fit", SETTINGS) as archive:
+        content = archive.content
+        file = file.absolute()
+        blocks = _block_files(file, content.pop("blocks", []))
+        require_known(content, Fit, "fit")
+        lazily = sum(part.stat().st_size for part in (file, *blocks)) > MOST_BYTES_AT_ONCE
+        panel = content.pop("panel")
+        panel = Deferred(file, "fit", panel) if lazily else archive.decode(panel)
+        del content["surfaces"]
+        values = {name: archive.decode(node) for name, node in content.items()}
+        read = deferred_surfaces if lazily else read_surfaces
+        sources = [(block, "block") for block in blocks] or [(file, "fit")]
+        values["surfaces"] = [surface for source in sources for surface in read(*source)]
+        values["panel"] = DeferredPanel(partial(_panel, panel))
+        names = {field.name.lstrip("_"): field.name for field in fields(Fit)}
+        return Fit(**{names[name]: value for name, value in values.items()})
+
+
+def read_surfaces(path: Path, holds: str) -> list[Surface]:
+    with open_archive(path, holds) as archive:
+        return list(archive.decode(archive.content["surfaces"]))
+
+
+def _fit_file(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    if (path / layout.FIT).exists():
+        return path / layout.FIT
+    if (path / layout.BLOCKS).is_dir():
+        raise YourcastError(
+            f"The run in {path} has not finished.\nIf it stopped, give the same command again to "
+            "resume it."
+        )
+    raise YourcastError(
+        f"{path} holds no fit.\nGive the output folder of yourcast forecast, or a file that "
+        "fit.save wrote."
+    )
+
+
+def _block_files(file: Path, names: list[str]) -> list[Path]:
+    blocks = [layout.block_path(file.parent, name) for name in names]
+    if not all(map(str.isalnum, names)) or not all(map(Path.is_file, blocks)):
+        raise YourcastError(
+            f"{file} needs blocks that are missing from the folder {layout.BLOCKS} beside it.\n"
+            "Copy the whole output folder, or give the same command again to restore them."
+        )
+    return blocks
+
+
+def _panel(saved: Any) -> Panel:
+    saved = saved.read() if isinstance(saved, Deferred) else saved
+    columns = {
+        name: pd.Index([*column["labels"], None], dtype=object)[column["codes"]]
+        if isinstance(column, dict)
+        else column
+        for name, column in saved["columns"].items()
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", YourcastWarning)  # The fit's notes have them.
+        return Panel(pd.DataFrame(columns), saved["graph"] and saved["graph"].to_frame())
