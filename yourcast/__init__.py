@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from yourcast.models.baselines.pooled import Pooled
     from yourcast.models.baselines.random_walk import RandomWalk
     from yourcast.models.baselines.regressions import LeastSquares, Poisson
+    from yourcast.models.bayesian.apc import BayesAPC
+    from yourcast.models.bayesian.correlated import CorrelatedAPC
+    from yourcast.models.bayesian.lee_carter import BayesLeeCarter
     from yourcast.models.classical.apc.model import APC
     from yourcast.models.classical.lee_carter.model import PoissonLeeCarter
     from yourcast.models.girosi_king.gibbs import Gibbs
@@ -36,6 +39,9 @@ __all__ = [
     "APC",
     "Auto",
     "Average",
+    "BayesAPC",
+    "BayesLeeCarter",
+    "CorrelatedAPC",
     "Fit",
     "Gibbs",
     "GirosiKing",
@@ -63,6 +69,9 @@ _HOMES = {
     "APC": "models.classical.apc.model",
     "Auto": "models.auto.model",
     "Average": "models.average",
+    "BayesAPC": "models.bayesian.apc",
+    "BayesLeeCarter": "models.bayesian.lee_carter",
+    "CorrelatedAPC": "models.bayesian.correlated",
     "Fit": "results.fit",
     "Gibbs": "models.girosi_king.gibbs",
     "GirosiKing": "models.girosi_king.model",

@@ -10,7 +10,7 @@ import typer
 from yourcast import __version__
 from yourcast.errors import YourcastError, YourcastWarning
 
-VERBS = ("demo", "check", "forecast", "report", "calibrate", "backtest")
+VERBS = ("demo", "check", "forecast", "report", "calibrate", "backtest", "convert")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for verb in VERBS:

@@ -8,7 +8,10 @@ import typer
 if TYPE_CHECKING:
     from yourcast.workflow.folder import Written
 
-MODEL_NAMES = "auto, map, gibbs, least-squares, poisson, pooled, random-walk or lee-carter"
+MODEL_NAMES = (
+    "auto, map, gibbs, least-squares, poisson, pooled, random-walk, lee-carter, "
+    "poisson-lee-carter, bayes-lee-carter, apc, bayes-apc or correlated-apc"
+)
 
 
 def option(text: str, metavar: str) -> object:

@@ -65,7 +65,11 @@ class Constraints:
 
     def restrict(self, precision: Floats) -> Floats:
         """``B' precision B``."""
-        return self.reduce(self.reduce(precision).T)
+        bound = precision[self._bound]
+        restricted = precision.take(self._free, axis=0).take(self._free, axis=1)
+        half = bound[:, self._free] + bound[:, self._bound] @ self._follow / 2
+        restricted += np.vstack([self._follow, half]).T @ np.vstack([half, self._follow])
+        return restricted
 
     def null_space(self, precision: Floats) -> Floats:
         """Orthonormal columns for the steps that neither these nor ``precision`` hold."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import log
 
 import numpy as np
 
@@ -58,15 +59,14 @@ class Exchangeable:
     @property
     def log_determinant(self) -> float:
         """Summed over the cells, or one cell's if ``diagonal`` is a number."""
-        return float(np.log(self._diagonals).sum() + np.log(self._remainder).sum())
-
-    @cached_property
-    def _diagonals(self) -> Floats:
-        return self.diagonal * np.ones((self.strata, 1))
+        if isinstance(self.diagonal, float):
+            remainder = 1 - self.common * self.strata / self.diagonal
+            return self.strata * log(self.diagonal) + log(remainder)
+        return float(np.log(self.diagonal).sum() + np.log(self._remainder).sum())
 
     @cached_property
     def _remainder(self) -> Floats:
-        return 1 - self.common * (1 / self._diagonals).sum(axis=0)
+        return 1 - self.common * (np.ones((self.strata, 1)) / self.diagonal).sum(axis=0)
 
     @cached_property
     def _root_common(self) -> Floats:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, Self, TypeVar
 
 import numpy as np
-from scipy.special import betaln, digamma, gammaln
+from scipy.special import betaln, digamma, gammaln, xlogy
 
 from yourcast.arrays import Floats, Mask
 
@@ -59,12 +60,24 @@ class Counts:
         """Each cell's, weighted, with its constant terms."""
         deaths, mean = self.deaths, self.expected(log_rate)
         size = 1 / np.where(dispersion > 0, dispersion, 1.0)
-        poisson = deaths * np.log(mean) - mean - gammaln(deaths + 1)
+        poisson = deaths * np.log(mean) - mean - self._log_factorial
         if not np.any(dispersion):
             return self.weights * poisson
         mixed = -betaln(size, deaths + 1) - np.log(deaths + size)
         mixed -= size * np.log1p(mean / size) + deaths * np.log1p(size / mean)
         return self.weights * np.where(dispersion > 0, mixed, poisson)
+
+    def saturated(self) -> Floats:
+        """The Poisson log likelihood of each cell at its own best rate."""
+        return self.weights * (xlogy(self.deaths, self.deaths) - self.deaths - self._log_factorial)
+
+    def skew(self, log_rate: Floats) -> Floats | float:
+        """The slope of the log of the Poisson likelihood's curvature."""
+        return 1.0
+
+    @cached_property
+    def _log_factorial(self) -> Floats:
+        return gammaln(self.deaths + 1)
 
     def working(self, log_rate: Floats, dispersion: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """The response and precision of normal data with this likelihood's slope and curvature.

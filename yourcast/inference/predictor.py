@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.records import Record
@@ -127,6 +128,11 @@ class Rows:
         """The diagonal of ``J covariance J'``."""
         places, products = self._pairs
         return 2 * (covariance.take(places) * products).sum(axis=0)
+
+    def sparse(self) -> coo_array:
+        cells = np.arange(self.columns[0].size)
+        places = np.tile(cells, len(self.columns)), self.columns.ravel()
+        return coo_array((self.values.ravel(), places), shape=(len(cells), self.size))
 
     def pooled(self, weights: Floats) -> "Rows":
         """The weighted sums of the rows along their first axis."""

@@ -6,6 +6,9 @@ from yourcast.models.baselines.lee_carter import LeeCarter
 from yourcast.models.baselines.pooled import Pooled
 from yourcast.models.baselines.random_walk import RandomWalk
 from yourcast.models.baselines.regressions import LeastSquares, Poisson
+from yourcast.models.bayesian.apc import BayesAPC
+from yourcast.models.bayesian.correlated import CorrelatedAPC
+from yourcast.models.bayesian.lee_carter import BayesLeeCarter
 from yourcast.models.classical.apc.model import APC
 from yourcast.models.classical.lee_carter.model import PoissonLeeCarter
 from yourcast.models.girosi_king.gibbs import Gibbs
@@ -21,6 +24,9 @@ MODELS: dict[str, type[Model]] = {
     "random-walk": RandomWalk,
     "lee-carter": LeeCarter,
     "poisson-lee-carter": PoissonLeeCarter,
+    "bayes-lee-carter": BayesLeeCarter,
     "apc": APC,
+    "bayes-apc": BayesAPC,
+    "correlated-apc": CorrelatedAPC,
 }
 DEFAULT_MODEL = "auto"

@@ -1,0 +1,1 @@
+"""Models made of age, period and cohort effects with random-walk priors."""

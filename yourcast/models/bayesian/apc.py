@@ -1,0 +1,159 @@
+"""The Bayesian age-period-cohort model of BAMP (Schmid and Held 2007)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, get_args
+
+import numpy as np
+
+from yourcast import settings
+from yourcast.arrays import Floats
+from yourcast.design.formula import Formula, parse_formula
+from yourcast.design.matrix import build_design
+from yourcast.design.response import evaluate, without_future_outcome
+from yourcast.errors import YourcastError
+from yourcast.inference.hyperpriors import GammaPrecision, Hyperprior
+from yourcast.inference.predictor import Term
+from yourcast.messages import Note
+from yourcast.models.bayesian.family import BayesianFamily
+from yourcast.models.bayesian.lexis import SCALES, Lexis, ScaleName
+from yourcast.models.bayesian.wiring import Wiring
+from yourcast.models.blocks import Block
+from yourcast.priors.walks import walk_root
+
+Walk = Literal["rw1", "rw2", "none"]
+Likelihood = Literal["poisson", "binomial"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesAPC(BayesianFamily):
+    """``η_at = μ + θ_a + φ_t + ψ_k + z_at`` in each population, with random walks on the effects.
+
+    ``η`` is the log rate or, for binomial deaths, the logit of the chance of dying.
+
+    Attributes:
+        age: The prior of ``θ``: a walk of first or second order, or ``"none"`` for no such effect.
+        period: That of ``φ``. ``"rw2"`` carries its trend on, and ``"rw1"`` its level.
+        cohort: That of ``ψ``.
+        heterogeneity: The scales that also get an independent effect at each point.
+        overdispersion: Whether to include ``z``, an independent effect in each cell.
+        likelihood: ``"poisson"``, or ``"binomial"`` with exposure as the number at risk.
+        period_covariate: A term ``x``, such as ``"lag(tobacco, 20)"``, to make ``φ_t x / mean(x)``
+            of the period effect.
+        cohort_covariate: The same for the cohort effect.
+        periods_per_age_group: Only for data whose ages and years are labels, not years.
+
+    It also takes ``hyperpriors``, ``rates``, ``method``, ``chains``, ``draws`` and ``warmup``.
+
+    A fit has the extra tables ``age_effects``, ``period_effects``, ``cohort_effects``,
+    ``hyperparameters``, ``criteria`` and ``predictive_deviance``.
+    """
+
+    age: Walk = "rw2"
+    period: Walk = "rw2"
+    cohort: Walk = "rw2"
+    heterogeneity: Sequence[ScaleName] = ()
+    overdispersion: bool = True
+    likelihood: Likelihood = "poisson"
+    period_covariate: str | None = None
+    cohort_covariate: str | None = None
+    periods_per_age_group: int | None = None
+
+    _HYPERPRIORS: ClassVar[dict[str, Hyperprior]] = {
+        "age": GammaPrecision(1, 0.5),
+        "period": GammaPrecision(1, 0.0005),
+        "cohort": GammaPrecision(1, 0.0005),
+        **{f"{scale}_heterogeneity": GammaPrecision(1, 0.0005) for scale in SCALES},
+        "overdispersion": GammaPrecision(1, 0.05),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for scale in SCALES:
+            settings.choice(scale, getattr(self, scale), get_args(Walk))
+        settings.flag("overdispersion", self.overdispersion)
+        settings.choice("likelihood", self.likelihood, get_args(Likelihood))
+        given = self.heterogeneity
+        listed = given if isinstance(given, list | tuple) else [given]
+        scales = {settings.choice("heterogeneity", scale, SCALES) for scale in listed}
+        settings.assign(self, heterogeneity=tuple(s for s in SCALES if s in scales))
+        if self.periods_per_age_group is not None:
+            width = settings.whole("periods_per_age_group", self.periods_per_age_group, least=1)
+            settings.assign(self, periods_per_age_group=width)
+        for name, text in self._covariates().items():
+            formula = parse_formula(settings.text(f"{name}_covariate", text))
+            if len(formula.terms) != 1 or "~" in text or getattr(self, name) == "none":
+                raise YourcastError(
+                    f"{name}_covariate is '{text}'.\nGive one term, such as a column's name, and "
+                    f'make {name} "rw1" or "rw2".'
+                )
+
+    def _covariates(self) -> dict[str, str]:
+        given = {"period": self.period_covariate, "cohort": self.cohort_covariate}
+        return {scale: text for scale, text in given.items() if text is not None}
+
+    def _formula(self) -> Formula:
+        return parse_formula(" + ".join(["1", *self._covariates().values()]))
+
+    def _likelihood(self) -> str:
+        return self.likelihood
+
+    def _lexis(self, strata: Sequence[Block]) -> Lexis:
+        return Lexis(strata, self.periods_per_age_group)
+
+    def _wire(self, wiring: Wiring) -> None:
+        wiring.add_intercepts()
+        has_covariate = False
+        for scale in SCALES:
+            points = wiring.lexis.scale(scale).points
+            if (walk := getattr(self, scale)) != "none":
+                effect = wiring.effect(scale, scale, walk_root(walk, points))
+                covariate = self._covariate(scale, wiring)
+                if covariate is None:
+                    wiring.centre(effect, scale)
+                has_covariate |= covariate is not None
+                factor = 1.0 if covariate is None else covariate
+                wiring.terms.append(Term(wiring.by_cell(effect, scale), scale=factor))
+            if scale in self.heterogeneity:
+                name, root = f"{scale}_heterogeneity", np.eye(len(points))
+                effect = wiring.effect(name, scale, root, column="heterogeneity")
+                wiring.terms.append(Term(wiring.by_cell(effect, scale)))
+        if self.age == self.period == self.cohort == "rw2" and not has_covariate:
+            wiring.level_cohorts(each_stratum=True)
+        if self.overdispersion:
+            wiring.add_scatter("overdispersion")
+
+    def _covariate(self, scale: ScaleName, wiring: Wiring) -> Floats | None:
+        """Its values, with a mean of 1 over the fitted periods or cohorts (section 3.4)."""
+        if (text := self._covariates().get(scale)) is None:
+            return None
+        lexis, formula = wiring.lexis, parse_formula(text)
+        grid = without_future_outcome(formula, lexis.grid, lexis.strata[0].through)
+        build_design(formula, grid, np.array([lexis.first]), linked=False)  # For its checks.
+        values = np.where(lexis.covered, evaluate(formula.terms[0], grid, lexis.covered), 0)
+        if np.isnan(values).all(where=lexis.covered) or not np.ptp(values[..., lexis.covered]):
+            text = f"{text} is left out where it is missing or constant"
+            wiring.notes.append(Note(text, (lexis.name,)))
+            return None
+        if np.isnan(values).any() or values.min() < 0:
+            place = grid.describe(*np.argwhere(~(values >= 0))[0])
+            raise YourcastError(
+                f"{text} is missing or negative for {place}.\nThe {scale} effect is multiplied by "
+                "it, so it needs a value of zero or more in every cell."
+            )
+        places = np.broadcast_to(lexis.scale(scale).index, lexis.fitted.shape)[lexis.fitted]
+        return values / np.average(values[0, lexis.fitted], weights=1 / np.bincount(places)[places])
+
+    def _description(self) -> dict[str, str]:
+        covariates = self._covariates()
+        parts = [
+            f"{scale} {walk.upper()}"
+            + (f" times {covariates[scale]}" if scale in covariates else "")
+            for scale in SCALES
+            if (walk := getattr(self, scale)) != "none"
+        ]
+        parts += [f"{scale} heterogeneity" for scale in self.heterogeneity]
+        return {
+            "Model": f"Bayesian age-period-cohort, {self.likelihood} likelihood",
+            "Effects": ", ".join(parts + ["overdispersion"] * self.overdispersion),
+        }

@@ -1,0 +1,166 @@
+"""What the Bayesian age-period-cohort and Lee-Carter models share: how they are fitted."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, Literal, get_args
+
+import numpy as np
+
+from yourcast import settings
+from yourcast.design.formula import Formula, parse_formula
+from yourcast.design.response import FEWEST_DEATHS
+from yourcast.errors import YourcastError
+from yourcast.inference.block_sampler import joined, sample
+from yourcast.inference.hyperpriors import Hyperprior
+from yourcast.inference.laplace import Counts, NoMode
+from yourcast.inference.likelihoods import Binomial, LogNormal
+from yourcast.inference.modes import Unconverged
+from yourcast.inference.nested import Integral, Peak
+from yourcast.models.base import Model
+from yourcast.models.bayesian.hyperpriors import Hyperpriors, as_priors, checked_hyperpriors
+from yourcast.models.bayesian.lexis import Lexis, strata_of
+from yourcast.models.bayesian.posterior import Posterior
+from yourcast.models.bayesian.wiring import Wiring
+from yourcast.models.blocks import Block, Study
+from yourcast.parallel import Workers
+from yourcast.results.diagnostics import convergence
+from yourcast.results.surface import Surface
+
+Rates = Literal["smooth", "realised"]
+Method = Literal["laplace", "mcmc"]
+
+SECONDS_PER_POPULATION = {"laplace": 1.0, "mcmc": 10.0}
+MOST_DRAWN_VALUES = 200_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesianFamily(Model):
+    """Effects with random-walk priors, whose precisions are integrated over.
+
+    Attributes:
+        hyperpriors: For each effect, a prior on its precision in place of the default: a gamma,
+            ``{"shape": 1, "rate": 0.005}``; a penalised-complexity prior, ``{"sd": 1,
+            "probability": 0.01}``, the chance of exceeding that sd; or ``{"precision": 100}``.
+        rates: ``"smooth"`` rates leave out each cell's overdispersion, which then widens only the
+            intervals for deaths. ``"realised"`` rates include it.
+        method: ``"laplace"`` for the nested Laplace approximation, or ``"mcmc"`` to check it.
+        chains: How many chains to run. The approximation makes as many draws as they would.
+        draws: How many draws to keep from each.
+        warmup: How many sweeps of each to spend on tuning, and discard.
+    """
+
+    hyperpriors: Hyperpriors | None = None
+    rates: Rates = "smooth"
+    method: Method = "laplace"
+    chains: int = 4
+    draws: int = 1000
+    warmup: int = 300
+
+    _HYPERPRIORS: ClassVar[Mapping[str, Hyperprior]]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settings.choice("rates", self.rates, get_args(Rates))
+        settings.choice("method", self.method, get_args(Method))
+        for name, least in {"chains": 1, "draws": 10, "warmup": 0}.items():
+            settings.assign(self, **{name: settings.whole(name, getattr(self, name), least)})
+        if self.hyperpriors is not None:
+            checked = checked_hyperpriors(self.hyperpriors, self._HYPERPRIORS)
+            settings.assign(self, hyperpriors=checked)
+
+    @abstractmethod
+    def _wire(self, wiring: Wiring) -> None: ...
+
+    @abstractmethod
+    def _description(self) -> dict[str, str]: ...
+
+    def _likelihood(self) -> str:
+        return "poisson"
+
+    def _lexis(self, strata: Sequence[Block]) -> Lexis:
+        return Lexis(strata)
+
+    def _with_extras(self, posterior: Posterior) -> list[Surface]:
+        return posterior.surfaces()
+
+    def _formula(self) -> Formula:
+        return parse_formula("1")
+
+    def _joined(self) -> tuple[str, ...]:
+        return ()
+
+    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
+        groups = list(strata_of(study, self._joined()))
+        tasks = [
+            partial(self._fit, strata, rng)
+            for strata, rng in zip(groups, workers.streams(len(groups)), strict=True)
+        ]
+        seconds = SECONDS_PER_POPULATION[self.method] * sum(map(len, groups))
+        return [surface for surfaces in workers.run(tasks, seconds) for surface in surfaces]
+
+    def _fit(self, strata: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
+        lexis, total = self._lexis(strata), self.chains * self.draws
+        if total * lexis.observed.size > MOST_DRAWN_VALUES:
+            raise YourcastError(
+                f"{total:,} draws of the {lexis.observed.size:,} cells of {lexis.name} would not "
+                "fit in memory.\nLower draws, or use wider age groups, fewer years or fewer strata."
+            )
+        hyperpriors = {**self._HYPERPRIORS, **as_priors(self.hyperpriors or {})}
+        wiring = Wiring(lexis, self._counts(lexis), hyperpriors)
+        self._wire(wiring)
+        with _explained(lexis):
+            peak = Peak.climb(*wiring.finish())
+            peaks = peak.with_rival(wiring.rival(peak.point.effects)) if wiring.rival else [peak]
+            integral = Integral.over(peaks, rng)
+            if self.method == "laplace":
+                draws = integral.draws(total, rng)
+            else:
+                streams = rng.spawn(self.chains)
+                draws = joined([sample(integral, self.draws, self.warmup, s) for s in streams])
+        return self._with_extras(
+            Posterior(wiring, integral, draws, self.method == "mcmc", self.rates == "realised", rng)
+        )
+
+    def _counts(self, lexis: Lexis) -> Counts:
+        deaths, exposure, weights = lexis.observations()
+        if not np.nansum(deaths):
+            raise YourcastError(
+                f"{lexis.name} has no deaths in the fitted years, so its level is unknown.\n"
+                "Leave it out, or use the model auto, which borrows from other areas."
+            )
+        if self._likelihood() == "normal":
+            return LogNormal.of(np.maximum(deaths, FEWEST_DEATHS), exposure, weights)
+        if self._likelihood() == "poisson":
+            return Counts.of(deaths, exposure, weights)
+        for block in lexis.strata:
+            given = block.grid.columns
+            too_many = block.response.observed & (given["deaths"] > given["exposure"])
+            if excess := block.grid.places(too_many):
+                raise YourcastError(
+                    f"There are more deaths than people for {excess[0]}.\nFor a binomial "
+                    'likelihood, exposure is the number at risk. Or use likelihood = "poisson".'
+                )
+        return Binomial.of(deaths, exposure, weights)
+
+    def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
+        method = f"nested Laplace approximation, {self.chains * self.draws:,} draws"
+        if self.method == "mcmc":
+            method = (
+                f"MCMC, {self.chains} chains of {self.draws:,} draws after {self.warmup:,} of "
+                f"warm-up\n{convergence(surfaces)}"
+            )
+        return {**self._description(), "Method": method}
+
+
+@contextmanager
+def _explained(lexis: Lexis) -> Iterator[None]:
+    try:
+        yield
+    except (NoMode, Unconverged, np.linalg.LinAlgError):
+        raise YourcastError(
+            f"The fit of {lexis.name} did not converge.\nWith so few deaths or years, drop an "
+            "effect, merge age groups or state hyperpriors, or use the model auto."
+        ) from None

@@ -1,0 +1,206 @@
+"""From draws of a model's effects to its forecasts and tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from yourcast.arrays import Floats
+from yourcast.design.formula import parse_formula
+from yourcast.inference.likelihoods import Binomial, LogNormal
+from yourcast.inference.nested import Draws, Integral
+from yourcast.messages import Note
+from yourcast.models.baselines.scatter import beyond_counting
+from yourcast.models.bayesian.lexis import ScaleName
+from yourcast.models.bayesian.paths import CellPaths, EffectPaths
+from yourcast.models.bayesian.scores import criteria, predictive_deviance
+from yourcast.models.bayesian.summaries import quantiles, summarised
+from yourcast.models.bayesian.wiring import Wiring
+from yourcast.results.diagnostics import diagnose
+from yourcast.results.intervals import TAILS
+from yourcast.results.surface import Surface, Table
+
+FEWEST_EFFECTIVE_POINTS = 15
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Arrays of draws have all chains along their first axis."""
+
+    wiring: Wiring
+    integral: Integral
+    draws: Draws
+    sampled: bool
+    rates_have_scatter: bool
+    rng: np.random.Generator
+
+    def surfaces(self) -> list[Surface]:
+        return [self._surface(stratum) for stratum in range(len(self.wiring.lexis.strata))]
+
+    @cached_property
+    def effects(self) -> Floats:
+        return _pooled(self.draws.effects)
+
+    @cached_property
+    def log_rates(self) -> Floats:
+        """(draws, S, A, T)."""
+        return self._as_log_rates(self._with_scatter if self.rates_have_scatter else self._smooth)
+
+    @cached_property
+    def _smooth(self) -> Floats:
+        return self.wiring.predictor.at(self.effects)
+
+    @cached_property
+    def _with_scatter(self) -> Floats:
+        """The predictor with the scatter that was learned in fitted cells, and new elsewhere."""
+        values = self._smooth + self._new_scatter(self._smooth.shape)
+        if np.ndim(self.draws.scatter):
+            values[..., self.wiring.lexis.fitted] = self._in_fitted_cells
+        return values
+
+    @cached_property
+    def _in_fitted_cells(self) -> Floats:
+        scatter = np.asarray(self.draws.scatter)
+        return self._smooth[..., self.wiring.lexis.fitted] + (scatter.ndim and _pooled(scatter))
+
+    @cached_property
+    def _scatter(self) -> tuple[Floats, Floats]:
+        """Draws of its variance and correlation."""
+        for component, precision, correlation in self.integral.peak.model.natural(self._theta):
+            if component.positions is None:
+                return 1 / precision, correlation
+        return np.zeros(len(self.effects)), np.zeros(len(self.effects))
+
+    def _new_scatter(self, shape: tuple[int, ...]) -> Floats:
+        """For an array of draws, (draws, S, ...)."""
+        variance, correlation = (
+            np.expand_dims(x, tuple(range(1, len(shape)))) for x in self._scatter
+        )
+        noise = self.rng.normal(size=shape)
+        mean = noise.mean(axis=1, keepdims=True)
+        within, between = 1 - correlation, 1 + (shape[1] - 1) * correlation
+        return np.sqrt(variance * within) * (noise - mean) + np.sqrt(variance * between) * mean
+
+    @property
+    def _theta(self) -> Floats:
+        return _pooled(self.draws.theta)
+
+    @property
+    def _is_logit(self) -> bool:
+        return isinstance(self.wiring.counts, Binomial)
+
+    def _as_log_rates(self, predictor: Floats) -> Floats:
+        return log_expit(predictor) if self._is_logit else predictor
+
+    def _surface(self, stratum: int) -> Surface:
+        lexis = self.wiring.lexis
+        block, log_rates = lexis.strata[stratum], self.log_rates[:, [stratum]]
+        extras = {
+            f"{scale}_effects": self._effect_table(scale, stratum) for scale in self.wiring.shown
+        }
+        extras["hyperparameters"] = Table(
+            {"parameter": list(self._hyperparameters)},
+            summarised("value", self._hyperparameter_draws),
+        )
+        extras["criteria"] = self._criteria
+        if not isinstance(self.wiring.counts, LogNormal):
+            extras["predictive_deviance"] = predictive_deviance(
+                block, type(self.wiring.counts), lambda: self._with_scatter[:, stratum]
+            )
+        notes, chains = [*self.wiring.notes, *self._doubts()], {}
+        if self.sampled:
+            chains = {"hyperparameters": self._by_chain(self._hyperparameter_draws[:, None])}
+            extras["diagnostics"], warnings = diagnose(block.grid, self._watched(log_rates))
+            notes += warnings
+        return Surface(
+            block.grid,
+            lexis.covered,
+            log_rate=log_rates.mean(axis=0),
+            log_rate_sd=log_rates.std(axis=0, ddof=1),
+            extra_sd=self._extra_sd(stratum),
+            observed=block.observed(parse_formula("1")),
+            paths=CellPaths(log_rates.astype(np.float32))
+            if self.rates_have_scatter
+            else EffectPaths(
+                self.wiring.predictor, self.effects.astype(np.float32), self._is_logit
+            ),
+            extras=extras,
+            notes=tuple(notes),
+            quantiles=dict(zip(TAILS.values(), quantiles(log_rates, TAILS.values()), strict=True)),
+            chains=chains,
+            family=(lexis.grid.areas[0], lexis.grid.sex, lexis.grid.cause),
+            columns=self._binomial_deaths(stratum) if self._is_logit else {},
+        )
+
+    def _extra_sd(self, stratum: int) -> Floats:
+        variance = self._scatter[0].mean() * (not self.rates_have_scatter)
+        if isinstance(self.wiring.counts, LogNormal):
+            return beyond_counting(variance, self.wiring.lexis.strata[stratum].response)
+        return np.sqrt(variance)
+
+    def _binomial_deaths(self, stratum: int) -> dict[str, Floats]:
+        exposure = self.wiring.lexis.strata[stratum].grid.columns["exposure"]
+        logits = (self._with_scatter if self.rates_have_scatter else self._smooth)[:, [stratum]]
+        chances = expit(logits + (not self.rates_have_scatter) * self._new_scatter(logits.shape))
+        deaths = self.rng.binomial(np.nan_to_num(exposure).round().astype(int), chances)
+        bounds = np.quantile(deaths, list(TAILS.values()), axis=0, method="inverted_cdf")
+        return {f"deaths_{name}": b + 0 * exposure for name, b in zip(TAILS, bounds, strict=True)}
+
+    def _effect_table(self, name: ScaleName, stratum: int) -> Table:
+        scale = self.wiring.lexis.scale(name)
+        columns: dict[str, Floats] = {}
+        for column, positions in self.wiring.shown[name].items():
+            draws = self.effects[:, positions[stratum % len(positions)]]
+            columns |= summarised(column, draws)
+            if column == "effect":
+                bends = np.full_like(draws, np.nan)
+                bends[:, 2:] = np.diff(draws, 2)
+                columns |= summarised("second_difference", bends)
+        return Table({scale.column: scale.labels}, columns)
+
+    @cached_property
+    def _hyperparameters(self) -> dict[str, Floats]:
+        found = {}
+        for component, precision, correlation in self.integral.peak.model.natural(self._theta):
+            found[f"{component.name} precision"] = precision
+            if component.correlation:
+                found[f"{component.name} correlation"] = correlation
+        return found
+
+    @property
+    def _hyperparameter_draws(self) -> Floats:
+        return np.reshape([*self._hyperparameters.values()], (-1, len(self.effects))).T
+
+    @cached_property
+    def _criteria(self) -> Table:
+        counts = self.wiring.counts
+        precision = 1 / self._scatter[0] if isinstance(counts, LogNormal) else None
+        found = criteria(counts, self._in_fitted_cells, precision)
+        found["log_marginal_likelihood"] = self.integral.log_marginal_likelihood
+        return Table({}, {name: np.array([value]) for name, value in found.items()})
+
+    def _doubts(self) -> Iterator[Note]:
+        if not self.sampled and self.integral.effective_points < FEWEST_EFFECTIVE_POINTS:
+            text = (
+                "The hyperparameters' posterior is too irregular to integrate well, so check with "
+                'method = "mcmc" or state narrower hyperpriors'
+            )
+            yield Note(text, (self.wiring.lexis.name,), serious=True)
+
+    def _watched(self, log_rates: Floats) -> dict[str, Floats]:
+        last_fitted = np.flatnonzero(self.wiring.lexis.fitted.any(axis=0))[-1]
+        watched = {
+            "last fitted log rate": log_rates[..., last_fitted],
+            "last forecast log rate": log_rates[..., -1],
+            **{name: values[:, None, None] for name, values in self._hyperparameters.items()},
+        }
+        return {name: self._by_chain(values) for name, values in watched.items()}
+
+    def _by_chain(self, values: Floats) -> Floats:
+        return values.reshape(*self.draws.effects.shape[:2], *values.shape[1:])
+
+
+def _pooled(by_chain: Floats) -> Floats:
+    return by_chain.reshape(by_chain.shape[0] * by_chain.shape[1], *by_chain.shape[2:])
