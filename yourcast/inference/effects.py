@@ -5,6 +5,7 @@ cell's own, which can be correlated over the strata. It is eliminated cell by ce
 linear algebra has the size of the effects alone.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,6 +19,7 @@ from yourcast.inference.laplace import MOST_HALVINGS, TOLERANCE, Counts, NoMode,
 from yourcast.inference.predictor import Predictor
 
 MOST_LINEARISATIONS = 500
+SLOW = 0.25
 
 
 @dataclass(frozen=True)
@@ -69,28 +71,42 @@ class Effects:
     def _by_linearising(self, point: Point, tolerance: float) -> "Gaussian":
         """Fit the predictor's tangent, and search the line to that fit (Behrens 2022, section 4.3).
 
-        The search is on the posterior itself, so every step raises it and none can cycle.
+        The search is on the posterior itself, so every step raises it and none can cycle. Once the
+        steps stop shrinking quickly, they allow for the predictor's bend, as Newton's method does.
         """
+        previous = np.inf
         for _ in range(MOST_LINEARISATIONS):
             fitted = self.at(point)
             tangent = replace(self, predictor=self.predictor.linearised(point.effects))
-            gaussian = Gaussian(tangent, *self.counts.working(fitted), point.effects)
-            step = tangent.at(gaussian.mean) - fitted
-            moving = (self.counts.weights > 0) & ~(np.abs(step) <= tolerance)
-            if not moving.any():
+            response, weights = self.counts.working(fitted)
+            gaussian = Gaussian(tangent, response, weights, point.effects)
+            step = np.where(self.counts.weights > 0, np.abs(tangent.at(gaussian.mean) - fitted), 0)
+            if not (moving := ~(step <= tolerance)).any():
                 return gaussian
+            if step.max() > SLOW * previous:
+                bend = self.predictor.bend(weights * (response - fitted))
+                with suppress(np.linalg.LinAlgError):  # Far from a peak, the tangent must serve.
+                    gaussian = Gaussian(tangent, response, weights, point.effects, bend)
             if (better := self._search(point, gaussian)) is None:
                 break
-            point = better
+            point, previous = better, step.max()
         raise NoMode(moving)
 
     def _search(self, point: Point, gaussian: "Gaussian") -> Point | None:
+        """Along the parabola that keeps the cells closest to where the tangent would take them.
+
+        Products of effects make curved ridges, which a straight line soon falls off.
+        """
         fitted, energy = self.at(point), self.energy(point)
         rounding = 1e-12 * (energy + self.counts.deaths.sum() ** 0.5)
-        share, target = 1.0, gaussian.mean
+        share, target, tangent = 1.0, gaussian.mean, gaussian.model
+        turn = np.zeros(len(point.effects))
+        if self.scatter is None:
+            missed = gaussian.weights * (tangent.at(target) - self.at(target))
+            turn = gaussian.solve(tangent.predictor.transposed(point.effects, missed))
         for _ in range(MOST_HALVINGS):
             trial = Point(
-                point.effects + share * (target.effects - point.effects),
+                point.effects + share * (target.effects - point.effects) + share**2 * turn,
                 point.scatter + share * (target.scatter - point.scatter),
             )
             gain = self.counts.gain(fitted, self.at(trial) - fitted)
@@ -103,10 +119,18 @@ class Effects:
 class Gaussian:
     """The posterior for a linear predictor, were ``response`` observed with precisions ``weights``.
 
-    It is solved as a step from the effects ``near``, which meet the constraints.
+    It is solved as a step from the effects ``near``, which meet the constraints. ``bend`` is taken
+    from the precision, if the predictor is the tangent there of one that is not linear.
     """
 
-    def __init__(self, model: Effects, response: Floats, weights: Floats, near: Floats) -> None:
+    def __init__(
+        self,
+        model: Effects,
+        response: Floats,
+        weights: Floats,
+        near: Floats,
+        bend: Floats | None = None,
+    ) -> None:
         self.model, self.response, self.weights = model, response, weights
         rows, residual = model.predictor.jacobian, response - model.predictor.at(near)
         if model.scatter is None:
@@ -119,6 +143,8 @@ class Gaussian:
             precision = rows.gram(kept * model.scatter.diagonal)
             if model.scatter.common:
                 precision -= rows.pooled(kept).gram(cells.inverse_common)
+        if bend is not None:
+            precision -= bend
         restricted = model.constraints.restrict(precision + model.prior)
         self._root, failed = lapack.dpotrf(restricted.T, overwrite_a=True)
         if failed:

@@ -12,7 +12,7 @@ from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
 from yourcast.inference.constraints import Constraints
 from yourcast.inference.effects import Effects, Gaussian, Point
-from yourcast.inference.laplace import Counts, NoMode
+from yourcast.inference.laplace import TOLERANCE, Counts, NoMode
 from yourcast.inference.predictor import Predictor
 from yourcast.messages import Note
 from yourcast.models.classical.population import Population
@@ -67,10 +67,12 @@ class Problem:
         rows[:, places] = bends.T @ curvature
         return replace(self, constraints=self.constraints.and_zero(rows))
 
-    def maximum(self, deaths: Floats, start: Floats | None) -> Gaussian:
+    def maximum(
+        self, deaths: Floats, start: Floats | None, tolerance: float = TOLERANCE
+    ) -> Gaussian:
         """Raises one of `FAILURES` if it is not found."""
         model = Effects(replace(self.counts, deaths=deaths), self._fitted, self.constraints)
-        return model.mode(None if start is None else Point(self.constraints.met(start)))
+        return model.mode(None if start is None else Point(self.constraints.met(start)), tolerance)
 
     def padded(self, extra: float) -> Floats:
         """The deaths, with ``extra`` shared out by exposure in each age that has a cell of none."""
@@ -157,7 +159,7 @@ class Estimate:
 
     @property
     def notes(self) -> Sequence[Note]:
-        if self.deaths is self.problem.counts.deaths:
+        if np.array_equal(self.deaths, self.problem.counts.deaths):
             return ()
         text = (
             "Zeros left the likelihood without a maximum, so half a death was spread over each age "

@@ -15,9 +15,16 @@ from yourcast.messages import counted, listing
 from yourcast.models.baselines.lee_carter import JumpOff
 from yourcast.models.blocks import Block
 from yourcast.models.classical.family import Classical, by_population, choices, doubts, wholes
+from yourcast.models.classical.lee_carter.cohort_trend import with_cohort_trend
 from yourcast.models.classical.lee_carter.component import Component
 from yourcast.models.classical.lee_carter.pooling import pooled
-from yourcast.models.classical.lee_carter.structure import SHAPES, Shape, Structure
+from yourcast.models.classical.lee_carter.structure import (
+    FREE_TREND,
+    NO_TREND,
+    SHAPES,
+    Shape,
+    Structure,
+)
 from yourcast.models.classical.lee_carter.tables import tables
 from yourcast.models.classical.paths import CoherentPaths
 from yourcast.models.classical.population import Population
@@ -30,6 +37,7 @@ USUAL_STRATA = ("area", "sex")
 FEWEST_REFITS = 20
 PATHS_FOR_INTERVALS = 2000
 MOST_LAGS = 5
+REMEDY = "Leave out sparse ages with ages, or use the model bayes-lee-carter or auto."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +116,7 @@ class PoissonLeeCarter(Classical):
         shape = SHAPES[self.variant]
         if self.cohort_arima is not None:
             shape = replace(shape, cohort_arima=(self.cohort_arima[0], self.cohort_arima[1]))
-        return shape if self.cohort_trend else replace(shape, cohort_trends=2)
+        return shape if self.cohort_trend else replace(shape, cohort_trends=NO_TREND)
 
     def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
         members = [Population.of(block) for block in group]
@@ -141,14 +149,10 @@ class PoissonLeeCarter(Classical):
         jump_off: JumpOff | None = None,
     ) -> Component:
         structure = Structure(self._shape, population, self.clip, offset)
-        remedy = "Leave out sparse ages with ages, or use the model bayes-lee-carter or auto."
-        if self.variant == "renshaw-haberman" and self.cohort_trend:
-            remedy = (
-                "The period and cohort trends may be trading off without end. Set cohort_trend = "
-                "false, or leave out sparse ages and cohorts with ages and clip."
-            )
+        estimate = structure.estimate(REMEDY)
+        if self._shape.cohort_trends == FREE_TREND:
+            estimate = with_cohort_trend(structure, estimate)
         observed = (jump_off or self.jump_off) == "observed"
-        estimate = structure.estimate(remedy)
         return Component(
             structure, estimate, period_arima, observed, self.bootstrap, rng.spawn(1)[0]
         )

@@ -15,6 +15,8 @@ from yourcast.models.classical.estimate import Estimate, Problem
 from yourcast.models.classical.population import Population, Scale
 
 FEWEST_YEARS_FOR_BETA = 2
+# How many polynomials a cohort effect lacks if its slope is free, and if it is not.
+FREE_TREND, NO_TREND = 1, 2
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,8 @@ class Shape:
 
 SHAPES = {
     "lee-carter": Shape("Poisson Lee-Carter"),
-    "renshaw-haberman": Shape("Renshaw-Haberman", cohort_trends=1),
-    "apc": Shape("Age-period-cohort, with time series", polynomials=1, cohort_trends=2),
+    "renshaw-haberman": Shape("Renshaw-Haberman", cohort_trends=FREE_TREND),
+    "apc": Shape("Age-period-cohort, with time series", polynomials=1, cohort_trends=NO_TREND),
     "cbd": Shape("Cairns-Blake-Dowd", alpha=False, polynomials=2),
     "m7": Shape("M7", alpha=False, polynomials=3, cohort_trends=3, cohort_arima=(2, 0)),
     "li-lee": Shape("Li-Lee"),
@@ -89,28 +91,47 @@ class Structure:
         return np.array([centred**0, centred, centred**2 - centred.var()])[: self.shape.polynomials]
 
     def estimate(self, remedy: str) -> Estimate:
-        population, cells = self.population, self.cells
-        sums: list[tuple[Integers, Floats | float, float]] = []
-        unused = [self.kappa[:, ~cells.any(axis=0)].ravel()]
-        if self.shape.alpha:
-            sums.append((self.kappa[0], 1, 0))
-            unused.append(self.alpha[~cells.any(axis=1)])
-        if self.shape.cohort_trends:
-            seen = population.has("cohort", cells)
-            births = np.arange(len(seen)) - np.flatnonzero(seen).mean()
-            sums += [(self.gamma, seen * births**p, 0) for p in range(self.shape.cohort_trends)]
-            unused.append(self.gamma[~seen])
-        start = None
-        if len(self.beta):
-            start, scaling = self._start()
-            sums.append((self.beta, scaling, float(scaling @ start[self.beta])))
-            unused.append(self.beta[~self.trending])
-        sums += [(position, 1, 0) for position in np.concatenate(unused)]
-        constraints = Constraints.of(self.predictor.size, sums)
-        problem = Problem(population, cells, self.predictor, constraints)
+        """Beside a free ``β``, any ``γ`` gets no trend here: `with_cohort_trend` frees it."""
         if self.predictor.is_linear:
-            problem = problem.with_smoothest(self.kappa)
-        return problem.solved(remedy, start)
+            return self.problem(self.shape.cohort_trends).with_smoothest(self.kappa).solved(remedy)
+        start = self._start()
+        return self.problem(NO_TREND, start).solved(remedy, start)
+
+    def problem(self, cohort_trends: int, near: Floats | None = None) -> Problem:
+        """The scale of ``β``, and the polynomials in ``γ``, are held at those of ``near``.
+
+        The usual sum of ``β`` will not do while fitting, as it is close to zero if some ages rise
+        and others fall.
+        """
+        population, cells = self.population, self.cells
+        near = np.zeros(self.predictor.size) if near is None else near
+        held: list[tuple[Integers, Floats | float]] = []
+        unused = [self.kappa[:, ~cells.any(axis=0)].ravel()]
+        if len(self.alpha):
+            held.append((self.kappa[0], 1))
+            unused.append(self.alpha[~cells.any(axis=1)])
+        if len(self.beta):
+            held.append((self.beta, self.shares * near[self.beta]))
+            unused.append(self.beta[~self.trending])
+        if len(self.gamma):
+            births = self.centred("cohort")
+            seen = population.has("cohort", cells)
+            held += [(self.gamma, seen * births**power) for power in range(cohort_trends)]
+            unused.append(self.gamma[~seen])
+        sums = [(where, weights, float((weights * near[where]).sum())) for where, weights in held]
+        sums += [(position, 1, 0) for position in np.concatenate(unused)]
+        return Problem(population, cells, self.predictor, Constraints.of(self.predictor.size, sums))
+
+    def centred(self, scale: Scale) -> Floats:
+        """The levels' distances from the mean of those that are fitted, and 0 for the others."""
+        seen = self.population.has(scale, self.cells)
+        return seen * (np.arange(len(seen)) - np.flatnonzero(seen).mean())
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each age's share of the deaths, were there at least half of one at each."""
+        deaths = (self.population.counts.deaths * self.cells).sum(axis=1).clip(FEWEST_DEATHS)
+        return deaths / deaths.sum()
 
     @cached_property
     def trending(self) -> Mask:
@@ -118,26 +139,21 @@ class Structure:
         dying = self.cells & (self.population.counts.deaths > 0)
         return dying.sum(axis=1) >= FEWEST_YEARS_FOR_BETA
 
-    def _start(self) -> tuple[Floats, Floats]:
-        """Effects from a weighted principal component, and the weights that fix the scale of ``β``.
-
-        The usual sum of ``β`` will not do while fitting, as it is near zero if some ages rise and
-        others fall.
-        """
+    def _start(self) -> Floats:
+        """Effects from the first principal component of the log rates, weighted by `shares`."""
         counts, cells = self.population.counts, self.cells
         exposure = counts.expected(self.predictor.offset[0]) * cells
-        deaths = np.maximum((counts.deaths * cells).sum(axis=1), FEWEST_DEATHS)
+        deaths = (counts.deaths * cells).sum(axis=1).clip(FEWEST_DEATHS)
         rates = deaths / np.where(cells.any(axis=1), exposure.sum(axis=1), 1)
         ratios = (counts.deaths + FEWEST_DEATHS) / (rates[:, None] * exposure + FEWEST_DEATHS)
-        logs = np.log(ratios) * cells
+        logs, sds = np.log(ratios) * cells, np.sqrt(self.shares)
         means = logs.sum(axis=1) / np.maximum(cells.sum(axis=1), 1)
-        sds = np.sqrt(deaths / deaths.sum())
         centred = (logs - means[:, None]) * cells * (sds * self.trending)[:, None]
         left, sizes, right = np.linalg.svd(centred, full_matrices=False)
         start = np.zeros(self.predictor.size)
-        start[self.alpha] = np.log(rates) + means
+        start[self.alpha] = (np.log(rates) + means) * cells.any(axis=1)
         start[self.beta], start[self.kappa] = left[:, 0] / sds, sizes[0] * right[0]
-        return start, left[:, 0] * sds
+        return start
 
 
 def _unclipped(population: Population, clip: int) -> Mask:
