@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from yourcast.plots.style import panels
+from yourcast.plots.style import literal, panels
 
 WORST_SHOWN = -100
 
@@ -34,7 +34,7 @@ def draw_backtest(
     for panel, by in [(horizons, "horizon"), (ages, "age")]:
         panel.set_ylim(bottom=0)
         panel.set_title(f"Mean absolute error of log rates, by {by}", fontsize="medium")
-    names = [_literal(name) for name in by_horizon["model"].unique()]
+    names = [literal(name) for name in by_horizon["model"].unique()]
     figure.legend(horizons.lines, names, loc="outside lower center", ncols=6, frameon=False)
     for level, style in [(0.95, "-"), (0.8, "--")]:
         coverage.axhline(level, color="0.75", linestyle=style, linewidth=2.5, zorder=1)
@@ -56,12 +56,8 @@ def _draw_gains(panel: Axes, gains: pd.DataFrame, baseline: str, colours: dict[s
         panel.plot([low, high], [row, row], color=colours[name], linewidth=3)
         panel.plot(median, row, "o", color=colours[name], markeredgecolor="white", markersize=9)
     panel.axvline(0, color="0.15", linewidth=1)
-    panel.set_yticks(range(len(gains.columns)), [_literal(name) for name in gains.columns])
+    panel.set_yticks(range(len(gains.columns)), [literal(name) for name in gains.columns])
     panel.set_ylim(len(gains.columns) - 0.5, -0.5)
     clipped = f" (any below {WORST_SHOWN} drawn there)" * bool((gains < WORST_SHOWN).any(axis=None))
-    panel.set_xlabel(f"% less error than {_literal(baseline)}{clipped}")
+    panel.set_xlabel(f"% less error than {literal(baseline)}{clipped}")
     panel.set_title("Populations, with their median and quartiles", fontsize="medium")
-
-
-def _literal(name: str) -> str:
-    return name.replace("$", r"\$")

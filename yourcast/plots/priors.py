@@ -8,9 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from yourcast.arrays import Floats, Integers
-from yourcast.plots.style import panels
-
-BLUE, RED = "#2b6ca3", "#c0392b"
+from yourcast.plots.style import BLUE, RED, panels, whole_ticks
 
 
 def draw_prior(
@@ -30,7 +28,7 @@ def draw_prior(
     ]:
         panel.plot(x, lines.T, linewidth=0.9, alpha=0.75)
         panel.plot(x, mean, "k--", linewidth=1.6, label="Mean profile")
-        panel.xaxis.set_major_locator(MaxNLocator(nbins=8, integer=True, steps=[1, 2, 5, 10]))
+        whole_ticks(panel.xaxis)
     over_age.set(xlabel="Age", ylabel="Log mortality", title=f"In {years[year]}")
     over_time.set(xlabel="Year", ylabel="Log mortality", title=f"At age {ages[age]}")
     over_age.legend(frameon=False)

@@ -1,9 +1,17 @@
 """What every figure shares."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 PANEL_WIDTH, PANEL_HEIGHT = 5.8, 4.6
+BLUE, RED = "#2b6ca3", "#c0392b"
+BOUNDS = ("lower_80", "upper_80", "lower_95", "upper_95")
 
 
 def panels(
@@ -17,9 +25,35 @@ def panels(
     figure.set_layout_engine("constrained")
     # Labels come from users' files, where a dollar sign is not mathematics.
     figure.suptitle(title, fontweight="bold", parse_math=False)
-    axes = list(figure.subplots(rows, columns, squeeze=False).ravel())
-    for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.grid(color="0.92", linewidth=0.6)
-        panel.set_axisbelow(True)
-    return figure, axes
+    return figure, [tidy(panel) for panel in figure.subplots(rows, columns, squeeze=False).flat]
+
+
+def tidy(panel: Axes) -> Axes:
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.grid(color="0.92", linewidth=0.6)
+    panel.set_axisbelow(True)
+    return panel
+
+
+def literal(label: str) -> str:
+    """A user's label, for the places where matplotlib cannot be told that it is not mathematics."""
+    return label.replace("$", r"\$")
+
+
+def mark_forecast(panel: Axes, start: float) -> None:
+    panel.axvline(start, color="0.3", linewidth=0.8, linestyle=":")
+
+
+def whole_ticks(axis: Axis, most: int = 8) -> None:
+    axis.set_major_locator(MaxNLocator(nbins=most, integer=True, steps=[1, 2, 5, 10]))
+
+
+def fan(panel: Axes, x: ArrayLike, bounds: Sequence[ArrayLike], colour: Any, depth: float) -> None:
+    """Shade intervals, given as the lower and upper ends of each in turn."""
+    for lower, upper in zip(bounds[::2], bounds[1::2], strict=True):
+        panel.fill_between(x, lower, upper, color=colour, alpha=depth, linewidth=0)
+
+
+def thinned(count: int, most: int) -> list[int]:
+    """Evenly spaced positions among so many, always with the first and the last."""
+    return sorted({*range(0, count, -(-count // most)), count - 1})

@@ -1,7 +1,8 @@
 """The result of fitting any model."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,21 +12,24 @@ import pandas as pd
 
 from yourcast import settings
 from yourcast.arrays import Floats
-from yourcast.data.cells import LABELS, describe
-from yourcast.data.grid import find_population
+from yourcast.data.cells import LABELS
 from yourcast.data.panel import Panel
+from yourcast.data.reading import Source
 from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted, layout
-from yourcast.parallel import single_thread
+from yourcast.messages import Note, counted, layout, merge, warn_of
+from yourcast.results.cell_tables import all_draws, coherent_forecast
 from yourcast.results.intervals import forecast_table
-from yourcast.results.surface import Surface, Table, draws_frame, stack, stack_draws
+from yourcast.results.longevity import Longevity
+from yourcast.results.old_ages import Law
+from yourcast.results.request import Causes, Request
+from yourcast.results.selection import AgeRange, Labels
+from yourcast.results.standards import Standard, standardised_rates
+from yourcast.results.surface import Surface, stack, stack_draws
+from yourcast.results.totals import Totals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import Dataset
-
-
-MOST_DRAWN_VALUES = 500_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,30 +67,131 @@ class Fit:
         """What was left out, ignored or assumed."""
         return tuple(str(note) for note in self._notes)
 
-    def forecast(self) -> pd.DataFrame:
-        """A row for each cell, in fitted and future years: the contents of forecast.csv."""
-        return self._table(self._surfaces)
+    def forecast(
+        self, *, coherent: Causes = False, draws: int | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """A row for each cell, in fitted and future years: the contents of forecast.csv.
 
-    def draws(self, n: int = 1000, *, seed: int = 0) -> pd.DataFrame:
+        Args:
+            coherent: Scales the causes so that they add up to the all-cause forecast, in each cell
+                of each draw. If some causes are parts of others, list those that make up the whole.
+            draws: How many joint draws the intervals of scaled causes come from. By default 1,000,
+                or as many as a sampler kept if that is fewer. With 0, the intervals are blank.
+            seed: Seeds the draws.
+        """
+        if coherent is False:
+            return self._table(self._surfaces)
+        with self._request(draws, seed, coherent) as request:
+            return coherent_forecast(request)
+
+    def draws(self, n: int = 1000, *, seed: int = 0, coherent: Causes = False) -> pd.DataFrame:
         """Joint sample paths of expected log mortality: a column for each, and `forecast`'s rows.
 
         Within a column, ages, years and linked areas vary together as the posterior says.
+        ``coherent`` is as for `forecast`.
         """
-        n = settings.whole("n", n, least=1)
-        cells = sum(surface.log_rate.size for surface in self._surfaces)
-        if n * cells > MOST_DRAWN_VALUES:
-            raise YourcastError(
-                f"{n:,} draws of {cells:,} cells would not fit in memory.\n"
-                "Ask for fewer at a time, with a new seed for each batch."
-            )
-        seed, parts = settings.whole("seed", seed, least=0), []
-        leaders: dict[object, int] = {}
-        with single_thread():
-            for index, surface in enumerate(self._surfaces):
-                leader = leaders.setdefault(surface.family or index, index)
-                paths = surface.paths(n, np.random.default_rng([seed, leader]))
-                parts.append((surface.grid, Table(surface.cells, {}, surface.covered), paths))
-        return draws_frame(parts)
+        with self._request(settings.whole("n", n, least=1), seed, coherent) as request:
+            return all_draws(request)
+
+    def life_table(
+        self,
+        *,
+        cohort: bool = False,
+        close: Law | None = None,
+        sum_causes: Causes = False,
+        area: Labels = None,
+        sex: Labels = None,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Life tables of all deaths: ``mx, qx, ax, lx, dx, Lx, Tx, ex``, and intervals for ``ex``.
+
+        Args:
+            cohort: Follows people born in one year, in place of taking the rates of one year.
+                ``ex`` is blank where over 1% of those alive would outlive the forecast.
+            close: Replaces the last age group, and any from 95, by this law in single ages to 110.
+                Otherwise the last group is taken to be open.
+            sum_causes: Declares that the causes, or those listed, together make up all deaths. By
+                default the all-cause forecast is used, and it is a warning if there is none.
+            area: One area or a list. By default, every one.
+            sex: One sex or a list. By default, every one.
+            draws: How many joint draws the intervals come from. By default 1,000, or as many as a
+                sampler kept if that is fewer. With 0, the intervals are blank.
+            seed: Seeds the draws.
+        """
+        with self._request(draws, seed) as request:
+            longevity = Longevity(request, cohort, close, sum_causes)
+            return longevity.life_table(request.select(area, sex))
+
+    def life_expectancy(
+        self,
+        age: int | Sequence[int] | None = None,
+        *,
+        cohort: bool = False,
+        close: Law | None = None,
+        sum_causes: Causes = False,
+        area: Labels = None,
+        sex: Labels = None,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """The years left to live at some ages, by default the youngest, with intervals.
+
+        The other arguments are those of `life_table`.
+        """
+        with self._request(draws, seed) as request:
+            longevity = Longevity(request, cohort, close, sum_causes)
+            return longevity.life_expectancy(request.select(area, sex), age)
+
+    def standardised_rates(
+        self,
+        standard: Standard = "who",
+        *,
+        ages: AgeRange = None,
+        coherent: Causes = False,
+        area: Labels = None,
+        sex: Labels = None,
+        cause: Labels = None,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Age-standardised deaths per 100,000 for each population and year, with intervals.
+
+        Args:
+            standard: ``"who"``, ``"segi"``, ``"european"`` (2013), or ``{age: people}`` by the
+                lower bounds of age groups.
+            ages: The first and last age to count, as in ``(30, 69)`` or ``(65, None)``.
+
+        The other arguments are as for `forecast` and `life_table`.
+        """
+        with self._request(draws, seed, coherent) as request:
+            return standardised_rates(request, request.select(area, sex, cause, ages), standard)
+
+    def total_deaths(
+        self,
+        over: str | Sequence[str] = "age",
+        *,
+        exposure: Source | Panel | None = None,
+        ages: AgeRange = None,
+        coherent: Causes = False,
+        area: Labels = None,
+        sex: Labels = None,
+        cause: Labels = None,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Observed and expected deaths in each year, summed, with predictive intervals.
+
+        Args:
+            over: What to sum over: any of ``"age"``, ``"area"``, ``"sex"`` and ``"cause"``. A label
+                such as ``all`` or ``total`` is taken as the sum, and never added to its parts.
+            exposure: Future population, if the data have none or in place of theirs: a table or
+                file with the columns ``area, sex, age, year, exposure``.
+
+        The other arguments are as for `standardised_rates`.
+        """
+        with self._request(draws, seed, coherent) as request:
+            return Totals(request, over, exposure).table(request.select(area, sex, cause, ages))
 
     def posterior(self) -> dict[str, Floats]:
         """A sampler's draws, in the form that ArviZ takes: arrays of (chain, draw, row).
@@ -117,33 +222,31 @@ class Fit:
 
     def plot(
         self,
-        kind: Literal["both", "time", "age"] = "both",
+        kind: Literal[
+            "both", "time", "age", "lexis", "residuals", "life_expectancy", "areas", "causes"
+        ] = "both",
         *,
-        area: str | None = None,
-        sex: str | None = None,
-        cause: str | None = None,
+        area: Labels = None,
+        sex: Labels = None,
+        cause: Labels = None,
         figure: "Figure | None" = None,
+        **options: Any,
     ) -> "Figure":
-        """Plot one population: log mortality over ``"time"``, ``"age"`` profiles, or both.
+        """Draw on ``figure``, or on a new pyplot figure.
 
-        Of the populations that match the labels given, the first is drawn, and the title names it.
-        It is drawn on ``figure``, or on a new pyplot figure.
+        Args:
+            kind: For one population, log mortality over ``"time"``, its ``"age"`` profiles or
+                ``"both"``, a ``"lexis"`` heat map, or ``"residuals"`` by age, year and cohort. For
+                the sexes together, ``"life_expectancy"``, or standardised rates in a panel for each
+                of the ``"areas"`` or ``"causes"``.
+            area, sex, cause: What to draw. Where there is room for only one, it is the first that
+                matches, and the title names it.
+            options: For the last three kinds, arguments of `life_expectancy` or of
+                `standardised_rates`.
         """
-        from yourcast.plots.forecast import draw_population
+        from yourcast.results.figures import plot
 
-        settings.choice("kind", kind, ["both", "time", "age"])
-        grids = [surface.grid for surface in self._surfaces]
-        index, row = find_population(grids, area, sex, cause)
-        grid = grids[index]
-        table = self._table([self._surfaces[index]])
-        return draw_population(
-            table[table["area"] == grid.areas[row]],
-            kind=kind,
-            through=self.through,
-            title=describe(grid.areas[row], grid.sex, grid.cause),
-            response=self._response,
-            figure=figure,
-        )
+        return plot(self, kind, (area, sex, cause), figure, options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole fit to one file, which `yourcast.load` opens in any later version."""
@@ -173,6 +276,12 @@ class Fit:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    @contextmanager
+    def _request(self, draws: int | None, seed: int, coherent: Causes = False) -> Iterator[Request]:
+        request = Request(self, draws, seed, coherent)
+        yield request
+        warn_of(merge(request.notes), stacklevel=5)
 
     def _extra_names(self) -> list[str]:
         return list(self._surfaces[0].extras)

@@ -1,4 +1,4 @@
-"""Period life tables."""
+"""The arithmetic of a life table (Preston, Heuveline and Guillot 2001, chapter 3)."""
 
 import numpy as np
 
@@ -14,6 +14,7 @@ _SEXES = {"m": "male", "male": "male", "males": "male", "men": "male"}
 _SEXES |= {"f": "female", "female": "female", "females": "female", "women": "female"}
 HIGH_INFANT_RATE = 0.107
 INFANTS_SHARE_OF_UNDER_FIVES = 0.75
+RADIX = 100_000
 
 
 def life_expectancy(rates: Floats, ages: Integers, sex: str) -> Floats:
@@ -21,22 +22,51 @@ def life_expectancy(rates: Floats, ages: Integers, sex: str) -> Floats:
 
     ``ages`` are the groups' lower bounds. The last group is open, and is closed by ``1/m``.
     """
+    _, person_years, surviving = _closed_groups(rates, ages, sex)
+    left = np.empty_like(rates, dtype=float)
+    left[..., -1] = 1 / rates[..., -1]
+    for age in reversed(range(len(ages) - 1)):
+        left[..., age] = person_years[..., age] + surviving[..., age] * left[..., age + 1]
+    return left
+
+
+def life_table(rates: Floats, ages: Integers, sex: str) -> dict[str, Floats]:
+    """The usual columns, each (..., A). Survivors are counted from the first rate that is known."""
+    lived, person_years, surviving = _closed_groups(rates, ages, sex)
+    last = rates[..., -1:]
+    lived, person_years, dying = (
+        np.concatenate(parts, axis=-1)
+        for parts in [(lived, 1 / last), (person_years, 1 / last), (1 - surviving, last / last)]
+    )
+    started = np.logical_or.accumulate(~np.isnan(rates), axis=-1)
+    alive = np.full(rates.shape, float(RADIX))
+    alive[..., 1:] *= np.where(started[..., :-1], surviving, 1).cumprod(axis=-1)
+    left = life_expectancy(rates, ages, sex)
+    return {
+        "mx": rates,
+        "qx": dying,
+        "ax": lived,
+        "lx": alive,
+        "dx": alive * dying,
+        "Lx": alive * person_years,
+        "Tx": alive * left,
+        "ex": left,
+    }
+
+
+def _closed_groups(rates: Floats, ages: Integers, sex: str) -> tuple[Floats, Floats, Floats]:
+    """``ax``, and the years lived and the share surviving for each person who enters a group."""
     closed, widths = rates[..., :-1], np.diff(ages)
     # No more than 1/m, at which everyone dies within the group.
     lived = _years_lived_by_the_dying(rates, ages, sex)
     lived /= np.maximum(lived * closed, 1)
     person_years = widths / (1 + (widths - lived) * closed)
-    surviving = np.maximum(1 - person_years * closed, 0)
-    left = np.empty(rates.shape)
-    left[..., -1] = 1 / rates[..., -1]
-    for age in reversed(range(len(widths))):
-        left[..., age] = person_years[..., age] + surviving[..., age] * left[..., age + 1]
-    return left
+    return lived, person_years, np.maximum(1 - person_years * closed, 0)
 
 
 def _years_lived_by_the_dying(rates: Floats, ages: Integers, sex: str) -> Floats:
     """``ax`` of the closed groups: half their width, but less for the youngest."""
-    lived = np.broadcast_to(np.diff(ages) / 2, rates[..., :-1].shape).copy()
+    lived = np.full_like(rates[..., :-1], np.diff(ages) / 2, dtype=float)
     rules = _YOUNG[_SEXES[sex.lower()]] if sex.lower() in _SEXES else np.mean([*_YOUNG.values()], 0)
     first = rates[..., 0]
     infant, child = (np.where(first < HIGH_INFANT_RATE, a + b * first, c) for a, b, c in rules)

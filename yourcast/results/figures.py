@@ -1,0 +1,128 @@
+"""Choosing what a fit's plots show."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from yourcast import settings
+from yourcast.data.cells import LABELS, UNLABELLED, describe
+from yourcast.errors import YourcastError
+from yourcast.messages import suggestion
+from yourcast.plots import trends
+from yourcast.plots.cells import Cells
+from yourcast.plots.forecast import draw_population
+from yourcast.plots.maps import draw_lexis, draw_residuals
+from yourcast.results.request import Request
+from yourcast.results.selection import Labels, Selection
+from yourcast.results.standards import StandardPopulation
+from yourcast.results.sums import Population, is_total
+
+if TYPE_CHECKING:
+    from yourcast.results.fit import Fit
+
+_OF_RATES = ("standard", "ages", "coherent", "draws", "seed")
+_OPTIONS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(["both", "time", "age", "lexis", "residuals"], ()),
+    "life_expectancy": ("age", "cohort", "close", "sum_causes", "draws", "seed"),
+    "areas": _OF_RATES,
+    "causes": _OF_RATES,
+}
+
+
+def plot(
+    fit: "Fit",
+    kind: str,
+    labels: tuple[Labels, Labels, Labels],
+    figure: Figure | None,
+    options: Mapping[str, Any],
+) -> Figure:
+    known = _OPTIONS[settings.choice("kind", kind, _OPTIONS)]
+    for name in options.keys() - set(known):
+        hint = suggestion(name, [*LABELS, "figure", *known])
+        raise YourcastError(f"The plot '{kind}' has no option {name}. {hint}")
+    request = Request(fit, draws=0)
+    selection = request.select(*labels)
+    found = sorted(filter(selection.has, request.populations))
+    if not found:
+        raise YourcastError("That population could not be fitted.\nSee the fit's failures.")
+    if kind == "life_expectancy":
+        if labels[2] is not None and not all(map(is_total, selection.cause)):
+            raise YourcastError("Life expectancy is of all deaths.\nLeave out cause.")
+        return _life_expectancy(fit, found[0][0], labels[1], figure, options)
+    if kind in ("areas", "causes"):
+        return _small_multiples(request, selection, kind[:-1], figure, options)
+    return plot_population(request, found[0], kind, figure)
+
+
+def plot_population(
+    request: Request, population: Population, kind: str, figure: Figure | None
+) -> Figure:
+    fit, (area, *rest) = request.fit, population
+    grids = request.sampling.grids
+    index = next(i for i, g in enumerate(grids) if [g.sex, g.cause] == rest and area in g.areas)
+    table = fit._table([request.sampling.surface(index)])
+    if not (rows := table["area"] == area).any():
+        raise YourcastError(f"{describe(*population)} has no forecast.\nSee the fit's summary().")
+    cells = Cells.of(
+        table[rows], describe(*population), fit._response, fit.through, grids[index].step
+    )
+    if kind == "lexis":
+        return draw_lexis(cells, figure)
+    return (
+        draw_residuals(cells, figure)
+        if kind == "residuals"
+        else draw_population(cells, kind, figure)
+    )
+
+
+def _life_expectancy(
+    fit: "Fit", area: str, sex: Labels, figure: Figure | None, options: Mapping[str, Any]
+) -> Figure:
+    table = fit.life_expectancy(area=area, sex=sex, **options)
+    return trends.draw_life_expectancy(table, fit.through, figure)
+
+
+def _small_multiples(
+    request: Request,
+    selection: Selection,
+    by: str,
+    figure: Figure | None,
+    options: Mapping[str, Any],
+) -> Figure:
+    """A panel for each area or each cause, with the other label held at one value."""
+    fit, other = request.fit, "cause" if by == "area" else "area"
+    found = pd.DataFrame(filter(selection.has, request.populations), columns=list(LABELS))
+    held = min(found[other], key=lambda label: (not is_total(label), label))
+    selection = selection.only(other, [held])
+    deaths = observed_deaths(request, selection).groupby(by).sum()
+    selection = selection.only(by, deaths.nlargest(trends.MOST_PANELS).index)
+    labels: dict[str, Any] = {label: sorted(getattr(selection, label)) for label in LABELS}
+    if request.has_rates:
+        table = fit.standardised_rates(**labels, **options)
+        measure = trends.standardised(StandardPopulation(options.get("standard", "who")).name)
+    else:
+        if "standard" in options:
+            request.require_rates("An age-standardised rate")
+        table, measure = fit.total_deaths(**labels, **options), trends.DEATHS
+    if ages := options.get("ages"):
+        span = f"{ages[0]} and over" if ages[1] is None else f"{ages[0]} to {ages[1]}"
+        measure = replace(measure, label=f"{measure.label}, ages {span}")
+    title = "" if held == UNLABELLED else held
+    return trends.draw_small_multiples(table, measure, by, len(deaths), title, fit.through, figure)
+
+
+def observed_deaths(request: Request, selection: Selection) -> pd.Series:
+    """Each population's deaths in all years, by area, sex and cause."""
+    request.require_counts("This plot")
+    deaths = {
+        (area, stratum.grid.sex, stratum.grid.cause): total
+        for stratum in selection.apply(request.strata)
+        for area, total in zip(
+            stratum.grid.areas, np.nansum(stratum.observed().deaths, axis=(1, 2)), strict=True
+        )
+    }
+    return pd.Series(deaths).rename_axis(list(LABELS))

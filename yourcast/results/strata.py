@@ -1,0 +1,140 @@
+"""Rates on a grid, as a model gave them or as they follow from those of other grids."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from yourcast.arrays import Floats, Integers
+from yourcast.data.grid import Grid
+from yourcast.results.sampling import Batch, Sampling, covered_cells
+from yourcast.results.surface import Surface
+
+# Keeps the products and inverses of absurd draws finite.
+LARGEST_LOG = 60.0
+
+
+class Observed(NamedTuple):
+    """Arrays of (C, A, T). ``extra_sd`` is the scatter of a year's log rate, beyond counting."""
+
+    deaths: Floats
+    exposure: Floats
+    extra_sd: Floats
+
+    def counted_deaths(self) -> Floats:
+        """Where no one was at risk, a blank is no deaths."""
+        return np.where((self.exposure == 0) & np.isnan(self.deaths), 0, self.deaths)
+
+
+class Stratum(ABC):
+    """Some areas of one sex and cause. It holds their labels, and fetches values on demand."""
+
+    @property
+    @abstractmethod
+    def grid(self) -> Grid: ...
+
+    @abstractmethod
+    def rates(self, batch: Batch | None = None) -> Floats:
+        """Draws, (n, C, A, T), or the point forecast as the only draw. NaN where there is none."""
+
+    @abstractmethod
+    def observed(self) -> Observed: ...
+
+    def observed_rates(self) -> Floats:
+        deaths, exposure, _ = self.observed()
+        return deaths / np.where(exposure > 0, exposure, np.nan)
+
+    def by_layout(self, areas: Collection[str] | None = None) -> Iterator["Stratum"]:
+        """The chosen areas, in sets that have the same age groups."""
+        chosen = np.flatnonzero([areas is None or area in areas for area in self.grid.areas])
+        present = self.grid.present[chosen]
+        if len(chosen) == len(self.grid.areas) and present.all():
+            yield self
+            return
+        for layout in np.unique(present, axis=0):
+            yield _View(self, chosen[(present == layout).all(axis=1)], np.flatnonzero(layout))
+
+
+class Latest:
+    """The last draws worked out, which several results may need in turn."""
+
+    def __init__(self) -> None:
+        self._key: object = None
+        self._values = np.empty(0)
+
+    def get(self, key: tuple[object, ...], make: Callable[[], Floats]) -> Floats:
+        if key != self._key:
+            self._key, self._values = None, np.empty(0)  # Makes room for the next.
+            self._values, self._key = make(), key
+        return self._values
+
+
+def strata_of(sampling: Sampling) -> list[Stratum]:
+    """One for each surface, in their order."""
+    latest = Latest()
+    return [_Fitted(sampling, index, latest) for index in range(len(sampling.grids))]
+
+
+def has_only_counts(surface: Surface) -> bool:
+    """Whether the model forecast deaths with no exposure."""
+    rate = surface.columns.get("rate", surface.log_rate)
+    return "expected_deaths" in surface.columns and bool(np.isnan(rate).all())
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted(Stratum):
+    """A surface. If it has only counts, they serve as rates, and every exposure is 1."""
+
+    sampling: Sampling
+    index: int
+    latest: Latest
+
+    @property
+    def grid(self) -> Grid:
+        return self.sampling.grids[self.index]
+
+    def rates(self, batch: Batch | None = None) -> Floats:
+        return self.latest.get((self.index, batch), lambda: self._rates(batch))
+
+    def _rates(self, batch: Batch | None) -> Floats:
+        surface = self.sampling.surface(self.index)
+        if batch is None and has_only_counts(surface):
+            rates = surface.columns["expected_deaths"] + np.zeros((1, *self.grid.shape))
+        else:
+            rates = self.sampling.log_rates(self.index, batch).clip(-LARGEST_LOG, LARGEST_LOG)
+            np.exp(rates, out=rates)
+        rates[:, ~covered_cells(surface)] = np.nan
+        return rates
+
+    def observed(self) -> Observed:
+        surface = self.sampling.surface(self.index)
+        exposure = np.ones(()) if has_only_counts(surface) else surface.observed["exposure"]
+        arrays = (surface.observed["deaths"], exposure, surface.extra_sd)
+        return Observed(*(np.broadcast_to(values, self.grid.shape) for values in arrays))
+
+
+@dataclass(frozen=True, eq=False)
+class _View(Stratum):
+    whole: Stratum
+    areas: Integers
+    ages: Integers
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.whole.grid.take(self.areas.tolist(), self.ages.tolist())
+
+    def rates(self, batch: Batch | None = None) -> Floats:
+        return self.whole.rates(batch)[:, self.areas[:, None], self.ages]
+
+    def observed(self) -> Observed:
+        return Observed(*(cells[self.areas[:, None], self.ages] for cells in self.whole.observed()))
+
+
+def within_ages(stratum: Stratum, first: int, last: int) -> Stratum:
+    """The groups that start at these ages or between them."""
+    ages = stratum.grid.ages
+    chosen = np.flatnonzero((first <= ages) & (ages <= last))
+    return _View(stratum, np.arange(len(stratum.grid.areas)), chosen)
