@@ -17,7 +17,6 @@ import yourcast as yc
 from yourcast.inference.cholesky import factorise
 from yourcast.inference.elimination import arithmetic, plan_elimination
 from yourcast.models.girosi_king.problem import split
-from yourcast.workflow.csv_file import write_csv as write
 from yourcast.workflow.run_file import load_run
 
 Result = TypeVar("Result")
@@ -61,8 +60,9 @@ def profile(panel: yc.Panel, file: Path) -> None:
     stage("posterior sds: the selected inverse", factor.inverse_diagonal)
     stage("the mean: solving and refining", lambda: model.mean(factor))
     fit = world.MODEL.fit(panel, jobs=1)
-    table = stage("the table and its intervals", fit.forecast)
-    stage(f"writing {file.suffix}", lambda: write(table, file))
+    stage("the table and its intervals", fit.forecast)
+    stage("writing it", lambda: fit.export(file))
+    seconds["writing it"] -= seconds["the table and its intervals"]
     print("\nWhere the time of one sex and cause goes")
     for name, spent in seconds.items():
         print(f"{name:58} {spent:8.3f} s {spent / sum(seconds.values()):6.0%}")
