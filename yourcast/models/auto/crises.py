@@ -16,31 +16,29 @@ FEWEST_EARLIER_BINS = 6
 LEAST_EXCESS = 0.05
 LEAST_SDS = 2.5
 
+Expectation = tuple[Floats, Iterator[tuple[int, Floats]]]
+
 
 def recent_bins(cause: Cause) -> Mask:
     """The last bins of years, if enough come before them to say what was to be expected."""
-    starts = cause.years[cause.year_bins.argmax(axis=1)]
+    starts = cause.years[cause.bins.years.argmax(axis=1)]
     return (starts > cause.through - RECENT_YEARS) & (np.arange(len(starts)) >= FEWEST_EARLIER_BINS)
 
 
-def find_crises(
-    cause: Cause, suspects: Mask, expect: Callable[[Mask], tuple[Floats, Iterator[Floats]]]
-) -> Mask:
+def find_crises(cause: Cause, suspects: Mask, expect: Callable[[Mask], Expectation]) -> Mask:
     """The suspect bins whose total deaths are far above those expected.
 
-    ``expect`` gives the log rates, (C, A, T), and batches of their errors, with some bins hidden.
+    ``expect`` gives the log rates, (C, A, T), and each population's errors, with some bins hidden.
     Each bin that is cleared joins the evidence against the later ones.
     """
     hidden = suspects.copy()
     for index in np.flatnonzero(suspects):
         log_rate, errors = expect(hidden)
-        year = cause.year_bins[index] > 0
+        year = cause.bins.years[index]
         expected = (cause.exposure * np.exp(log_rate))[..., year]
         excess = np.log((cause.deaths[..., year].sum() + 0.5) / (expected.sum() + 0.5))
         if excess > LEAST_EXCESS:
-            shifts = np.concatenate(
-                [np.tensordot(batch[..., year], expected, 3) for batch in errors]
-            )
+            shifts = sum(np.tensordot(draws[..., year], expected[c], 2) for c, draws in errors)
             variance = np.mean((shifts / expected.sum()) ** 2) + 1 / expected.sum()
             if excess > LEAST_SDS * np.sqrt(variance):
                 continue

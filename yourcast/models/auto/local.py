@@ -1,15 +1,17 @@
 """What the sexes of an area share with each other and with their neighbours, and covariates."""
 
 import numpy as np
+from scipy.linalg import eigh
 
 from yourcast.arrays import Floats
-from yourcast.inference.pooling import Layout
 from yourcast.models.auto import defaults
 from yourcast.models.auto.cause import Cause
+from yourcast.models.auto.field import Local
 from yourcast.models.auto.processes import Processes
 
 MOST_COEFFICIENTS = 1200
 MOST_AREA_MODES = 300
+LEAST_VARIANCE = 1e-18
 
 
 class LocalEffects:
@@ -22,38 +24,24 @@ class LocalEffects:
 
     def __init__(self, cause: Cause, processes: Processes) -> None:
         modes, self._reach = _area_modes(cause)
-        kinds = _surfaces(cause, processes, MOST_COEFFICIENTS // modes.shape[1])
-        self.sizes = np.array([size for _, size in kinds])
-        self._kind = np.repeat(np.arange(len(kinds)), [shapes.shape[1] for shapes, _ in kinds])
-        copies = max(len(shapes) for shapes, _ in kinds)
-        features = np.concatenate(
-            [np.broadcast_to(s, (copies, *s.shape[1:])) for s, _ in kinds], axis=1
-        )
-        self._features = features.reshape(*features.shape[:2], -1)
-        self._cells, self._loadings = features.shape[2:], modes[cause.area]
-        binned = np.broadcast_to(
-            cause.means(features), (len(cause.sex), len(self._kind), cause.size)
-        )
-        self.layout = Layout(cause.sex, cause.area, np.ascontiguousarray(binned.mT), modes)
+        most = MOST_COEFFICIENTS // modes.shape[1] if modes.shape[1] > 1 else 0
+        shapes, sizes = _shapes(processes, most)
+        # A covariate's effect may be a line in age.
+        by_age, covariates = np.vander(np.linspace(-1, 1, len(cause.ages)), 2).T, cause.covariates
+        self.surfaces = Local(modes, np.concatenate(shapes), covariates, by_age)
+        self.sizes = np.array(sizes + [[defaults.COVARIATE] * 3] * covariates.shape[1])
+        counts = [len(kind) for kind in shapes] + [len(by_age)] * covariates.shape[1]
+        self._kind = np.repeat(np.arange(len(counts)), counts)
 
     def variances(self, multipliers: Floats) -> Floats:
         """Of the coefficients in the graph's eigenvectors, (modes, q)."""
-        return self._parts(multipliers).sum(axis=-1)
+        return self._parts(multipliers).sum(axis=-1) + LEAST_VARIANCE
 
     def gradient(self, multipliers: Floats, slopes: Floats) -> Floats:
         """Turn derivatives by `variances` into derivatives by the log multipliers."""
         gradient = np.zeros_like(multipliers)
         np.add.at(gradient, self._kind, np.einsum("mq,mqk->qk", slopes, self._parts(multipliers)))
         return gradient
-
-    def pull(self, binned: Floats) -> Floats:
-        """From (n, C, bins) to (n, modes, q)."""
-        return self._loadings.T @ (binned.swapaxes(0, 1) @ self.layout.features).swapaxes(0, 1)
-
-    def surface(self, coefficients: Floats) -> Floats:
-        """From (n, modes, q) to (n, C, A, T)."""
-        flat = (self._loadings @ coefficients).swapaxes(0, 1) @ self._features
-        return flat.swapaxes(0, 1).reshape(len(coefficients), -1, *self._cells)
 
     def _parts(self, multipliers: Floats) -> Floats:
         return self._reach[:, None] * (self.sizes**2 * np.exp(multipliers))[self._kind]
@@ -62,30 +50,27 @@ class LocalEffects:
 def _area_modes(cause: Cause) -> tuple[Floats, Floats]:
     """The graph's smoothest eigenvectors and a constant, and their shares of the three parts."""
     areas = cause.area.max() + 1
-    vectors, near = np.eye(areas), np.zeros(areas)
     if cause.graph and len(cause.graph.edges):
-        values, vectors = np.linalg.eigh(cause.graph.laplacian())
+        values, vectors = eigh(cause.graph.laplacian().T, overwrite_a=True)
         near = 1 / (1 + defaults.NEIGHBOUR_RANGE * values / values.mean())
-        near /= near.mean()
-    kept = areas if areas <= MOST_AREA_MODES else MOST_AREA_MODES * bool(near.any())
-    reach = np.column_stack([np.ones(areas), near, np.zeros(areas)])[:kept]
-    return np.column_stack([vectors[:, :kept], np.ones(areas)]), np.vstack([reach, [0, 0, 1]])
+        vectors, near = vectors[:, :MOST_AREA_MODES], near[:MOST_AREA_MODES] / near.mean()
+    else:
+        vectors = np.eye(areas, areas if areas <= MOST_AREA_MODES else 0)
+        near = np.zeros(vectors.shape[1])
+    reach = np.column_stack([np.ones(len(near)), near, np.zeros(len(near))])
+    return np.column_stack([vectors, np.ones(areas)]), np.vstack([reach, [0, 0, 1]])
 
 
-def _surfaces(cause: Cause, processes: Processes, most: int) -> list[tuple[Floats, list[float]]]:
-    """Each kind's surfaces, (1 or C, q, A, T), and its three sizes."""
-    kinds = []
+def _shapes(processes: Processes, most: int) -> tuple[list[Floats], list[list[float]]]:
+    """Each kind's surfaces, (q, A, T), and its three sizes. The first kind is always there."""
+    shapes: list[Floats] = []
+    sizes = []
     for (time, age), (size, age_shapes, time_shapes) in defaults.LOCAL.items():
-        by_age, by_year = (
-            processes.over_age[age][:, :age_shapes],
-            processes.over_time[time][:, :time_shapes],
-        )
-        shapes = np.einsum("ai,tj->ijat", by_age, by_year).reshape(1, -1, len(by_age), len(by_year))
-        if (most := most - shapes.shape[1]) < 0:
+        by_age = processes.over_age[age][:, :age_shapes]
+        by_year = processes.over_time[time][:, :time_shapes]
+        kind = np.einsum("ai,tj->ijat", by_age, by_year).reshape(-1, len(by_age), len(by_year))
+        if (most := most - len(kind)) < 0 and shapes:
             break
-        kinds.append((shapes, [size, size, 0]))
-    # A covariate's effect may be a line in age.
-    by_age = np.vander(np.linspace(-1, 1, len(cause.ages)), 2).T[..., None]
-    return kinds + [
-        (x[:, None] * by_age, [defaults.COVARIATE] * 3) for x in cause.covariates.swapaxes(0, 1)
-    ]
+        shapes.append(kind)
+        sizes.append([size, size, 0])
+    return shapes, sizes

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from yourcast import settings
+from yourcast.arrays import Floats
 from yourcast.data.cells import UNLABELLED, describe
 from yourcast.data.graph import Graph
 from yourcast.design.formula import Formula, parse_formula
@@ -20,7 +21,6 @@ from yourcast.models.auto import defaults
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.learning import Learned, learn
 from yourcast.models.auto.paths import Paths
-from yourcast.models.auto.prior import CausePrior
 from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers
@@ -28,7 +28,6 @@ from yourcast.results.surface import Surface, Table
 
 DRAWS_FOR_SD = 300
 SECONDS_PER_SECTION = 0.02
-LARGEST_BYTES = 8e9
 
 
 @dataclass(frozen=True)
@@ -83,56 +82,36 @@ class Auto(Model):
         self, blocks: Sequence[Block], graph: Graph | None, rng: np.random.Generator
     ) -> list[Surface]:
         designs = [self._design(block) for block in blocks]
-        name = describe(UNLABELLED, UNLABELLED, blocks[0].grid.cause)
-        if not any(
-            (b.response.observed & d.covered).any() for b, d in zip(blocks, designs, strict=True)
-        ):
-            raise YourcastError(
-                f"{blocks[0].grid.describe(0)} has no observations, nor has any population with "
-                "its cause and age groups.\nRemove its rows, or fit through a later year."
-            )
-        cause = Cause.of(blocks, designs, graph)
-        if 8.0 * len(cause.sex) * cause.size**2 > LARGEST_BYTES:
-            raise YourcastError(
-                f"The {len(cause.sex):,} populations of {name} would take over "
-                f"{LARGEST_BYTES / 1e9:.0f} GB.\nFit each sex or region apart, or use wider ages."
-            )
-        prior = CausePrior(cause)
-        try:
-            learned = learn(prior, rng)
-        except (NoMode, np.linalg.LinAlgError):
-            raise YourcastError(
-                f"The fit of {name} did not converge.\nLook for deaths or exposures that are out "
-                "by orders of magnitude, or use the model map."
-            ) from None
-        squares = sum((batch**2).sum(axis=0) for batch in learned.errors(prior, DRAWS_FOR_SD, rng))
-        sd = np.sqrt(np.divide(squares, DRAWS_FOR_SD))
+        learned = _learn(blocks, designs, graph, rng)
+        sd = np.empty_like(learned.log_rate)
+        for c, errors in learned.posterior.errors(DRAWS_FOR_SD, rng):
+            sd[c] = np.sqrt(np.einsum("nat,nat->at", errors, errors) / DRAWS_FOR_SD)
+        return [
+            self._surface(block, design, learned, sex, sd)
+            for sex, (block, design) in enumerate(zip(blocks, designs, strict=True))
+        ]
 
-        noises = prior.noise_variances(learned.variances)
-        sizes = np.sqrt(np.hstack([prior.own_variances(learned.variances), noises]))
+    def _surface(
+        self, block: Block, design: Design, learned: Learned, sex: int, sd: Floats
+    ) -> Surface:
+        rows, observed = learned.posterior.field.sex == sex, block.observed(self._formula())
+        log_rate, noises = learned.log_rate[rows], learned.noises[rows]
+        expected = np.nan_to_num(observed["exposure"]) * np.exp(log_rate.clip(max=50))
+        scatter, counting = noises[:, 1:].T[..., None, None]
         parts = [" ".join(part).strip() for part in defaults.OWN] + ["shock", "scatter", "counting"]
-        surfaces = []
-        for sex, (block, design) in enumerate(zip(blocks, designs, strict=True)):
-            rows, observed = cause.sex == sex, block.observed(self._formula())
-            expected = np.nan_to_num(observed["exposure"]) * np.exp(
-                learned.log_rate[rows].clip(max=50)
-            )
-            scatter, counting = noises[rows, 1:].T[..., None, None]
-            surfaces.append(
-                Surface(
-                    block.grid,
-                    design.covered,
-                    log_rate=learned.log_rate[rows],
-                    log_rate_sd=sd[rows],
-                    extra_sd=np.sqrt(scatter + (counting - 1).clip(0) / (expected + 1)),
-                    observed=observed,
-                    paths=Paths.of(cause, learned, sex),
-                    extras={"sds": Table({"part": parts}, {"sd": sizes[rows]})},
-                    notes=(*design.notes, *_notes(block, cause, learned, name)),
-                    family=_family(block),
-                )
-            )
-        return surfaces
+        sizes = np.sqrt(np.hstack([learned.own[rows], noises]))
+        return Surface(
+            block.grid,
+            design.covered,
+            log_rate=log_rate,
+            log_rate_sd=sd[rows],
+            extra_sd=np.sqrt(scatter + (counting - 1).clip(0) / (expected + 1)),
+            observed=observed,
+            paths=Paths(learned.posterior, sex, log_rate),
+            extras={"sds": Table({"part": parts}, {"sd": sizes})},
+            notes=(*design.notes, *_notes(block, learned)),
+            family=_family(block),
+        )
 
     def _design(self, block: Block) -> Design:
         formula = self._formula()
@@ -150,20 +129,41 @@ def _family(block: Block) -> tuple[str | int, ...]:
     return block.grid.cause, *block.grid.ages.tolist()
 
 
-def _notes(block: Block, cause: Cause, learned: Learned, name: str) -> list[Note]:
+def _learn(
+    blocks: Sequence[Block],
+    designs: Sequence[Design],
+    graph: Graph | None,
+    rng: np.random.Generator,
+) -> Learned:
+    if not any(
+        (block.response.observed & design.covered).any()
+        for block, design in zip(blocks, designs, strict=True)
+    ):
+        raise YourcastError(
+            f"{blocks[0].grid.describe(0)} has no observations, nor has any population with "
+            "its cause and age groups.\nRemove its rows, or fit through a later year."
+        )
+    try:
+        return learn(Cause.of(blocks, designs, graph), rng)
+    except (NoMode, np.linalg.LinAlgError):
+        raise YourcastError(
+            f"The fit of {_name(blocks[0])} did not converge.\nLook for deaths or exposures that "
+            "are out by orders of magnitude, or use the model map."
+        ) from None
+
+
+def _name(block: Block, year: int | None = None) -> str:
+    return describe(UNLABELLED, UNLABELLED, block.grid.cause, year=year)
+
+
+def _notes(block: Block, learned: Learned) -> list[Note]:
     notes = []
     if places := block.grid.places(~block.response.observed.any(axis=-1)):
         notes.append(Note("With no observations, forecast from other ages and areas", places))
-    if learned.crises.any():
+    if learned.crises.size:
         text = "Deaths far above what earlier years led one to expect are taken as a passing crisis"
-        years = cause.years[cause.year_bins[learned.crises].any(axis=0)]
-        notes.append(
-            Note(
-                text,
-                tuple(describe(UNLABELLED, UNLABELLED, block.grid.cause, year=y) for y in years),
-            )
-        )
+        notes.append(Note(text, tuple(_name(block, year) for year in learned.crises.tolist())))
     if not learned.converged:
         text = "The variances did not converge, so check the data and compare with another model"
-        notes.append(Note(text, (name,), serious=True))
+        notes.append(Note(text, (_name(block),), serious=True))
     return notes

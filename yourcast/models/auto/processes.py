@@ -3,13 +3,13 @@
 Each is a prior of the book's form ``W_age ⊗ W_time``, held as a root of its covariance ``W⁻¹``.
 """
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Sequence
 
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
 from yourcast.data.ages import group_widths
+from yourcast.models.auto.shapes import Cohorts, Product
 
 AGE_LENGTH = 10.0
 FINE_AGE_LENGTH = 3.0
@@ -22,79 +22,39 @@ ARC_LENGTH = 25.0
 NEGLIGIBLE_VARIANCE = 1e-7
 
 
-class Process(Protocol):
-    """A linear map from independent standard normals to a surface, (..., A, T)."""
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """Of the normals."""
-
-    def surface(self, normals: Floats) -> Floats: ...
-
-    def pull(self, surface: Floats) -> Floats:
-        """The transpose of `surface`."""
-
-    def covariance(self, age_bins: Floats, year_bins: Floats) -> Floats:
-        """Of the surface's means over bins, given as averaging matrices."""
-
-
-@dataclass(frozen=True)
-class Product:
-    age_root: Floats
-    time_root: Floats
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.age_root.shape[1], self.time_root.shape[1]
-
-    def surface(self, normals: Floats) -> Floats:
-        return self.age_root @ np.tensordot(normals, self.time_root, (-1, 1))
-
-    def pull(self, surface: Floats) -> Floats:
-        return np.tensordot(self.age_root.T @ surface, self.time_root, 1)
-
-    def covariance(self, age_bins: Floats, year_bins: Floats) -> Floats:
-        by_age, by_year = age_bins @ self.age_root, year_bins @ self.time_root
-        return np.kron(by_age @ by_age.T, by_year @ by_year.T).astype(float, copy=False)
-
-
-@dataclass(frozen=True)
-class Expansion:
-    """A sum of ``features``, (r, A, T), for what is no product of age and time."""
-
-    features: Floats
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.features.shape[:1]
-
-    def surface(self, normals: Floats) -> Floats:
-        return np.tensordot(normals, self.features, 1)
-
-    def pull(self, surface: Floats) -> Floats:
-        return np.tensordot(surface, self.features, ((-2, -1), (1, 2)))
-
-    def covariance(self, age_bins: Floats, year_bins: Floats) -> Floats:
-        binned = (age_bins @ self.features @ year_bins.T).reshape(len(self.features), -1)
-        return binned.T @ binned
-
-
 class Processes:
     """The processes on a grid, by names such as ``("walk", "smooth")``: how in time, how in age."""
 
     def __init__(self, ages: Integers, years: Integers, through: int) -> None:
-        widths = group_widths(ages)
-        self._middles, self._years = ages + widths / 2, years
-        self.over_age = _age_roots(self._middles)
+        middles = ages + group_widths(ages) / 2
+        self.over_age = _age_roots(middles)
         self.over_time = _time_roots(years, through)
+        self.surprise = Product(self.over_age["common"], (years[:, None] - through).clip(0) * 1.0)
+        births, cohort = np.unique(years - middles[:, None], return_inverse=True)
+        self._cohort = cohort.reshape(len(ages), -1)
+        self._over_cohort = {name: _root(_bell(births, n)) for name, n in COHORT_LENGTHS.items()}
 
-    def __getitem__(self, name: tuple[str, str]) -> Process:
+    def __getitem__(self, name: tuple[str, str]) -> Product | Cohorts:
         time, age = name
         if time in COHORT_LENGTHS:
-            births, cohort = np.unique(self._years - self._middles[:, None], return_inverse=True)
-            root = _root(_bell(births, COHORT_LENGTHS[time]))
-            return Expansion(root.T[:, cohort.reshape(len(self._middles), -1)])
+            return Cohorts(self._over_cohort[time], self._cohort)
         return Product(self.over_age[age], self.over_time[time])
+
+    def summed(
+        self, names: Sequence[tuple[str, str]], variances: Floats
+    ) -> dict[str, Product | Cohorts]:
+        """For each shape in time, the sum of the processes that have it, at these variances."""
+        sums: dict[str, Product | Cohorts] = {}
+        roots: dict[str, list[Floats]] = {}
+        for (time, age), sd in zip(names, np.sqrt(variances), strict=True):
+            if time in COHORT_LENGTHS:
+                sums[time] = Cohorts(sd * self._over_cohort[time], self._cohort)
+            elif sd:
+                roots.setdefault(time, []).append(sd * self.over_age[age])
+        for time, by_age in roots.items():
+            root = np.hstack(by_age)
+            sums[time] = Product(_root(root @ root.T), self.over_time[time])
+        return sums
 
 
 def _age_roots(middles: Floats) -> dict[str, Floats]:
