@@ -108,7 +108,7 @@ class PooledProcess:
     def solve(self, values: Floats) -> Floats:
         """``Cov(y)⁻¹ values``, for values (C, n)."""
         layout, weighted = self._layout, self._solve_own(values[..., None])[..., 0]
-        top = cho_solve((self._top.upper, False), self._gather(weighted), check_finite=False)
+        top = cho_solve((self._top.lower, True), self._gather(weighted), check_finite=False)
         shared, local = self._spread(top[:, None])
         pooled = shared[layout.sex] + layout.features @ local[layout.area]
         return weighted - self._solve_own(pooled)[..., 0]
@@ -132,8 +132,8 @@ class PooledProcess:
 
     def pooled_errors(self, k: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Posterior draws less their mean: shared, (sexes, n, k), and local, (areas, q, k)."""
-        normals = rng.standard_normal((len(self._top.upper), k))
-        return self._spread(solve_triangular(self._top.upper, normals, check_finite=False))
+        normals = rng.standard_normal((len(self._top.lower), k))
+        return self._spread(solve_triangular(self._top.lower, normals, trans=1, lower=True))
 
     def solve_shared(self, values: Floats) -> Floats:
         """``Cov(shared)⁻¹ values``, for values (sexes, n, k)."""

@@ -151,16 +151,16 @@ Covariances = Exact | Reduced
 
 
 class Factor:
-    """Cholesky's, ``upper' upper``, made in the place of a symmetric matrix."""
+    """Cholesky's, ``lower lower'``, made in the place of a symmetric matrix."""
 
     def __init__(self, matrix: Floats) -> None:
-        self.upper, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+        self.lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("Matrix is not positive definite")
-        self.log_determinant = 2 * float(np.log(self.upper.diagonal()).sum())
+        self.log_determinant = 2 * float(np.log(self.lower.diagonal()).sum())
 
     def inverse(self) -> Floats:
-        half: Floats = lapack.dpotri(self.upper)[0]
+        half: Floats = lapack.dpotri(self.lower, lower=True)[0]
         inverse = half + half.T
         inverse.flat[:: len(inverse) + 1] /= 2
         return inverse

@@ -1,7 +1,7 @@
 """A cause's prior at given variances, as plain numbers that owe nothing to the defaults."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class Part(Record, kind="auto-part"):
         """Of the process's kernels, (copies, J)."""
         yearly = isinstance(self.process, Shocks)
         return self.variances @ bins.year_means.T if yearly else self.variances
+
+    def trimmed(self, negligible: float) -> "Part":
+        return Part(self.process.trimmed(negligible / self.variances.max()), self.variances)
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,14 @@ class Field(Record, kind="auto-field"):
                 normals = pull(part.process.over(self.bins), pulls) * part.variances[:, None]
                 surface += part.process.surface(normals)[copy]
         return surface
+
+    def trimmed(self, negligible: float) -> "Field":
+        """Without the faintest shapes of each part, which would take most of a draw's time."""
+        own, each_sex, all_sexes = (
+            tuple(part.trimmed(negligible) for part in parts)
+            for parts in (self.own, self.each_sex, self.all_sexes)
+        )
+        return replace(self, own=own, each_sex=each_sex, all_sexes=all_sexes)
 
     def _covariance(self, parts: Sequence[Part]) -> Floats:
         terms = [

@@ -21,6 +21,7 @@ SETTLED_CHANGE = 0.01
 MODE_TOLERANCE = 0.03
 DRAWS_FOR_CRISES = 60
 FARTHEST = 14.0
+NEGLIGIBLE_SD = 0.001
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Working:
 
     def posterior(self, prior: CausePrior, at: Variances) -> Posterior:
         freedom = defaults.SHOCK_DEGREES_OF_FREEDOM
-        return Posterior(prior.field(at), self.precision(prior, at), defaults.DOUBT, freedom)
+        field = prior.field(at).trimmed(NEGLIGIBLE_SD**2)
+        return Posterior(field, self.precision(prior, at), defaults.DOUBT, freedom)
 
     def log_posterior(self, prior: CausePrior, at: Variances) -> tuple[float, Floats]:
         """Of the variances, and its gradient."""

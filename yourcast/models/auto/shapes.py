@@ -1,7 +1,8 @@
 """Gaussian processes as linear maps from independent standard normals to a surface, (..., A, T).
 
 ``over`` gives the map to the surface's means over bins, and ``kernels`` their covariances,
-(J, n, n), one for each variance that the process has.
+(J, n, n), one for each variance that the process has. ``trimmed`` leaves out the last columns of the
+roots, as far as they add less than a ``negligible`` variance to any cell.
 """
 
 from dataclasses import dataclass
@@ -40,6 +41,13 @@ class Product(Record, kind="auto-product"):
         by_age, by_year = (root @ root.T for root in (binned.age_root, binned.time_root))
         return np.kron(by_age, by_year).astype(float, copy=False)[None]
 
+    def trimmed(self, negligible: float) -> "Product":
+        by_age, by_year = (np.vecdot(r, r).max() for r in (self.age_root, self.time_root))
+        return Product(
+            _leading(self.age_root, by_year, negligible),
+            _leading(self.time_root, by_age, negligible),
+        )
+
 
 @dataclass(frozen=True)
 class Shocks(Record, kind="auto-shocks"):
@@ -61,6 +69,9 @@ class Shocks(Record, kind="auto-shocks"):
     def kernels(self, bins: Bins) -> Floats:
         root, variances = bins.age_means @ self.age_root, np.diag(1 / bins.years.sum(axis=1))
         return np.array([np.kron(root @ root.T, np.diag(row)) for row in variances])
+
+    def trimmed(self, negligible: float) -> "Shocks":
+        return Shocks(_leading(self.age_root, 1, negligible), self.years)
 
 
 @dataclass(frozen=True)
@@ -85,8 +96,16 @@ class Cohorts(Record, kind="auto-cohorts"):
         root = self.over(bins).time_root
         return (root @ root.T)[None]
 
+    def trimmed(self, negligible: float) -> "Cohorts":
+        return Cohorts(_leading(self.root, 1, negligible), self.cohort)
+
 
 Process = Product | Shocks | Cohorts
+
+
+def _leading(root: Floats, scale: float, negligible: float) -> Floats:
+    tails = np.cumsum(root[:, ::-1] ** 2, axis=1).max(axis=0)
+    return root[:, : max(np.count_nonzero(scale * tails > negligible), 1)].copy()
 
 
 def _last(stack: Floats, matrix: Floats) -> Floats:
