@@ -1,15 +1,17 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 
 import yourcast as yc
 from tests.helpers import DANISH_MEN, cube, edited, small_panel
-from yourcast.models.auto import defaults
+from yourcast.inference import populations
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.learning import Working, learn
+from yourcast.models.auto.learning import Working
 from yourcast.models.auto.prior import CausePrior
 
 
@@ -28,17 +30,25 @@ def fit(panel):
     return yc.Auto().fit(panel)
 
 
-@pytest.fixture(scope="module")
-def prior():
+@pytest.fixture(scope="module", params=["exact", "reduced"])
+def prior(request):
     panel = small_panel(areas=3, sexes=["female", "male"], ages=[5, 50, 80], since=1993, to=2007)
     model, study = yc.Auto("log(gdp)")._study(panel, None, None)
-    return CausePrior(Cause.of(study.blocks, [model._design(b) for b in study.blocks], study.graph))
+    cause = Cause.of(study.blocks, [model._design(b) for b in study.blocks], study.graph)
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "reduced":
+            patch.setattr(populations, "BATCH", 2)
+            patch.setattr(populations, "ALWAYS_EXACT", 2)
+        prior = CausePrior(cause)
+    reduced = [batch.loadings is not None for batch in prior.layout.batches]
+    assert sum(reduced) == (3 if request.param == "reduced" else 0)
+    return prior
 
 
 @pytest.fixture(scope="module")
 def point(prior):
     """Arbitrary variances and data, some of it missing."""
-    rng, shape = np.random.default_rng(0), (6, prior.cause.size)
+    rng, shape = np.random.default_rng(0), (6, prior.cause.bins.size)
     at = prior.typical().like(rng.normal(0, 0.7, len(prior.typical().flat())))
     return at, Working(
         rng.normal(0, 0.2, shape),
@@ -48,25 +58,56 @@ def point(prior):
 
 
 def dense_covariance(prior, at):
-    """Of all bins, from the processes' own maps and none of the solver."""
-    size = 6 * prior.cause.size
-    return prior.cause.means(prior.smooth(at, np.eye(size).reshape(size, 6, -1))).reshape(
-        size, size
-    )
+    """Of all cells, pooled and own, from the processes' own maps and none of the solver."""
+    field, cells = prior.field(at), prior.cause.deaths[0].size
+    same_sex = np.equal.outer(field.sex, field.sex)
+
+    def covariance(parts, copy=0):
+        roots = []
+        for part in parts:
+            shape = part.process.shape
+            normals = np.eye(np.prod(shape)).reshape(-1, *shape) * part.variances[copy] ** 0.5
+            roots.append(part.process.surface(normals).reshape(-1, cells))
+        return np.vstack(roots).T @ np.vstack(roots)
+
+    terms = np.eye(field.local_variances.shape[1])
+    local = np.array([field.local.surface(terms, c).reshape(-1, cells) for c in range(6)])
+    loadings = field.local.modes[field.area]
+    local = np.einsum("cm,mq,cqi->mqci", loadings, field.local_variances**0.5, local)
+    local = local.reshape(-1, 6 * cells)
+    pooled = np.kron(np.ones((6, 6)), covariance(field.all_sexes)) + local.T @ local
+    pooled += np.kron(same_sex, covariance(field.each_sex))
+    return pooled, block_diag(*(covariance(field.own, c) for c in range(6)))
 
 
-def test_the_marginal_likelihood_equals_a_dense_one(prior, point):
+def dense_system(prior, at, working):
+    """The covariance of the observed bins, and the cells' posterior mean and variance."""
+    bins, shape = prior.cause.bins, prior.cause.deaths.shape
+    means = np.kron(np.eye(6), bins.means(np.eye(np.prod(shape[1:])).reshape(-1, *shape[1:])).T)
+    kept = [np.eye(bins.size)] * 6
+    for batch in prior.layout.batches:
+        for c in batch.rows if batch.loadings is not None else []:
+            kept[c] = batch.loadings @ batch.summaries.T
+    kept = block_diag(*kept) @ means
+    pooled, own = dense_covariance(prior, at)
+    precision = working.precision(prior, at).ravel()
+    seen = precision > 0
+    nugget = 1e-6 * np.kron(np.equal.outer(prior.cause.sex, prior.cause.sex), np.eye(bins.size))
+    noise = nugget[np.ix_(seen, seen)] + np.diag(1 / precision[seen])
+    means, kept = means[seen], kept[seen]
+    covariance = means @ pooled @ means.T + kept @ own @ kept.T + noise
+    cross = means @ pooled + kept @ own
+    gain = np.linalg.solve(covariance, cross).T
+    variances = (pooled + own - gain @ cross).diagonal()
+    return covariance, gain @ working.response.ravel()[seen], variances
+
+
+def test_the_marginal_likelihood_and_the_mean_equal_dense_ones(prior, point):
     at, working = point
-    process, noises = working.system(prior, at)
-    seen, y = working.seen.ravel() > 0, working.response.ravel()
-    same_sex = np.equal.outer(prior.cause.sex, prior.cause.sex)
-    nugget = 1e-6 * np.kron(same_sex, np.eye(prior.cause.size))
-    covariance = (dense_covariance(prior, at) + nugget + np.diag(noises.sum(axis=-1).ravel()))[
-        np.ix_(seen, seen)
-    ]
-    solved = process.solve(working.response[..., None]).ravel()
-    assert_allclose(solved[seen], np.linalg.solve(covariance, y[seen]), atol=1e-6)
+    covariance, mean, _ = dense_system(prior, at, working)
+    process = prior.process(at, working.precision(prior, at))
     assert process.log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1], abs=1e-6)
+    assert_allclose(prior.smooth(at, process.solve(working.response)).ravel(), mean, atol=1e-6)
 
 
 def test_the_gradient_equals_finite_differences(prior, point):
@@ -82,19 +123,30 @@ def test_the_gradient_equals_finite_differences(prior, point):
         assert (up - down) / 2e-4 == pytest.approx(gradient @ direction.flat(), rel=1e-4, abs=1e-4)
 
 
-def test_simulated_errors_have_the_dense_posterior_variance(prior, monkeypatch):
-    monkeypatch.setattr(defaults, "DOUBT", 0)
-    learned, size = learn(prior, np.random.default_rng(0)), 6 * prior.cause.size
-    covariance = dense_covariance(prior, learned.variances)
-    noise = learned.working.system(prior, learned.variances)[1].sum(axis=-1).ravel()
-    noise[learned.working.seen.ravel() == 0] = 1e9
-    expected = covariance - covariance @ np.linalg.solve(covariance + np.diag(noise), covariance)
-    errors = np.concatenate(list(learned.errors(prior, 4000, np.random.default_rng(0))))
-    assert_allclose(
-        prior.cause.means(errors).reshape(-1, size).std(axis=0),
-        expected.diagonal() ** 0.5,
-        rtol=0.06,
-    )
+def test_simulated_errors_have_the_dense_posterior_variance(prior, point):
+    at, working = point
+    posterior = replace(working.posterior(prior, at), doubt=0, freedom=1e9)
+    errors = dict(posterior.errors(4000, np.random.default_rng(0)))
+    sd = np.array([errors[c].std(axis=0) for c in range(6)])
+    assert_allclose(sd.ravel(), dense_system(prior, at, working)[2] ** 0.5, rtol=0.06)
+
+
+def test_a_sex_gets_the_same_draws_alone_as_with_the_other(prior, point):
+    posterior = point[1].posterior(prior, point[0])
+    both, men = (dict(posterior.errors(3, np.random.default_rng(0), s)) for s in (None, [1]))
+    assert sorted(men) == [3, 4, 5]
+    assert all((men[c] == both[c]).all() for c in men)
+
+
+def test_small_populations_lose_little_by_being_reduced(monkeypatch):
+    frame = small_panel(areas=12, missing=0).to_frame()
+    frame["exposure"] = 10 / np.exp(frame.true_log_rate)
+    deaths = pd.Series(np.random.default_rng(0).poisson(10, len(frame)))
+    panel = yc.Panel(frame.assign(deaths=deaths.where(frame.year < 2005)))
+    exact = yc.Auto().fit(panel)
+    monkeypatch.setattr(populations, "ALWAYS_EXACT", 0)
+    change = cube(yc.Auto().fit(panel)) - cube(exact)
+    assert 0 < np.abs(change / cube(exact, "log_rate_sd")).mean() < 0.1
 
 
 def test_it_beats_lee_carter_on_a_simulated_truth_and_covers_it(panel, fit):

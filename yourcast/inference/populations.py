@@ -42,8 +42,14 @@ class Batch(Record, kind="population-batch"):
             return Exact(own, precision[self.rows])
         return Reduced(own, precision[self.rows], self.loadings)
 
+    def seen(self, own: Floats) -> Floats:
+        """The part of the own process, (..., n), that the observations are taken to see."""
+        if self.summaries is None or self.loadings is None:
+            return own
+        return own @ self.summaries @ self.loadings.T
+
     def heeded(self, solved: Floats) -> Floats:
-        """The part of ``V⁻¹ y``, (..., n), that moves the own process."""
+        """The transpose of `seen`: the part of ``V⁻¹ y`` that moves the own process."""
         if self.summaries is None or self.loadings is None:
             return solved
         return solved @ self.loadings @ self.summaries.T

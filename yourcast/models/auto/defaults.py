@@ -18,6 +18,7 @@ OWN = {
     ("wave", "young"): 0.03,
     ("wave", "child"): 0.03,
     ("wave", "old"): 0.03,
+    ("wave", "oldest"): 0.1,
     ("wave", "fine"): 0.03,
     ("walk", "common"): 0.01,
     ("walk", "smooth"): 0.007,

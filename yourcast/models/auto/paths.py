@@ -51,7 +51,7 @@ class Posterior(Record, kind="auto-posterior"):
             for index, c in enumerate(batch.rows.tolist()):
                 stream, local = np.random.default_rng([seed, c]), coefficients[field.area[c]]
                 own = self._from_prior(field.own, binned, c, n, stream)
-                data = own.means() + (shared_bins[sex] + layout.features[c] @ local).T
+                data = batch.seen(own.means()) + (shared_bins[sex] + layout.features[c] @ local).T
                 data += stream.standard_normal(data.shape) * noise_sd[c]
                 errors = own.less(batch.heeded(covariances.solve(data.T, index).T))
                 errors += shared[sex]

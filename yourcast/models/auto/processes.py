@@ -28,6 +28,7 @@ class Processes:
     def __init__(self, ages: Integers, years: Integers, through: int) -> None:
         middles = ages + group_widths(ages) / 2
         self.over_age = _age_roots(middles)
+        self._under_100 = 1 - _past_100(middles)
         self.over_time = _time_roots(years, through)
         self.surprise = Product(self.over_age["common"], (years[:, None] - through).clip(0) * 1.0)
         births, cohort = np.unique(years - middles[:, None], return_inverse=True)
@@ -38,7 +39,12 @@ class Processes:
         time, age = name
         if time in COHORT_LENGTHS:
             return Cohorts(self._over_cohort[time], self._cohort)
-        return Product(self.over_age[age], self.over_time[time])
+        return Product(self.age_root(time, age), self.over_time[time])
+
+    def age_root(self, time: str, age: str) -> Floats:
+        """Rates past 100 rest on few deaths of doubtful age, so no slope is read into them."""
+        root = self.over_age[age]
+        return root * self._under_100 if time in (*PERSISTENCE, "arc") else root
 
     def summed(
         self, names: Sequence[tuple[str, str]], variances: Floats
@@ -50,7 +56,7 @@ class Processes:
             if time in COHORT_LENGTHS:
                 sums[time] = Cohorts(sd * self._over_cohort[time], self._cohort)
             elif sd:
-                roots.setdefault(time, []).append(sd * self.over_age[age])
+                roots.setdefault(time, []).append(sd * self.age_root(time, age))
         for time, by_age in roots.items():
             root = np.hstack(by_age)
             sums[time] = Product(_root(root @ root.T), self.over_time[time])
@@ -71,8 +77,14 @@ def _age_roots(middles: Floats) -> dict[str, Floats]:
         "young": smooth * youth[:, None],
         "child": narrow * youth[:, None],
         "old": narrow / (1 + np.exp((78 - middles[:, None]) / 5)),
+        "oldest": narrow * _past_100(middles),
         "fine": _root(np.exp(-np.abs(position - position[:, None]) / FINE_AGE_LENGTH)),
     }
+
+
+def _past_100(middles: Floats) -> Floats:
+    """A soft step, (A, 1)."""
+    return 1 / (1 + np.exp((101 - middles[:, None]) / 2))
 
 
 def _time_roots(years: Integers, through: int) -> dict[str, Floats]:

@@ -1,8 +1,8 @@
 """Gaussian processes as linear maps from independent standard normals to a surface, (..., A, T).
 
 ``over`` gives the map to the surface's means over bins, and ``kernels`` their covariances,
-(J, n, n), one for each variance that the process has. ``trimmed`` leaves out the last columns of the
-roots, as far as they add less than a ``negligible`` variance to any cell.
+(J, n, n), one for each variance that the process has. ``trimmed`` leaves out the last columns of
+the roots, as far as they add less than a ``negligible`` variance to any cell.
 """
 
 from dataclasses import dataclass
