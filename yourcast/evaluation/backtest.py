@@ -12,6 +12,7 @@ import pandas as pd
 
 from yourcast import settings
 from yourcast.data import panel as panels
+from yourcast.data.arguments import has_exposure, require_panel
 from yourcast.data.cells import CELL, COUNTS, LABELS, describe
 from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError, YourcastWarning
@@ -20,9 +21,10 @@ from yourcast.evaluation.result import Backtest
 from yourcast.evaluation.scores import score_cells
 from yourcast.messages import Note, merge, warn_of
 from yourcast.models.base import Model
+from yourcast.models.classical.apc.model import APC
 from yourcast.parallel import Workers
 from yourcast.results.fit import Fit
-from yourcast.results.intervals import TAILS, forecast_table
+from yourcast.results.intervals import LARGEST_LOG, TAILS, forecast_table
 from yourcast.results.surface import Table, stack
 
 SECONDS_PER_ROW = 2e-5
@@ -49,7 +51,7 @@ def backtest(
     Args:
         models: A list, or a dict by name. In place of a model, a function may make one from the
             blanked panel, for instance by calibration.
-        panel: The data, with ``deaths`` and ``exposure``.
+        panel: The data, with ``deaths`` and ``exposure``. For `APC`, deaths alone will do.
         origins: The last years to fit. By default, ``horizon`` years before the last observed.
         horizon: How many years after each origin to score.
         baseline: The model to improve on, or its name here or in run files. It is added if it is
@@ -59,16 +61,14 @@ def backtest(
     """
     started = time.perf_counter()
     entrants, baseline = name_entrants(models, baseline)
-    if not isinstance(panel, Panel):
-        raise YourcastError(
-            f"A backtest needs a Panel, not a {type(panel).__name__}.\nUse yourcast.read."
-        )
-    panels.require_numbers(panel, COUNTS, "A backtest")
+    require_panel(panel)
+    counts = COUNTS if has_exposure(panel) else ["deaths"]
+    panels.require_numbers(panel, counts, "A backtest")
     horizon = settings.whole("horizon", horizon, least=1)
     min_years = settings.whole("min_years", min_years, least=1)
     workers, frame = Workers(jobs, seed, progress), panel.to_frame()
-    if (last := panels.last_year_with(panel, COUNTS)) is None:
-        raise YourcastError("No row has both deaths and exposure.\nThere is nothing to score.")
+    if (last := panels.last_year_with(panel, counts)) is None:
+        raise YourcastError(f"No row has {' and '.join(counts)}.\nThere is nothing to score.")
     splits = [
         _Split.of(frame, panel, origin, min(origin + horizon, last), min_years)
         for origin in _checked_origins(last - horizon if origins is None else origins)
@@ -115,7 +115,9 @@ class _Split:
         cls, frame: pd.DataFrame, panel: Panel, origin: int, to: int, min_years: int
     ) -> "_Split":
         frame = frame[frame["year"] <= to]
-        observed = frame["deaths"].notna() & (frame["exposure"] > 0)
+        observed = frame["deaths"].notna()
+        if has_exposure(panel):
+            observed &= frame["exposure"] > 0
         past = frame["year"] <= origin
         populations = [frame[label] for label in LABELS]
         years = frame["year"].where(observed & past).groupby(populations).transform("nunique")
@@ -125,7 +127,7 @@ class _Split:
                 f"No population has {min_years} observed years up to the origin {origin}.\n"
                 "Choose a later origin or a shorter horizon, or lower min_years."
             )
-        truth = frame[kept & observed & ~past].set_index(list(CELL))[list(COUNTS)]
+        truth = frame[kept & observed & ~past].set_index(list(CELL)).reindex(columns=COUNTS)
         if truth.empty:
             raise YourcastError(
                 f"Nothing was observed within the horizon after the origin {origin}.\n"
@@ -148,7 +150,7 @@ def _trial(
     try:
         with _quiet() as raised:
             model = entrant if isinstance(entrant, Model) else entrant(split.training)
-        _require_death_rates(model)
+        _require_deaths(model)
         with _quiet():
             fit = model.fit(
                 split.training, through=split.origin, to=split.to, jobs=1, seed=seed, progress=False
@@ -161,19 +163,30 @@ def _trial(
             f"{name}, at origin {split.origin}: some forecasts are not finite.\n"
             "Fit the model alone through that year, and look at its notes."
         )
-    table = cells[[*CELL, *COUNTS, "log_rate"]].join(score_cells(cells), how="inner")
+    log_exposure = np.log(cells["exposure"])
+    if isinstance(fit.model, APC) and not fit.model.exposure:
+        cells = cells.assign(
+            log_deaths=cells["log_rate"], log_rate=cells["log_rate"] - log_exposure
+        )
+    else:
+        cells = cells.assign(log_deaths=cells["log_rate"] + log_exposure)
+    oldest = split.truth.reset_index().groupby(list(LABELS))["age"].max()
+    table = cells[[*CELL, *COUNTS, "log_rate"]].assign(
+        expected_deaths=np.exp(cells["log_deaths"].clip(upper=LARGEST_LOG))
+    )
+    table = table.join(score_cells(cells, oldest), how="inner")
     of_data = panels.notes_of(split.training)
     notes = [*raised, *(note for note in fit._notes if note not in of_data)]
     return table.set_index(list(CELL)), [replace(n, text=f"{name}: {n.text}") for n in notes]
 
 
-def _require_death_rates(model: object) -> None:
+def _require_deaths(model: object) -> None:
     if not isinstance(model, Model):
         raise YourcastError(
             f"the function returned a {type(model).__name__}, not a model.\n"
             "Return one, as in calibrate(model, panel, holdout=10).model."
         )
-    if model._formula().rate != COUNTS:
+    if model._formula().rate != COUNTS and not isinstance(model, APC):
         raise YourcastError(
             f"the response is {model._formula().response.text}, but a backtest scores deaths.\n"
             "Name the counts deaths and exposure, and leave the response out of the formula."
@@ -181,12 +194,15 @@ def _require_death_rates(model: object) -> None:
 
 
 def _forecasts(fit: Fit) -> pd.DataFrame:
-    """The years after the origin, with ``spread``, the sd of a single year's log rate."""
+    """The years after the origin, with ``spread``, the sd of a single year's log rate.
+
+    For a model of deaths alone, ``log_rate`` is the log of their number.
+    """
     parts = []
     for surface in fit._surfaces:
         future = replace(surface, covered=surface.covered & (surface.grid.years > fit.through))
         table = forecast_table(future, is_logarithm=True)
-        columns = {name: table.columns[name] for name in ("log_rate", *_BOUNDS)}
+        columns = {"log_rate": surface.log_rate} | {name: table.columns[name] for name in _BOUNDS}
         columns["spread"] = np.hypot(surface.log_rate_sd, surface.extra_sd)
         kept = future.covered & surface.grid.present[..., None]
         parts.append((surface.grid, Table(table.axes, columns, kept)))

@@ -21,20 +21,20 @@ LARGEST_LOG = 100.0  # Keeps the score of an absurd forecast finite, and absurd.
 _ALL_CAUSES = re.compile(r"all([\W_]?causes?)?|total", re.IGNORECASE)
 
 
-def score_cells(cells: pd.DataFrame) -> pd.DataFrame:
-    """The `SCORES` of rows of a forecast table that also has ``spread``.
+def score_cells(cells: pd.DataFrame, oldest: pd.Series) -> pd.DataFrame:
+    """The `SCORES` of rows of a forecast table that also has ``log_deaths`` and ``spread``.
 
     Deaths are forecast to be Poisson, about a rate whose log is normal with the sd ``spread``.
     Ages that a population has but that were not observed must be there, with blank deaths.
+    ``oldest`` has each population's last age, which a forecast must reach to give a life table.
     """
     seen = cells[cells["deaths"].notna()]
-    deaths, exposure, log_rate, spread = (
-        seen[name].to_numpy() for name in ("deaths", "exposure", "log_rate", "spread")
+    deaths, log_deaths, spread = (
+        seen[name].to_numpy() for name in ("deaths", "log_deaths", "spread")
     )
-    log_deaths = log_rate + np.log(exposure)
     scores = {
         "log_rate_error": np.abs(log_deaths - _floored_log(deaths)),
-        "life_expectancy_error": _life_expectancy_errors(cells)[seen.index],
+        "life_expectancy_error": _life_expectancy_errors(cells, oldest)[seen.index],
         "deviance": 2 * kl_div(deaths, _bounded_exp(log_deaths)),
         "dawid_sebastiani": dawid_sebastiani(deaths, log_deaths, spread),
         "crps": ranked_probability(deaths, log_deaths, spread),
@@ -61,22 +61,23 @@ def ranked_probability(deaths: Floats, log_deaths: Floats, spread: Floats) -> Fl
     return 2 * total / QUANTILES
 
 
-def _life_expectancy_errors(cells: pd.DataFrame) -> pd.Series:
+def _life_expectancy_errors(cells: pd.DataFrame, oldest: pd.Series) -> pd.Series:
     """At each age, for all causes together and years in which every age was observed."""
     errors = pd.Series(np.nan, cells.index)
     causes = [cause for cause in cells["cause"].unique() if _ALL_CAUSES.fullmatch(cause)]
-    for (_, sex, _), rows in cells[cells["cause"].isin(causes)].groupby(list(LABELS)):
-        ages = rows["age"].unique()
-        deaths, exposure, log_rate = (
-            rows[name].to_numpy(copy=True).reshape(len(ages), -1).T
-            for name in ("deaths", "exposure", "log_rate")
-        )
+    for (area, sex, cause), rows in cells[cells["cause"].isin(causes)].groupby(list(LABELS)):
+        (year, years), (age, ages) = (pd.factorize(rows[n], sort=True) for n in ("year", "age"))
+        if ages[-1] < oldest.get((area, sex, cause), np.inf):
+            continue
+        tables = np.full((3, len(years), len(ages)), np.nan)
+        tables[:, year, age] = rows[["deaths", "exposure", "log_rate"]].to_numpy().T
+        deaths, exposure, log_rate = tables
         # An open group with no deaths would live for ever.
         deaths[:, -1] = np.maximum(deaths[:, -1], FEWEST_DEATHS)
-        observed = life_expectancy(deaths / exposure, ages, sex)
+        observed = life_expectancy(deaths / exposure, ages.to_numpy(), sex)
         observed[np.isnan(deaths).any(axis=1)] = np.nan
-        forecast = life_expectancy(_bounded_exp(log_rate), ages, sex)
-        errors[rows.index] = np.abs(forecast - observed).T.ravel()
+        forecast = life_expectancy(_bounded_exp(log_rate), ages.to_numpy(), sex)
+        errors[rows.index] = np.abs(forecast - observed)[year, age]
     return errors
 
 

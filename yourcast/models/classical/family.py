@@ -9,10 +9,10 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Mask
-from yourcast.data.cells import LABELS
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
 from yourcast.models.base import Model
+from yourcast.models.bayesian.lexis import strata_of
 from yourcast.models.blocks import Block, Study
 from yourcast.models.classical.estimate import Estimate
 from yourcast.models.classical.population import Population, Scale
@@ -57,28 +57,22 @@ class Classical(Model):
         return ()
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
-        groups: dict[tuple[str, ...], list[Block]] = {}
-        for whole in study.blocks:
-            for row, area in enumerate(whole.grid.areas):
-                labels = zip(LABELS, (area, whole.grid.sex, whole.grid.cause), strict=True)
-                key = tuple(label for name, label in labels if name not in self._joined())
-                groups.setdefault(key, []).append(whole.take([row], self._ages_of(whole, row)))
+        groups = [list(map(self._chosen, group)) for group in strata_of(study, self._joined())]
         streams = workers.streams(len(groups))
-        tasks = [partial(self._fit, *task) for task in zip(groups.values(), streams, strict=True)]
-        cells = sum(block.response.values.size for group in groups.values() for block in group)
+        tasks = [partial(self._fit, *task) for task in zip(groups, streams, strict=True)]
+        cells = sum(block.response.values.size for group in groups for block in group)
         fitted = workers.run(tasks, SECONDS_PER_CELL * cells * self._fits_each())
         return [surface for surfaces in fitted for surface in surfaces]
 
-    def _ages_of(self, block: Block, row: int) -> list[int]:
+    def _chosen(self, block: Block) -> Block:
         grid = block.grid
         first, last = self.ages or grid.ages[[0, -1]]
-        chosen = grid.present[row] & (first <= grid.ages) & (grid.ages <= last)
+        chosen = (first <= grid.ages) & (grid.ages <= last)
         if not chosen.any():
             raise YourcastError(
-                f"There is no age group from {first} to {last} for {grid.describe(row)}.\n"
-                "Widen ages."
+                f"There is no age group from {first} to {last} for {grid.describe(0)}.\nWiden ages."
             )
-        return np.flatnonzero(chosen).tolist()
+        return block.take([0], np.flatnonzero(chosen).tolist())
 
 
 def wholes(name: str, values: object, least: int | None = 0) -> tuple[int, ...]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from yourcast.models.baselines.walk import FEWEST_YEARS
 from yourcast.models.blocks import Block
 
 Scale: TypeAlias = Literal["age", "period", "cohort"]
-SCALES: tuple[Scale, ...] = ("age", "period", "cohort")
+SCALES: tuple[Scale, ...] = get_args(Scale)
 COLUMNS: dict[Scale, str] = {"age": "age", "period": "year", "cohort": "cohort"}
 
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from yourcast import settings
-from yourcast.data import panel as panels
+from yourcast.data.arguments import has_exposure
 from yourcast.data.panel import Panel
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.errors import YourcastError
@@ -71,11 +71,7 @@ class APC(Classical):
         )
 
     def _resolved(self, panel: Panel) -> Self:
-        if self.exposure is not None:
-            return self
-        listed = panels.has_column(panel, "exposure")
-        exposed = listed and panels.last_year_with(panel, ["exposure"]) is not None
-        return replace(self, exposure=exposed)
+        return replace(self, exposure=has_exposure(panel)) if self.exposure is None else self
 
     def _formula(self) -> Formula:
         return parse_formula("deaths ~ 1" if self.exposure is False else "1")
