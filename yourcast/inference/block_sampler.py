@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from yourcast.arrays import Floats
-from yourcast.inference.effects import Gaussian, Point
+from yourcast.inference.effects import Point
 from yourcast.inference.latent import Conditional
 from yourcast.inference.metropolis import Proposal
 from yourcast.inference.nested import Draws, Integral, Peak
@@ -37,12 +37,7 @@ class _State:
 
     @classmethod
     def at(cls, peak: Peak, theta: Floats, noise: Floats) -> "_State":
-        given, gaussian = peak.near(theta)
-        given = replace(given, effects=replace(given.effects, predictor=peak.model.predictor))
-        return cls.made(theta, given, gaussian, noise)
-
-    @classmethod
-    def made(cls, theta: Floats, given: Conditional, gaussian: Gaussian, noise: Floats) -> "_State":
+        given, gaussian = peak.near(theta, again=True)
         whitening = Whitening(given.effects, gaussian)
         point = whitening.point(noise)
         return cls(theta, given, whitening, noise, point, given.log_density(point, gaussian))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.optimize import minimize
@@ -23,7 +23,8 @@ SETTLED = 0.02  # In log density.
 NUDGE = 1e-4
 TOLERANCE = 1e-3  # In log rate. Newton's last step leaves an error of about its square.
 TOLERANCE_AT_POINTS = 1e-2
-POINTS = 100
+SAMPLE_SIZES = (100, 500)  # The larger, if the rough density proves far out.
+EFFECTIVE_SAMPLE = 75
 SAME_PEAK = 0.5
 NEGLIGIBLE_PEAK = 3.0  # In log density below the highest.
 
@@ -85,25 +86,29 @@ class Peak:
     def height(self) -> float:
         return self.rough_density(self.theta)
 
-    @cached_property
-    def tangent(self) -> LatentModel:
-        return replace(self.model, predictor=self.model.predictor.linearised(self.point.effects))
+    def near(self, theta: Floats, *, again: bool = False) -> tuple[Conditional, Gaussian]:
+        """The model at another ``theta``, and a normal approximation, by one Newton step from here.
 
-    def near(self, theta: Floats) -> tuple[Conditional, Gaussian]:
-        """The tangent model at another ``theta``, after one Newton step from here."""
-        given = self.tangent.given(theta)
-        working = given.effects.counts.working(self._fitted)
-        return given, Gaussian(given.effects, *working, self.point.effects)
+        With ``again``, a product is linearised a second time, where that step ends.
+        """
+        given, effects = self.model.given(theta), self.point.effects
+        model = given.effects
+        working = model.counts.working(self._fitted)
+        for _ in range(2 if again and not model.predictor.is_linear else 1):
+            tangent = replace(model, predictor=model.predictor.linearised(effects))
+            gaussian = Gaussian(tangent, *working, effects)
+            effects = gaussian.mean.effects
+        return given, gaussian
 
     def rough_density(self, theta: Floats) -> float:
-        """The log posterior of ``theta``, at the cost of one solve."""
+        """The log posterior of ``theta``, without finding the mode there."""
         if not self.model.allows(theta):
             return -np.inf
         try:
             given, gaussian = self.near(theta)
         except np.linalg.LinAlgError:
             return -np.inf
-        return given.log_density(gaussian.mean, gaussian)
+        return replace(given, effects=gaussian.model).log_density(gaussian.mean, gaussian)
 
     @cached_property
     def _fitted(self) -> Floats:
@@ -131,7 +136,7 @@ class Integral:
     peak: Peak
     thetas: Floats
     shares: Floats
-    modes: list[Point]
+    modes: Sequence[Point]
     log_marginal_likelihood: float
     effective_points: float
 
@@ -141,24 +146,29 @@ class Integral:
         explored = [explore(peak.rough_density, peak.theta, rng) for peak in peaks]
         origins = np.repeat(np.arange(len(peaks)), [len(points) for points, *_ in explored])
         thetas, rough, log_weights = map(np.concatenate, zip(*explored, strict=True))
-        chosen, times = resample(softmax(log_weights), POINTS, rng)
-        modes, corrections = [], np.log(times / POINTS) - rough[chosen]
-        for place, (theta, origin) in enumerate(
-            zip(thetas[chosen], origins[chosen].tolist(), strict=True)
-        ):
-            given = peaks[origin].model.given(theta)
-            gaussian = given.effects.mode(peaks[origin].point, TOLERANCE_AT_POINTS)
-            corrections[place] += given.log_density(gaussian.mean, gaussian)
-            modes.append(gaussian.mean)
-        shares = softmax(corrections)
-        effective = min(effective_size(softmax(log_weights)), 1 / (shares**2 / times).sum())
+        rough_shares = softmax(log_weights)
+
+        @cache
+        def corrected(index: int) -> tuple[Point, float]:
+            peak = peaks[int(origins[index])]
+            given = peak.model.given(thetas[index])
+            gaussian = given.effects.mode(peak.point, TOLERANCE_AT_POINTS)
+            return gaussian.mean, given.log_density(gaussian.mean, gaussian) - rough[index]
+
+        for size in SAMPLE_SIZES:
+            chosen, times = resample(rough_shares, size, rng)
+            modes, gaps = zip(*map(corrected, chosen.tolist()), strict=True)
+            corrections = np.log(times / size) + gaps
+            shares = softmax(corrections)
+            if 1 / (shares**2 / times).sum() > EFFECTIVE_SAMPLE:
+                break
         return cls(
             peaks[int(np.bincount(origins[chosen], shares).argmax())],
             thetas[chosen],
             shares,
             modes,
             float(logsumexp(log_weights) + logsumexp(corrections)),
-            effective if thetas.size else np.inf,
+            effective_size(shares) if thetas.size else np.inf,
         )
 
     def draws(self, n: int, rng: np.random.Generator) -> Draws:
