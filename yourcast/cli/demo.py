@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-from yourcast.cli.shared import (
-    show,
-)
+from yourcast.cli.shared import show
 
 
 def demo(
@@ -15,7 +13,7 @@ def demo(
         "yourcast-demo"
     ),
 ) -> None:
-    """Forecast real Danish data and a simulated panel of countries, offline."""
+    """Forecast real Danish data and a simulated panel of countries, and write a report, offline."""
     from yourcast.workflow.demo import run_demo
 
     for heading, written in run_demo(out):

@@ -1,15 +1,22 @@
 """The book's two views of a population: over time by age, and over age by year."""
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 
 from yourcast.arrays import Integers
 from yourcast.plots.cells import Cells
-from yourcast.plots.style import fan, mark_forecast, panels, thinned, whole_ticks
+from yourcast.plots.style import (
+    AGE_COLOURS,
+    YEAR_COLOURS,
+    fan,
+    mark_forecast,
+    panels,
+    thinned,
+    whole_ticks,
+)
 
 MOST_AGES = 13
 MOST_YEARS = 20
@@ -27,7 +34,7 @@ def draw_population(cells: Cells, kind: str, figure: Figure | None) -> Figure:
 
 
 def _over_time(panel: Axes, cells: Cells) -> None:
-    colours = _colour_bar(panel, cells.ages, "Age", "turbo", 0.04, 0.96)
+    colours = _colour_bar(panel, cells.ages, "Age", AGE_COLOURS)
     future = cells.years > cells.through - cells.step
     for row in thinned(len(cells.ages), MOST_AGES):
         colour = colours.to_rgba(cells.ages[row])
@@ -40,14 +47,15 @@ def _over_time(panel: Axes, cells: Cells) -> None:
 
 
 def _over_age(panel: Axes, cells: Cells) -> None:
-    colours = _colour_bar(panel, cells.years, "Year", "viridis", 0.0, 0.9)
+    colours = _colour_bar(panel, cells.years, "Year", YEAR_COLOURS)
     last, marker = colours.to_rgba(cells.years[-1]), "." * (len(cells.ages) == 1)
     fan(panel, cells.ages, list(cells.bounds[..., -1]), last, 0.2)
     seen = np.flatnonzero(np.isfinite(cells.observed).any(axis=0) & (cells.years <= cells.through))
     for column in seen[-1:]:
-        style = {"color": "0.1", "markersize": 3.5, "zorder": 3}
         label = f"Observed in {cells.years[column]}"
-        panel.plot(cells.ages, cells.observed[:, column], ".", label=label, **style)  # type: ignore[arg-type]
+        panel.plot(
+            cells.ages, cells.observed[:, column], "k.", markersize=3.5, zorder=3, label=label
+        )
         panel.legend(frameon=False, handletextpad=0, loc="upper left")
     for column in thinned(len(cells.years), MOST_YEARS):
         year = cells.years[column]
@@ -66,10 +74,7 @@ def _keep_in_view(panel: Axes, cells: Cells) -> None:
         panel.set_ylim(max(bottom, low - margin), min(top, high + margin))
 
 
-def _colour_bar(
-    panel: Axes, values: Integers, label: str, palette: str, start: float, stop: float
-) -> ScalarMappable:
-    shades = ListedColormap(colormaps[palette](np.linspace(start, stop, 256)))
+def _colour_bar(panel: Axes, values: Integers, label: str, shades: Colormap) -> ScalarMappable:
     colours = ScalarMappable(Normalize(values[0], max(values[-1], values[0] + 1)), shades)
     bar = panel.figure.colorbar(colours, ax=panel, label=label, pad=0.02, aspect=30)
     whole_ticks(bar.ax.yaxis, 10)

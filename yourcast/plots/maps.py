@@ -48,12 +48,14 @@ def draw_residuals(cells: Cells, figure: Figure | None) -> Figure:
     whole.set_title("Observed above (red) and below (blue) expected", fontsize="medium")
 
     age, year = np.meshgrid(cells.ages, years, indexing="ij")
+    width = max(int(np.median(group_widths(cells.ages))), cells.step)
+    born = (year - age) // width * width
     known = np.isfinite(residuals)
-    margins = {"Age": age, "Year": year, "Cohort (year less age)": year - age}
-    for cell, (name, x) in zip(layout.subgridspec(3, 1), margins.items(), strict=True):  # type: ignore[call-overload]
-        _margin(tidy(figure.add_subplot(cell)), x[known], residuals[known], name)
-    figure.axes[-3].set_title("Each cell (dots), and their means", fontsize="medium")
-    figure.axes[-2].set_ylabel(label)
+    margins = {"Age": age, "Year": year, "Cohort (year less age)": born}
+    thirds = layout.subgridspec(3, 1)
+    for row, (name, x) in enumerate(margins.items()):
+        _margin(tidy(figure.add_subplot(thirds[row])), x[known], residuals[known], name)
+    figure.axes[-3].set_title("The same residuals (dots), and their means", fontsize="medium")
     return figure
 
 

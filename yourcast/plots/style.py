@@ -3,14 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 PANEL_WIDTH, PANEL_HEIGHT = 5.8, 4.6
 BLUE, RED = "#2b6ca3", "#c0392b"
+# Darkened, so that the yellows and greens show on white.
+AGE_COLOURS = ListedColormap(0.86 * colormaps["turbo"](np.linspace(0.04, 0.96, 256))[:, :3])
+YEAR_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))
 BOUNDS = ("lower_80", "upper_80", "lower_95", "upper_95")
 
 

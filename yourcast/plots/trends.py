@@ -62,14 +62,17 @@ def draw_small_multiples(
     measure: Measure,
     by: str,
     available: int,
-    title: str,
     through: int,
     figure: Figure | None,
 ) -> Figure:
     """A panel for each area or cause, of so many ``available``. Areas share a scale of rates."""
     groups, colours = table.groupby(by), _colours(table)
+    held = table["cause" if by == "area" else "area"].iloc[0]
+    title = "" if held == UNLABELLED else held
     if len(groups) < available:
-        title += ": " * bool(title) + f"the {len(groups)} {by}s with most deaths, of {available:,}"
+        title += (
+            f"{': the' if title else 'The'} {len(groups)} {by}s with most deaths, of {available:,}"
+        )
     columns = min(len(groups), int(np.ceil(np.sqrt(1.3 * len(groups)))), 6)
     rows = -(-len(groups) // columns)
     figure, axes = panels(figure, columns, rows, title)

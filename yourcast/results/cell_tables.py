@@ -1,12 +1,13 @@
 """The tables with a row for each cell: the forecast, and its draws."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from yourcast.data.grid import Grid
 from yourcast.errors import YourcastError
 from yourcast.results.intervals import TAILS, forecast_table
 from yourcast.results.quantities import Quantity
@@ -21,16 +22,26 @@ MOST_DRAWN_VALUES = 500_000_000
 def coherent_forecast(request: Request) -> pd.DataFrame:
     """The forecast table, with the rows of scaled causes worked out from their draws."""
     request.require_rates("A coherent forecast table")
-    parts = []
+    parts: list[tuple[Grid, Table]] = []
     for unit in request.whole_units(request.everything):
-        scaled = {i: s for i, s in unit.items() if s.grid.cause in request.scaled_causes}
-        tables = request.tables([_log_rates(stratum) for stratum in scaled.values()])
-        changes = {index: table.columns for index, (_, table) in zip(scaled, tables, strict=True)}
-        for index, stratum in unit.items():
-            surface = request.sampling.surface(index)
-            surface = _changed(surface, changes[index]) if index in changes else surface
-            parts.append((stratum.grid, forecast_table(surface, is_logarithm=True)))
+        parts += forecast_parts(request, unit, request.tables(scaled_log_rates(request, unit)))
     return stack(parts)
+
+
+def scaled_log_rates(request: Request, unit: Mapping[int, Stratum]) -> list[Quantity]:
+    return [_log_rates(s) for s in unit.values() if s.grid.cause in request.scaled_causes]
+
+
+def forecast_parts(
+    request: Request, unit: Mapping[int, Stratum], scaled: Iterable[tuple[Grid, Table]]
+) -> Iterator[tuple[Grid, Table]]:
+    """A unit's rows of the forecast table, given the tables of its `scaled_log_rates`."""
+    tables = (table for _, table in scaled)
+    for index, stratum in unit.items():
+        surface = request.sampling.surface(index)
+        if stratum.grid.cause in request.scaled_causes:
+            surface = _changed(surface, next(tables).columns)
+        yield stratum.grid, forecast_table(surface, is_logarithm=request.fit._is_logarithm)
 
 
 def all_draws(request: Request) -> pd.DataFrame:

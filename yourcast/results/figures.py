@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from yourcast import settings
-from yourcast.data.cells import LABELS, UNLABELLED, describe
+from yourcast.data.cells import LABELS, describe
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
 from yourcast.plots import trends
@@ -111,8 +111,7 @@ def _small_multiples(
     if ages := options.get("ages"):
         span = f"{ages[0]} and over" if ages[1] is None else f"{ages[0]} to {ages[1]}"
         measure = replace(measure, label=f"{measure.label}, ages {span}")
-    title = "" if held == UNLABELLED else held
-    return trends.draw_small_multiples(table, measure, by, len(deaths), title, fit.through, figure)
+    return trends.draw_small_multiples(table, measure, by, len(deaths), fit.through, figure)
 
 
 def observed_deaths(request: Request, selection: Selection) -> pd.Series:

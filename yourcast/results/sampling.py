@@ -28,6 +28,7 @@ class Sampling:
     """``draws`` draws of every surface. A batch has the same values whenever it is asked for.
 
     Surfaces may be read from disk on each access, so only their labels and the latest are held.
+    ``draws=None`` is 1,000, or as many as a sampler kept if that is fewer.
     """
 
     def __init__(self, surfaces: Sequence[Surface], draws: int | None = 0, seed: int = 0) -> None:

@@ -73,7 +73,8 @@ class Survival:
 
     def notes(self) -> list[Note]:
         grid = self.stratum.grid
-        last = self.stratum.rates()[0, :, -1]
+        seen = ~np.isnan(self.stratum.observed().deaths[:, -1])
+        last = np.where(seen, self.stratum.rates()[0, :, -1], np.nan)
         long_lived = (grid.ages[-1] + 1 / last > LATEST_PLAUSIBLE_DEATH).sum(axis=-1)
         doubtful = long_lived > (~np.isnan(last)).sum(axis=-1) / 2
         if self.close or not self.all_deaths or grid.ages[-1] >= 90 or not doubtful.any():

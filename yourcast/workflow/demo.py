@@ -8,14 +8,17 @@ from yourcast.data.simulation import simulate
 from yourcast.models.auto.model import Auto
 from yourcast.models.girosi_king.model import GirosiKing
 from yourcast.priors.smooth import Smooth
+from yourcast.report.contents import Contents, Options
 from yourcast.workflow.folder import Written, output_folder
 from yourcast.workflow.forecast import write_results
+from yourcast.workflow.report import write_report
 
 SIMULATED = "SIMULATED DATA: these countries and deaths are made up"
+DRAWS = 200
 
 
 def run_demo(out: Path) -> Iterator[tuple[str, Written]]:
-    """Write each forecast to its own folder, and yield it with a heading."""
+    """Write each forecast to its own folder, the real one with a report. Yield it and a heading."""
     over_age = [Smooth(age=2, sd=0.3), Smooth(age=1, time=1, sd=0.2), Smooth(time=2, sd=1.0)]
     linked = GirosiKing(
         "year + log(gdp) + where(age >= 30, log(tobacco))",
@@ -35,4 +38,6 @@ def run_demo(out: Path) -> Iterator[tuple[str, Written]]:
         fit = model.fit(panel, to=to)
         with output_folder(out / name) as scratch:
             files = write_results(fit, scratch, plots=3, caption=caption)
+            if caption != SIMULATED:
+                files += write_report(Contents(fit, Options(draws=DRAWS)), scratch, caption=caption)
         yield caption, Written(fit.summary(), out / name, files)

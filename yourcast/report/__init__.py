@@ -1,0 +1,1 @@
+"""The HTML report: a fit in, one page and its tables out."""

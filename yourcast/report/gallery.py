@@ -1,0 +1,66 @@
+"""The report's figures: the populations with most deaths, and the others around them."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from yourcast.data.cells import LABELS, describe
+from yourcast.plots import trends
+from yourcast.report.contents import DEATHS, LIFE_EXPECTANCY, RATES, Contents
+from yourcast.results.figures import plot_population
+from yourcast.results.sums import Population
+
+DPI = 110
+POPULATIONS_DRAWN = 2
+VIEWS = {"both": "Forecast by age", "lexis": "Lexis maps", "residuals": "Residuals"}
+
+
+class Picture(NamedTuple):
+    caption: str
+    png: str
+    width: int
+    height: int
+
+
+def pictures(contents: Contents, largest: list[Population]) -> list[Picture]:
+    """``largest`` has every population, those with most deaths first."""
+    found = []
+    for caption, figure in _figures(contents, largest):
+        file = io.BytesIO()
+        with warnings.catch_warnings():
+            # The caption spells out any label that matplotlib's font lacks.
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+            figure.savefig(file, format="png", dpi=DPI, metadata={"Software": None})
+        width, height = map(int, figure.get_size_inches() * DPI)
+        found.append(Picture(caption, base64.b64encode(file.getvalue()).decode(), width, height))
+    return found
+
+
+def _figures(contents: Contents, largest: list[Population]) -> Iterator[tuple[str, Figure]]:
+    tables, through = contents.tables, contents.fit.through
+    order = pd.DataFrame(largest, columns=list(LABELS))
+    if LIFE_EXPECTANCY in tables and len(table := tables[LIFE_EXPECTANCY]):
+        area = order["area"][order["area"].isin(table["area"])].iloc[0]
+        figure = trends.draw_life_expectancy(table[table["area"] == area], through, Figure())
+        yield f"Life expectancy: {describe(area, 'all', 'all')}", figure
+    name = RATES if RATES in tables else DEATHS
+    for by, other in [("area", "cause"), ("cause", "area")] if name in tables else []:
+        held = order[other].iloc[0]
+        names = order[by][order[other] == held].unique()
+        table = tables[name]
+        table = table[(table[other] == held) & table[by].isin(names[: trends.MOST_PANELS])]
+        if table[by].nunique() > 1:
+            measure = contents.measures[name]
+            figure = trends.draw_small_multiples(table, measure, by, len(names), through, Figure())
+            yield f"{by.capitalize()}s side by side", figure
+    fitted = set(contents.request.populations)
+    for population in [labels for labels in largest if labels in fitted][:POPULATIONS_DRAWN]:
+        for kind, view in VIEWS.items():
+            figure = plot_population(contents.request, population, kind, Figure())
+            own = " (before scaling)" * (population[2] in contents.request.scaled_causes)
+            yield f"{view}: {describe(*population)}{own}", figure

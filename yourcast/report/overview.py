@@ -1,0 +1,55 @@
+"""The table with a row for each population."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from yourcast.data.cells import LABELS
+from yourcast.plots.trends import Measure
+from yourcast.report.contents import DEATHS, LIFE_EXPECTANCY, RATES, Contents, heading
+from yourcast.results.sums import Population
+
+
+class Column(NamedTuple):
+    """One year of a measure: each population's value and its 95% interval, as text."""
+
+    name: str
+    year: int
+    cells: dict[Population, tuple[str, str]]
+
+
+def columns(contents: Contents) -> list[Column]:
+    """Each measure in the last fitted year, and in the last year that it is known."""
+    found = []
+    for name, measure in contents.measures.items():
+        table, title = contents.tables[name], heading(name) + " per 100,000" * (name == RATES)
+        if name == LIFE_EXPECTANCY:
+            table = table[table["age"] == table.groupby(list(LABELS))["age"].transform("min")]
+            ages = table["age"].unique()
+            title = heading(name, ages[0]) if len(ages) == 1 else f"{title} at the youngest age"
+        table = table.dropna(subset=measure.expected)
+        years = table["year"]
+        last_fitted = years[years <= contents.fit.through].max()
+        for year in pd.Series([last_fitted, years.max()]).dropna().unique():
+            found.append(Column(title, int(year), _cells(table[years == year], measure)))
+    return found
+
+
+def by_deaths(contents: Contents) -> list[Population]:
+    """The populations, those with most observed deaths first."""
+    deaths = {}
+    if DEATHS in contents.tables:
+        deaths = contents.tables[DEATHS].groupby(list(LABELS))["deaths"].sum().to_dict()
+    return sorted(contents.charts, key=lambda population: (-deaths.get(population, 0), population))
+
+
+def _cells(rows: pd.DataFrame, measure: Measure) -> dict[Population, tuple[str, str]]:
+    values = rows[[measure.expected, *measure.bounds[2:]]].to_numpy()
+    cells = {}
+    for labels, (value, low, high) in zip(rows[list(LABELS)].to_numpy(), values, strict=True):
+        places = 0 if value >= 120 else 1 if value >= 1 else 2
+        ends = 0 if measure.intervals == "deaths" else places
+        interval = "" if np.isnan(low) else f"{low:,.{ends}f}–{high:,.{ends}f}"
+        cells[tuple(labels)] = (f"{value:,.{places}f}", interval)
+    return cells
