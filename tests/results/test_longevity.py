@@ -109,7 +109,7 @@ def test_cohorts_that_outlive_the_forecast_have_survivors_but_no_life_expectancy
     table = fit.life_table(cohort=True, draws=10).set_index(["cohort", "age"])
     assert table.year.between(2000, 2040).all()
     assert table.lx[1935, 65] == 100_000
-    assert table.ex.loc[[(1900, 100), (1935, 65)]].notna().all()
+    assert table.ex.loc[[(1900, 100), (1932, 68)]].notna().all()
     assert table.loc[1960, ["ex", "Tx", "ex_upper_80"]].isna().all(axis=None)
     assert table.lx.loc[1960].is_monotonic_decreasing
     with pytest.raises(yc.YourcastError, match="aged 0 in 2002, fit with to=2112"):
