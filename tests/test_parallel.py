@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_info
 
 import yourcast as yc
 from yourcast import parallel
+from yourcast.parallel import progress
 
 
 def where_it_ran(task):
@@ -38,6 +39,6 @@ def test_the_first_error_in_order_is_raised():
 def test_only_long_runs_show_progress(monkeypatch, capsys, delay, shown):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(parallel, "SECONDS_BEFORE_PROGRESS", delay)
+    monkeypatch.setattr(progress, "SECONDS_BEFORE_PROGRESS", delay)
     parallel.Workers(progress=True).run([partial(time.sleep, 0.1)] * 2, 0)
     assert ("Fitting" in capsys.readouterr().err) == shown

@@ -1,5 +1,6 @@
 """``yourcast forecast``."""
 
+import sys
 from typing import Annotated
 
 from yourcast.cli.shared import (
@@ -17,6 +18,9 @@ from yourcast.cli.shared import (
     show,
 )
 
+SOME_FAILED = 3
+INTERRUPTED = 130
+
 
 def forecast(
     data: Data = None,
@@ -33,11 +37,29 @@ def forecast(
     plots: Annotated[
         int | None, option("Plot the N populations with most deaths. Default: 4.", "N")
     ] = None,
+    format: Annotated[
+        str | None, option("The table's format: csv or parquet. Default: csv.", "NAME")
+    ] = None,
+    scheduler: Annotated[
+        str | None, option("A Dask scheduler, whose workers then do the fitting.", "ADDRESS")
+    ] = None,
     out: Out = None,
 ) -> None:
-    """Fit a model, and write forecast.csv, plots, a summary and the run's settings."""
+    """Fit a model, and write forecast.csv, plots, a summary and the run's settings.
+
+    If it stops, the same command resumes it. If some populations cannot be fitted, the status is 3.
+    """
     flags = dict(locals())
     from yourcast.workflow.forecast import run_forecast
     from yourcast.workflow.run_file import load_run
 
-    show(run_forecast(load_run(flags.pop("config"), flags)))
+    try:
+        written = run_forecast(load_run(flags.pop("config"), flags))
+    except KeyboardInterrupt:
+        print("Stopped. Give the same command again to resume.", file=sys.stderr)
+        sys.exit(INTERRUPTED)
+    show(written)
+    if not written.complete:
+        failures = written.folder / "failures.csv"
+        print(f"Some populations could not be fitted: see {failures}.", file=sys.stderr)
+        sys.exit(SOME_FAILED)

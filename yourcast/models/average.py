@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
+from yourcast.data.cells import LABELS
 from yourcast.data.grid import Grid
 from yourcast.data.panel import Panel
 from yourcast.design.formula import Formula
@@ -15,16 +17,10 @@ from yourcast.errors import YourcastError
 from yourcast.messages import counted, listing
 from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
+from yourcast.models.fitting import fit_part
 from yourcast.parallel import Workers
 from yourcast.records import Record
 from yourcast.results.surface import Surface
-
-
-@dataclass(frozen=True)
-class _Studies(Study):
-    """The panel as the average sees it, and as each of its models does."""
-
-    members: Sequence[Study]
 
 
 @dataclass(frozen=True)
@@ -74,25 +70,34 @@ class Average(Model):
     def _formula(self) -> Formula:
         return replace(self.models[0]._formula(), terms=(), time_basis=None)
 
-    def _study(self, panel: Panel, through: int | None, to: int | None) -> tuple[Self, Study]:
-        _, own = super()._study(panel, through, to)
+    def _resolved(self, panel: Panel) -> Self:
         weighted = (
             replace(model, year_weights={**self.year_weights, **(model.year_weights or {})})
             if self.year_weights
             else model
             for model in self.models
         )
-        models, studies = zip(
-            *(m._study(panel, own.through, own.to) for m in weighted), strict=True
-        )
-        return replace(self, models=models), _Studies(**vars(own), members=studies)
+        return replace(self, models=[model._resolved(panel) for model in weighted])
+
+    def _columns(self, panel: Panel) -> list[str]:
+        return [name for model in self.models for name in model._columns(panel)]
+
+    def _joined(self) -> tuple[str, ...]:
+        # Areas always, since a draw takes all of them from one model.
+        joined = {"area"}.union(*(model._joined() for model in self.models))
+        return tuple(label for label in LABELS if label in joined)
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
-        assert isinstance(study, _Studies)
         fitted = []
-        for model, own in zip(self.models, study.members, strict=True):
-            fitted.append(model._surfaces(own, workers))
-            study.notes.extend([*own.notes, *(note for s in fitted[-1] for note in s.notes)])
+        for model in self.models:
+            # Cut as it would be alone, so that each model draws the same random numbers too.
+            own = study.observing(model._formula(), model._observing())
+            outcomes = workers.run_jobs(
+                [partial(fit_part, model, part, False) for part in model._parts(own)]
+            )
+            fitted.append([surface for outcome in outcomes for surface in outcome.surfaces])
+            study.notes.extend([*own.notes, *(note for o in outcomes for note in o.notes)])
+            study.notes.extend(note for surface in fitted[-1] for note in surface.notes)
         return [
             self._mixed(block, [_Pieces.of(block.grid, surfaces) for surfaces in fitted])
             for block in study.blocks

@@ -4,15 +4,18 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from typing import ClassVar, Self, final
 
 from yourcast import settings
 from yourcast.data.panel import Panel, notes_of
-from yourcast.design.formula import DEFAULT_RESPONSE, Formula
+from yourcast.design.formula import Formula
 from yourcast.design.response import Observing
 from yourcast.errors import YourcastError
-from yourcast.messages import merge, warn_of
-from yourcast.models.blocks import Study
+from yourcast.messages import warn_of
+from yourcast.models.blocks import Study, required_columns
+from yourcast.models.fitting import assemble, fit_part
+from yourcast.models.parts import Part, cut
 from yourcast.parallel import Workers
 from yourcast.results.fit import Fit
 from yourcast.results.surface import Surface
@@ -28,6 +31,10 @@ class Model(ABC):
 
     year_weights: Mapping[int, float] | None = None
 
+    # If areas are not joined, how many cross sections are worth fitting at once. A model that draws
+    # random numbers keeps to one area, so that its results do not depend on which others there are.
+    _SECTIONS_AT_ONCE: ClassVar[int] = 1
+
     def __post_init__(self) -> None:
         if self.year_weights is not None:
             checked = settings.numbered("year_weights", self.year_weights, settings.non_negative)
@@ -42,6 +49,8 @@ class Model(ABC):
         jobs: int | None = None,
         seed: int = 0,
         progress: bool = True,
+        skip_failures: bool = False,
+        scheduler: str | None = None,
     ) -> Fit:
         """Fit the model and forecast. Neither the model nor the panel changes.
 
@@ -54,35 +63,40 @@ class Model(ABC):
                 every core. Results do not depend on it.
             seed: Seeds any random numbers that the model draws.
             progress: Whether to show a progress bar on a terminal, if the fit takes a while.
+            skip_failures: Go on without the populations that cannot be fitted, and list them in
+                the fit's ``failures``. By default, the first is an error.
+            scheduler: The address of a Dask scheduler, whose workers then do the work in place of
+                ``jobs``. Results do not depend on it.
         """
         started = time.perf_counter()
-        workers = Workers(jobs, seed, progress)
-        model, study = self._study(panel, through, to)
-        formula = model._formula()
-        surfaces = model._surfaces(study, workers)
-        notes = merge([*study.notes, *(note for surface in surfaces for note in surface.notes)])
-        warn_of(notes)
-        response = formula.response.text
-        return Fit(
-            model,
-            study.through,
-            study.to,
-            time.perf_counter() - started,
-            panel,
-            surfaces,
-            (*notes_of(panel), *notes),
-            model._facts(surfaces),
-            "Log mortality" if response == DEFAULT_RESPONSE else response,
-            formula.is_logarithm,
+        workers = Workers(jobs, seed, progress, scheduler)
+        model, study = self._study(panel, through, to, settings.flag("skip_failures", skip_failures))
+        outcomes = workers.run_jobs(
+            [partial(fit_part, model, part, skip_failures) for part in model._parts(study)]
         )
+        fit = assemble(model, panel, study, outcomes, time.perf_counter() - started)
+        warn_of(fit._notes[len(notes_of(panel)) :])
+        return fit
 
-    def _study(self, panel: Panel, through: int | None, to: int | None) -> tuple[Self, Study]:
+    @final
+    def _study(
+        self, panel: Panel, through: int | None, to: int | None, skip_failures: bool = False
+    ) -> tuple[Self, Study]:
         if not isinstance(panel, Panel):
             raise YourcastError(
                 f"A model needs a Panel, not a {type(panel).__name__}.\nUse yourcast.read."
             )
         model = self._resolved(panel)
-        return model, Study.of(panel, model._formula(), through, to, model._observing())
+        formula, rules, columns = model._formula(), model._observing(), model._columns(panel)
+        return model, Study.of(panel, formula, through, to, rules, columns, skip_failures)
+
+    @final
+    def _parts(self, study: Study) -> list[Part]:
+        return cut(study, self._joined(), self._SECTIONS_AT_ONCE)
+
+    def _columns(self, panel: Panel) -> list[str]:
+        """The panel's columns that the model reads."""
+        return required_columns(panel, self._formula(), self._observing())
 
     def _resolved(self, panel: Panel) -> Self:
         """The model with any defaults that depend on the panel filled in."""
@@ -99,7 +113,8 @@ class Model(ABC):
     def _formula(self) -> Formula: ...
 
     @abstractmethod
-    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]: ...
+    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
+        """Fit a study, which `fit` has cut down to populations that are `_joined`."""
 
     @abstractmethod
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:

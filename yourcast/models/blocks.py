@@ -1,7 +1,7 @@
 """Cutting a panel into pieces that can be fitted apart."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,8 @@ from yourcast.design.formula import Formula
 from yourcast.design.response import Observing, Response, observe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
+
+Population = tuple[str, str, str]
 
 DEFAULT_HORIZON = 20
 # Fixed, so that the cut and the results do not depend on the number of workers.
@@ -39,6 +41,16 @@ class Block:
         if self.graph:
             observed = np.broadcast_to(observed.any(axis=0), observed.shape)
         return np.argmax(observed, axis=1)
+
+    @property
+    def populations(self) -> list[Population]:
+        return [(area, self.grid.sex, self.grid.cause) for area in self.grid.areas]
+
+    def among(self, areas: Sequence[int]) -> "Block":
+        """These areas, with the age groups that they have."""
+        if len(areas) == len(self.grid.areas):
+            return self
+        return self.take(areas, _ages_of(self.grid, areas))
 
     def take(self, areas: Sequence[int], ages: Sequence[int]) -> "Block":
         return replace(
@@ -64,33 +76,45 @@ class Block:
 
 @dataclass(frozen=True)
 class Study:
-    """A panel as one fit sees it: a block for each sex and cause."""
+    """A panel as one fit sees it: a block for each sex and cause.
+
+    ``failures`` are the populations left out for faults in their data, each with the reason.
+    """
 
     through: int
     to: int
     blocks: list[Block]
     graph: Graph | None
     notes: list[Note]
+    failures: dict[Population, str] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, panel: Panel, formula: Formula, through: int | None, to: int | None, rules: Observing
+        cls,
+        panel: Panel,
+        formula: Formula,
+        through: int | None,
+        to: int | None,
+        rules: Observing,
+        columns: Collection[str],
+        skip_failures: bool,
     ) -> "Study":
-        panels.require_numbers(
-            panel, formula.response.variables, f"The response {formula.response.text}"
-        )
-        panels.require_numbers(panel, formula.variables, "The formula")
-        weights = [rules.weights] if rules.weights else []
-        panels.require_numbers(panel, weights, "The setting weights")
-        if set(weights) & set(CELL):
-            raise YourcastError(
-                f"weights cannot be '{rules.weights}'.\nName a covariate, or use year_weights."
-            )
         notes: list[Note] = []
+        failures: dict[Population, str] = {}
         through, to = _window(panel, formula, through, to, notes)
         blocks = []
-        for grid in panels.grids_of(panel, [*formula.variables, *weights], to):
-            response = observe(formula, grid, through, rules)
+        for grid in panels.grids_of(panel, columns, to):
+            # In a fixed order, since kept blocks are named by their content.
+            grid = replace(grid, columns=dict(sorted(grid.columns.items())))
+            try:
+                response = observe(formula, grid, through, rules)
+            except YourcastError:
+                if not skip_failures:
+                    raise
+                if not (sound := _sound_areas(formula, grid, through, rules, failures)):
+                    continue
+                grid = grid.take(sound, _ages_of(grid, sound))
+                response = observe(formula, grid, through, rules)
             notes += response.notes
             if (
                 response.counts is not None
@@ -102,12 +126,23 @@ class Study:
             else:
                 blocks.append(Block(grid, response, through))
                 notes += _layout_notes(grid)
+        if failures and not blocks:
+            raise YourcastError(next(iter(failures.values())))
         if not blocks:
             raise YourcastError(
                 f"Every count of {formula.outcome} through {through} is zero, so there is nothing "
                 "to forecast.\nCheck the column, and leave unknown counts blank."
             )
-        return cls(through, to, blocks, panels.graph_of(panel), notes)
+        return cls(through, to, blocks, panels.graph_of(panel), notes, failures)
+
+    def observing(self, formula: Formula, rules: Observing) -> "Study":
+        """The same grids, as another model sees them."""
+        blocks = [
+            replace(block, response=observe(formula, block.grid, self.through, rules))
+            for block in self.blocks
+        ]
+        notes = [note for block in blocks for note in block.response.notes]
+        return replace(self, blocks=blocks, notes=notes)
 
     def linked(self, block: Block) -> Block:
         if self.graph is None:
@@ -117,6 +152,39 @@ class Study:
                 "line, or neighbours= in yourcast.read."
             )
         return replace(block, graph=self.graph.among(block.grid.areas))
+
+
+def required_columns(panel: Panel, formula: Formula, rules: Observing) -> list[str]:
+    """Those that a fit reads, which must be in the panel and be numbers."""
+    panels.require_numbers(
+        panel, formula.response.variables, f"The response {formula.response.text}"
+    )
+    panels.require_numbers(panel, formula.variables, "The formula")
+    weights = [rules.weights] if rules.weights else []
+    panels.require_numbers(panel, weights, "The setting weights")
+    if set(weights) & set(CELL):
+        raise YourcastError(
+            f"weights cannot be '{rules.weights}'.\nName a covariate, or use year_weights."
+        )
+    return [*formula.variables, *weights]
+
+
+def _ages_of(grid: Grid, areas: Sequence[int]) -> list[int]:
+    return np.flatnonzero(grid.present[list(areas)].any(axis=0)).tolist()
+
+
+def _sound_areas(
+    formula: Formula, grid: Grid, through: int, rules: Observing, failures: dict[Population, str]
+) -> list[int]:
+    """Those whose response can be worked out. The others are added to ``failures``."""
+    sound = []
+    for index, area in enumerate(grid.areas):
+        try:
+            observe(formula, grid.take([index], range(len(grid.ages))), through, rules)
+            sound.append(index)
+        except YourcastError as error:
+            failures[area, grid.sex, grid.cause] = str(error)
+    return sound
 
 
 def _window(

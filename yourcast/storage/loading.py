@@ -45,7 +45,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         panel = Deferred(file, "fit", panel) if lazily else archive.decode(panel)
         del content["surfaces"]
         values = {name: archive.decode(node) for name, node in content.items()}
-        read = deferred_surfaces if lazily else read_surfaces
+        read = deferred_surfaces if lazily else _surfaces
         sources = [(block, "block") for block in blocks] or [(file, "fit")]
         values["surfaces"] = [surface for source in sources for surface in read(*source)]
         values["panel"] = DeferredPanel(partial(_panel, panel))
@@ -53,7 +53,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         return Fit(**{names[name]: value for name, value in values.items()})
 
 
-def read_surfaces(path: Path, holds: str) -> list[Surface]:
+def _surfaces(path: Path, holds: str) -> list[Surface]:
     with open_archive(path, holds) as archive:
         return list(archive.decode(archive.content["surfaces"]))
 

@@ -1,5 +1,6 @@
 """An output folder whose files appear whole or not at all."""
 
+import errno
 import re
 import shutil
 import tempfile
@@ -9,8 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from yourcast.errors import YourcastError
+from yourcast.results.whole_file import INCOMPLETE
+from yourcast.workflow.lock import locked
 
 LONGEST_STEM = 100
+_SCRATCH = f"{INCOMPLETE}run-"
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
@@ -18,16 +23,45 @@ class Written:
     summary: str
     folder: Path
     files: Sequence[str]
+    complete: bool = True
 
 
 @contextmanager
 def output_folder(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
     """Give a scratch folder, and move its files into ``folder`` once all are written."""
+    with claimed(folder), staged(folder, inputs) as scratch:
+        yield scratch
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Make the folder and keep other runs out of it. If nothing is put in it, it is removed."""
     created = [path for path in (folder, *folder.parents) if not path.exists()]
-    scratch = None
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".incomplete-", dir=folder))
+        with locked(folder):
+            for left_by_a_killed_run in folder.glob(f"{_SCRATCH}*"):
+                shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
+            yield
+    except OSError as error:
+        remedy = (
+            "Make room and give the same command again, or choose another folder with --out."
+            if error.errno in _FULL
+            else "Choose another folder with --out."
+        )
+        raise YourcastError(
+            f"Cannot write to {folder}: {error.strerror or error}.\n{remedy}"
+        ) from None
+    finally:
+        for path in created:
+            if path.is_dir() and not any(path.iterdir()):
+                path.rmdir()
+
+
+@contextmanager
+def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
+    scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=folder))
+    try:
         yield scratch
         # A run file that is run again into its own folder comes out the same, and is left alone.
         files = [
@@ -36,16 +70,14 @@ def output_folder(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
         refuse_overwriting(folder, [file.name for file in files], inputs)
         for file in files:
             file.replace(folder / file.name)
-    except OSError as error:
-        raise YourcastError(
-            f"Cannot write to {folder}: {error.strerror}.\nChoose another folder with --out."
-        ) from None
     finally:
-        if scratch:
-            shutil.rmtree(scratch, ignore_errors=True)
-        for path in created:
-            if path.is_dir() and not any(path.iterdir()):
-                path.rmdir()
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def remove_outdated(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
+    for path in (folder / name for name in names):
+        if path.is_file() and not _is_input(path, inputs):
+            path.unlink()
 
 
 def refuse_overwriting(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:

@@ -2,42 +2,91 @@
 
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from yourcast.data.cells import LABELS, UNLABELLED
+import numpy as np
+
+from yourcast.data.cells import UNLABELLED
+from yourcast.messages import counted
+from yourcast.results.archive import write_archive
 from yourcast.results.fit import Fit
-from yourcast.storage.layout import FIT
+from yourcast.results.saving import content_of
+from yourcast.results.streaming import gather, require_format
+from yourcast.storage.kept import KeptBlocks
+from yourcast.storage.layout import BLOCKS, FIT
 from yourcast.workflow.csv_file import write_csv
-from yourcast.workflow.folder import Written, file_stem, output_folder, refuse_overwriting
-from yourcast.workflow.run_file import Run, run_text
+from yourcast.workflow.folder import (
+    Written,
+    claimed,
+    file_stem,
+    refuse_overwriting,
+    remove_outdated,
+    staged,
+)
+from yourcast.workflow.run_file import FORMATS, Run, run_text
+from yourcast.workflow.streaming import stream
 
 PLOT_DPI = 130
+FAILURES = "failures.csv"
 
 
 def fit_run(run: Run) -> Fit:
-    return run.model.fit(run.panel(), through=run.through, to=run.to, jobs=run.jobs, seed=run.seed)
+    return run.model.fit(
+        run.panel(),
+        through=run.through,
+        to=run.to,
+        jobs=run.jobs,
+        seed=run.seed,
+        scheduler=run.scheduler,
+    )
 
 
 def run_forecast(run: Run) -> Written:
+    table = f"forecast.{run.format}"
     # Refused before the fit, which may be long.
-    refuse_overwriting(run.out, ["forecast.csv", "summary.txt"], run.inputs)
-    with output_folder(run.out, run.inputs) as scratch:
-        fit = fit_run(run)
-        resolved = replace(run, model=fit.model, through=fit.through, to=fit.to)
-        (scratch / "run.toml").write_text(run_text(resolved), encoding="utf-8")
-        files = write_results(fit, scratch, run.plots)
-    return Written(fit.summary(), run.out, [*files, "run.toml"])
+    require_format(run.format)
+    refuse_overwriting(run.out, [table, "summary.txt", FIT], run.inputs)
+    with claimed(run.out):
+        replacing = (run.out / FIT).exists()
+        with staged(run.out, run.inputs) as scratch:
+            with TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as spools:
+                done = stream(run, Path(spools))
+                with (scratch / table).open("wb") as file:
+                    gather(done.spools, run.format, file)
+            fit = done.fit
+            with (scratch / FIT).open("wb") as file:
+                write_archive(file, "fit", content_of(fit, done.blocks))
+            resolved = replace(run, model=fit.model, through=fit.through, to=fit.to)
+            (scratch / "run.toml").write_text(run_text(resolved), encoding="utf-8")
+            files = [table, *_describe(fit, scratch, run.plots), "run.toml", FIT, BLOCKS]
+        KeptBlocks(run.out).discard_all_but(set(done.blocks))
+        if replacing:
+            optional = {FAILURES, *(f"forecast.{form}" for form in FORMATS)}
+            remove_outdated(run.out, optional - set(files), run.inputs)
+    summary: str = fit.summary()
+    if done.resumed:
+        blocks = counted(len(done.blocks), "block")
+        summary += f"\n\nReused {done.resumed:,} of {blocks} from an earlier run."
+    return Written(summary, run.out, files, complete=not fit._failures)
 
 
 def write_results(fit: Fit, folder: Path, plots: int, caption: str = "") -> list[str]:
-    """Write the table, the summary, and plots of the populations with most deaths."""
-    table = fit.forecast()
-    write_csv(table, folder / "forecast.csv")
+    """Write the table, the summary, plots and the fit itself, for a fit that is in memory."""
+    fit.export(folder / "forecast.csv")
+    fit.save(folder / FIT)
+    return ["forecast.csv", *_describe(fit, folder, plots, caption), FIT]
+
+
+def _describe(fit: Fit, folder: Path, plots: int, caption: str = "") -> list[str]:
+    """Write the summary, any failures, and plots of the populations with most deaths."""
     summary = "\n\n".join(filter(None, [caption, fit.summary()]))
     (folder / "summary.txt").write_text(summary + "\n", encoding="utf-8")
-    fit.save(folder / FIT)
-    files = ["forecast.csv", "summary.txt", FIT]
+    files = ["summary.txt"]
+    if fit._failures:
+        write_csv(fit.failures, folder / FAILURES)
+        files.append(FAILURES)
     taken: set[str] = set()
-    for area, sex, cause in table.groupby(list(LABELS))["deaths"].sum().nlargest(plots).index:
+    for area, sex, cause in _by_deaths(fit)[:plots] if plots else ():
         from matplotlib.figure import Figure
 
         figure = fit.plot(area=area, sex=sex, cause=cause, figure=Figure())
@@ -47,3 +96,14 @@ def write_results(fit: Fit, folder: Path, plots: int, caption: str = "") -> list
         files.append(f"{stem}.png")
         figure.savefig(folder / files[-1], dpi=PLOT_DPI)
     return files
+
+
+def _by_deaths(fit: Fit) -> list[tuple[str, str, str]]:
+    """The populations, those with most deaths first."""
+    totals = {}
+    for surface in fit._surfaces:
+        grid = surface.grid
+        deaths = surface.observed.get("deaths", np.zeros(grid.shape)) * surface.covered
+        for area, total in zip(grid.areas, np.nansum(deaths, axis=(1, 2)), strict=True):
+            totals[area, grid.sex, grid.cause] = total
+    return sorted(totals, key=lambda population: (-totals[population], population))

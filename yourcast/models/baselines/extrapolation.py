@@ -7,7 +7,7 @@ from functools import partial
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.errors import YourcastError
 from yourcast.models.base import Model
-from yourcast.models.blocks import Block, Study
+from yourcast.models.blocks import SECTIONS_PER_BLOCK, Block, Study
 from yourcast.parallel import Workers
 from yourcast.results.surface import Surface
 
@@ -17,6 +17,8 @@ SECONDS_PER_BLOCK = 0.01
 @dataclass(frozen=True, kw_only=True)
 class Extrapolation(Model):
     """A model of log mortality with no covariates, which can leave out a year but not weigh it."""
+
+    _SECTIONS_AT_ONCE = SECTIONS_PER_BLOCK
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -29,6 +31,9 @@ class Extrapolation(Model):
 
     def _formula(self) -> Formula:
         return parse_formula("1")
+
+    def _joined(self) -> tuple[str, ...]:
+        return ()
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
         blocks = [block for whole in study.blocks for block in whole.separate_areas()]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from yourcast.design.formula import Formula
 from yourcast.models.base import Model
-from yourcast.models.blocks import Study
+from yourcast.models.blocks import SECTIONS_PER_BLOCK, Study
 from yourcast.models.girosi_king.model import GirosiKing
 from yourcast.parallel import Workers
 from yourcast.results.surface import Surface
@@ -18,6 +18,8 @@ class SeparateRegressions(Model):
 
     formula: str = "year"
 
+    _SECTIONS_AT_ONCE = SECTIONS_PER_BLOCK
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._engine()
@@ -27,6 +29,9 @@ class SeparateRegressions(Model):
 
     def _formula(self) -> Formula:
         return self._engine()._formula()
+
+    def _joined(self) -> tuple[str, ...]:
+        return ()
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
         return [
