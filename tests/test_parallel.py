@@ -42,3 +42,32 @@ def test_only_long_runs_show_progress(monkeypatch, capsys, delay, shown):
     monkeypatch.setattr(progress, "SECONDS_BEFORE_PROGRESS", delay)
     parallel.Workers(progress=True).run([partial(time.sleep, 0.1)] * 2, 0)
     assert ("Fitting" in capsys.readouterr().err) == shown
+
+
+def pids_of_tasks(seconds, workers):
+    return os.getpid(), *workers.run([os.getpid] * 2, seconds)
+
+
+@pytest.mark.parametrize(
+    ("jobs", "count", "seconds", "job_is_here", "tasks_are_here"),
+    [
+        (None, 5, 0.1, True, True),
+        (None, 5, 1.0, False, False),
+        (None, 1, 9.0, True, False),
+        (1, 5, 9.0, True, True),
+        (2, 2, 0.0, False, False),
+        (3, 2, 0.0, True, False),
+    ],
+)
+def test_whole_jobs_go_to_processes_if_they_are_long_and_many(
+    monkeypatch, jobs, count, seconds, job_is_here, tasks_are_here
+):
+    monkeypatch.setattr("yourcast.parallel.workers.cpu_count", lambda: 2)
+    found = parallel.Workers(jobs).run_jobs([partial(pids_of_tasks, seconds)] * count)
+    here = [[pid == os.getpid() for pid in pids] for pids in found]
+    assert here == [[job_is_here, tasks_are_here, tasks_are_here]] * count
+
+
+def test_a_worker_that_dies_is_explained():
+    with pytest.raises(parallel.WorkersLost, match="ended from outside"):
+        parallel.Workers(3).run([partial(os._exit, 1)] * 2, 0)

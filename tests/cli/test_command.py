@@ -20,7 +20,14 @@ def test_forecast_writes_the_table_that_python_gives(command):
     assert not outcome.failed
     assert "Smooth(age=2, sd=0.3)" in outcome.out
     names = {path.name for path in Path("out").iterdir()}
-    assert names == {"forecast.csv", "summary.txt", "run.toml", "fit.yourcast", "fit-blocks", "denmark-male.png"}
+    assert names == {
+        "forecast.csv",
+        "summary.txt",
+        "run.toml",
+        "fit.yourcast",
+        "fit-blocks",
+        "denmark-male.png",
+    }
     table = pd.read_csv("out/forecast.csv")
     assert " ".join(table.columns) == COLUMNS
     expected = yc.GirosiKing().fit(yc.read(DANISH_MEN), to=2020).forecast()

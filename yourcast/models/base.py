@@ -70,7 +70,9 @@ class Model(ABC):
         """
         started = time.perf_counter()
         workers = Workers(jobs, seed, progress, scheduler)
-        model, study = self._study(panel, through, to, settings.flag("skip_failures", skip_failures))
+        model, study = self._study(
+            panel, through, to, settings.flag("skip_failures", skip_failures)
+        )
         outcomes = workers.run_jobs(
             [partial(fit_part, model, part, skip_failures) for part in model._parts(study)]
         )

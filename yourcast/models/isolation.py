@@ -34,7 +34,7 @@ def fit_the_rest(
     def failing_alone(chosen: Sequence[Population], error: YourcastError) -> dict[Population, str]:
         if len(chosen) == 1:
             return {chosen[0]: str(error)}
-        found = {}
+        found: dict[Population, str] = {}
         for half in (chosen[: len(chosen) // 2], chosen[len(chosen) // 2 :]):
             if isinstance(outcome := attempt(half), YourcastError):
                 found |= failing_alone(half, outcome)

@@ -74,7 +74,9 @@ class _Work:
         if not outcome.surfaces:
             return outcome
         self.kept.keep(name, as_bytes(outcome))
-        return spool(_rows(self.model, self.form, outcome.surfaces, workers), self.spool_folder / name)
+        return spool(
+            _rows(self.model, self.form, outcome.surfaces, workers), self.spool_folder / name
+        )
 
     def fit_on(self, cluster: Workers, parts: dict[str, Part]) -> list[Spool | Outcome]:
         names, done = list(parts), dict[int, Spool | Outcome]()
