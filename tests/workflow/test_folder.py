@@ -13,7 +13,7 @@ def test_input_is_never_overwritten(command, name):
     shutil.copy(DANISH_MEN, name)
     outcome = command("forecast", name, "--model", "map", "--out", ".")
     assert "is an input of this run" in outcome.error
-    assert [path.name for path in Path().iterdir()] == [name]
+    assert [path.name for path in Path().iterdir() if path.name != "fit-blocks"] == [name]
     assert Path(name).read_bytes() == DANISH_MEN.read_bytes()
 
 

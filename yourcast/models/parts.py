@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
+from yourcast.data.cells import UNLABELLED
 from yourcast.models.blocks import Block, Population, Study
 
 
@@ -36,7 +37,10 @@ def cut(study: Study, joined: Collection[str], sections: int) -> list[Part]:
             for areas in _batches(blocks, sections)
         }
     return [
-        Part(labels, Study(study.through, study.to, blocks, study.graph, []))
+        Part(
+            () if set(labels) == {UNLABELLED} else labels,
+            Study(study.through, study.to, blocks, study.graph, []),
+        )
         for labels, blocks in groups.items()
     ]
 

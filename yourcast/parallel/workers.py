@@ -56,7 +56,7 @@ class Workers:
         """These workers, with streams that start afresh from the seed and the labels alone."""
         key = int.from_bytes(hashlib.sha256(json.dumps(labels).encode()).digest())
         keyed = copy(self)
-        keyed._rng = np.random.default_rng([self._seed, key])
+        keyed._rng = np.random.default_rng([self._seed, key] if labels else self._seed)
         return keyed
 
     def streams(self, count: int) -> list[np.random.Generator]:

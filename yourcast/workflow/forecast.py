@@ -46,6 +46,7 @@ def run_forecast(run: Run) -> Written:
     # Refused before the fit, which may be long.
     require_format(run.format)
     refuse_overwriting(run.out, [table, "summary.txt", FIT], run.inputs)
+    refuse_overwriting(run.out, ["run.toml"], [path for path in run.inputs if path != run.config])
     with claimed(run.out):
         replacing = (run.out / FIT).exists()
         with staged(run.out, run.inputs) as scratch:
