@@ -31,8 +31,8 @@ function accumulated(steps, quantum) {
 
 function shown(value) {
   if (value === null) return "";
-  const size = Math.abs(value);
-  return value.toLocaleString("en", size >= 1 ? { maximumFractionDigits: size >= 120 ? 0 : 1 } : { maximumSignificantDigits: 2 });
+  const places = value >= 120 ? 0 : value >= 1 ? 1 : 2;
+  return value.toLocaleString("en", { minimumFractionDigits: places, maximumFractionDigits: places });
 }
 
 function ticks(low, high, leastStep = 0) {
