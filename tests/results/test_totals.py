@@ -142,3 +142,15 @@ def test_deaths_without_exposure_have_sums_but_no_rates():
     for method in (fit.life_table, fit.life_expectancy, fit.standardised_rates):
         with pytest.raises(yc.YourcastError, match="needs rates, and this fit is of deaths"):
             method()
+
+
+def test_cohorts_with_no_forecast_are_left_out_of_sums_and_blank_the_rest():
+    grid = surface().grid
+    fit = fit_of(surface(covered=(grid.years - grid.ages[:, None] <= 2002)[None]))
+    with pytest.warns(yc.YourcastWarning, match="those of the other ages: A, male, ages 0 to 1"):
+        total = fit.total_deaths(draws=10)
+    assert_allclose(total.expected_deaths, fit.forecast().groupby("year").expected_deaths.sum())
+    assert total.deaths_upper_80.notna().all()
+    with pytest.warns(yc.YourcastWarning, match="no forecast for some ages"):
+        years = fit.life_expectancy([0, 65], draws=0).groupby("age").year.max()
+    assert years.to_dict() == {0: 2002, 65: 2005}

@@ -30,6 +30,7 @@ class Cells:
     residuals: Floats
     is_log: bool
     has_deaths: bool
+    share_of_zeros: float
 
     @classmethod
     def of(cls, table: pd.DataFrame, title: str, label: str, through: int, step: int) -> "Cells":
@@ -55,9 +56,10 @@ class Cells:
         residuals = (
             _deviance(deaths, grid("expected_deaths")) if has_deaths else observed - expected
         )
+        zeros = float((deaths[exposure > 0] == 0).sum() / max((deaths[exposure > 0] >= 0).sum(), 1))
         title = title[:1].upper() + title[1:]
         values = (observed, expected, bounds, residuals)
-        return cls(title, label, ages, years, through, step, *values, is_log, has_deaths)
+        return cls(title, label, ages, years, through, step, *values, is_log, has_deaths, zeros)
 
 
 def _log(values: Floats) -> Floats:

@@ -20,6 +20,8 @@ from yourcast.plots.style import (
 
 MOST_AGES = 13
 MOST_YEARS = 20
+# Zeros have no logarithm, and without them the dots seem to lie above the lines.
+ZEROS_WORTH_A_NOTE = 0.05
 
 
 def draw_population(cells: Cells, kind: str, figure: Figure | None) -> Figure:
@@ -42,7 +44,9 @@ def _over_time(panel: Axes, cells: Cells) -> None:
         panel.plot(cells.years, cells.observed[row], ".", color=colour, markersize=3, alpha=0.7)
         panel.plot(cells.years, cells.expected[row], color=colour, linewidth=1.2)
     mark_forecast(panel, cells.through + 0.5)
-    panel.set_xlabel("Year")
+    hidden = cells.is_log and cells.share_of_zeros >= ZEROS_WORTH_A_NOTE
+    note = f" (the {cells.share_of_zeros:.0%} of cells with no deaths have no dot)"
+    panel.set_xlabel("Year" + note * hidden)
     panel.set_title("Observed (dots) and expected, with 80% and 95% intervals", fontsize="medium")
 
 
@@ -71,6 +75,7 @@ def _keep_in_view(panel: Axes, cells: Cells) -> None:
     low, high = (end([cells.observed, cells.expected]) for end in (np.nanmin, np.nanmax))
     if margin := (high - low) / 3:
         bottom, top = panel.get_ylim()
+        bottom = max(bottom, -margin / 10) if cells.has_deaths and not cells.is_log else bottom
         panel.set_ylim(max(bottom, low - margin), min(top, high + margin))
 
 

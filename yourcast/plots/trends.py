@@ -91,7 +91,7 @@ def draw_small_multiples(
             labelleft=not shared or index % columns == 0,
             labelbottom=index + columns >= len(groups),
         )
-    figure.supylabel(textwrap.fill(measure.label, 20 * rows + 25), fontsize="medium", ma="center")
+    figure.supylabel(textwrap.fill(measure.label, 15 * rows + 12), fontsize="medium", ma="center")
     return _finished(figure, axes[len(groups) :], colours)
 
 

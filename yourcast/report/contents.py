@@ -118,7 +118,7 @@ class Contents:
         if self._longevity and self._longevity.causes == {stratum.grid.cause}:
             wanted.append((LIFE_TABLE, self._longevity.of(stratum).table()))
         if self.request.has_rates:
-            wanted.append((RATES, standardised(stratum, self.standard)))
+            wanted.append((RATES, standardised(self.request, stratum, self.standard)))
         if self._totals:
             wanted.append((DEATHS, self._totals.of(stratum)))
         return wanted

@@ -66,6 +66,7 @@ class Longevity:
     def of(self, stratum: Stratum) -> Survival:
         survival = Survival(stratum, self._cohort, self._close, self._all_deaths)
         self._request.notes += survival.notes()
+        self._request.notes += stratum.gap_notes("life expectancy at those ages or below is blank")
         return survival
 
     def _units(self, selection: Selection) -> Iterator[list[Stratum]]:

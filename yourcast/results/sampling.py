@@ -43,7 +43,7 @@ class Sampling:
             present = surface.grid.present | covered_cells(surface).any(axis=-1)
             self.grids.append(replace(surface.grid, columns={}, present=present))
             self._streams.append(leaders.setdefault(surface.family or index, index))
-            for chains in surface.chains.values():
+            for chains in surface.chains.values() if draws is None else ():
                 available = min(available, chains.shape[0] * chains.shape[1])
         self.draws = available if draws is None else settings.whole("draws", draws, least=0)
 

@@ -84,16 +84,17 @@ def standardised_rates(request: Request, selection: Selection, standard: Standar
     request.require_rates("An age-standardised rate")
     population = StandardPopulation(standard)
     return request.frame(
-        [standardised(stratum, population, selection.last) for stratum in unit]
+        [standardised(request, stratum, population, selection.last) for stratum in unit]
         for unit in request.units(selection)
     )
 
 
 def standardised(
-    stratum: Stratum, standard: StandardPopulation, last: int = OLDEST_AGE
+    request: Request, stratum: Stratum, standard: StandardPopulation, last: int = OLDEST_AGE
 ) -> Quantity:
     """Deaths per 100,000 of the standard population, at the stratum's ages up to ``last``."""
     grid = stratum.grid
+    request.notes += stratum.gap_notes("those years have no standardised rate")
     weights = PER * standard.weights(grid.ages, last)
     counted = np.flatnonzero(weights)
 

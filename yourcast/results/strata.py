@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yourcast.arrays import Floats, Integers
+from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.grid import Grid
+from yourcast.messages import Note
 from yourcast.results.sampling import Batch, Sampling, covered_cells
 from yourcast.results.surface import Surface
 
@@ -47,6 +48,11 @@ class Stratum(ABC):
         deaths, exposure, _ = self.observed()
         return deaths / np.where(exposure > 0, exposure, np.nan)
 
+    def gap_notes(self, consequence: str) -> list[Note]:
+        text = f"The model has no forecast for some ages in some years, so {consequence}"
+        places = self.grid.places(gaps(self.rates()).any(axis=-1))
+        return [Note(text, places, serious=True)] if places else []
+
     def by_layout(self, areas: Collection[str] | None = None) -> Iterator["Stratum"]:
         """The chosen areas, in sets that have the same age groups."""
         chosen = np.flatnonzero([areas is None or area in areas for area in self.grid.areas])
@@ -56,6 +62,12 @@ class Stratum(ABC):
             return
         for layout in np.unique(present, axis=0):
             yield _View(self, chosen[(present == layout).all(axis=1)], np.flatnonzero(layout))
+
+
+def gaps(rates: Floats) -> Mask:
+    """The cells, (C, A, T), with no forecast in a year in which other ages have one."""
+    unknown = np.isnan(rates[0])
+    return unknown & ~unknown.all(axis=1, keepdims=True)
 
 
 class Latest:

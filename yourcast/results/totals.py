@@ -16,7 +16,7 @@ from yourcast.results.quantities import Quantity
 from yourcast.results.request import Request
 from yourcast.results.sampling import Batch
 from yourcast.results.selection import Selection
-from yourcast.results.strata import Stratum
+from yourcast.results.strata import Stratum, gaps
 from yourcast.results.sums import Sum
 from yourcast.results.surface import Table
 
@@ -53,10 +53,8 @@ class Totals:
         else:
             units = ([self.of(part) for part in unit] for unit in self._request.units(selection))
         table = self._request.frame(units).drop(columns=labels)
-        if (
-            fit.to > fit.through
-            and table["expected_deaths"][table["year"] > fit.through].isna().all()
-        ):
+        future = table["expected_deaths"][table["year"] > fit.through]
+        if self._request.has_rates and fit.to > fit.through and future.isna().all():
             text = (
                 f"Deaths after {fit.through} need the future population, so pass it as exposure, "
                 "or add its rows to the data"
@@ -86,10 +84,12 @@ class Totals:
 
     def _quantity(self, summed: Sum) -> Quantity:
         self._request.notes += summed.notes
+        for part in summed.parts if "age" in self._over else ():
+            self._request.notes += part.gap_notes("expected deaths are those of the other ages")
         grid = summed.grid
         columns = {
             "deaths": summed.add(_observed_deaths)[0],
-            "expected_deaths": summed.add(lambda part: part.rates() * self._exposure(part))[0],
+            "expected_deaths": summed.add(lambda part: self._expected(part, None))[0],
         }
         kept = grid.present[..., None] & ~np.isnan([*columns.values()]).all(axis=0)
         table = Table({"age": grid.ages, "year": grid.years}, columns, kept)
@@ -103,10 +103,9 @@ class Totals:
         rng = self._request.sampling.noise(summed.grid, batch)
 
         def scattered(part: Stratum) -> Floats:
-            exposure = self._exposure(part)
-            deaths = part.rates(batch) * exposure
+            deaths = self._expected(part, batch)
             if (sd := np.nan_to_num(part.observed().extra_sd)).any():
-                span = slice(np.nonzero(exposure > 0)[-1].max(initial=0) + 1)
+                span = slice(np.nonzero(deaths[0] > 0)[-1].max(initial=0) + 1)
                 noise = rng.standard_normal(deaths[..., span].shape, dtype=np.float32)
                 noise *= sd[..., span].clip(max=LARGEST_SD)
                 deaths[..., span] *= np.exp(noise, out=noise)
@@ -115,6 +114,14 @@ class Totals:
         mean = summed.add(scattered)
         counts = rng.poisson(np.nan_to_num(mean).clip(max=MOST_DEATHS))
         return np.where(np.isnan(mean), np.nan, counts)
+
+    def _expected(self, part: Stratum, batch: Batch | None) -> Floats:
+        """A cohort model's totals are those of the cohorts that it has seen."""
+        rates = part.rates(batch)
+        deaths = rates * self._exposure(part)
+        if "age" in self._over:
+            deaths[:, gaps(rates)] = 0
+        return deaths
 
     def _exposure(self, part: Stratum) -> Floats:
         own = part.observed().exposure
