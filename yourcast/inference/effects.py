@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from yourcast.arrays import Floats
+from yourcast.arrays import Floats, Mask
 from yourcast.inference.constraints import Constraints
 from yourcast.inference.exchangeable import Exchangeable
 from yourcast.inference.laplace import MOST_HALVINGS, TOLERANCE, Counts, NoMode, find_mode
@@ -26,6 +26,14 @@ SLOW = 0.25
 class Point:
     effects: Floats
     scatter: Floats | float = 0.0
+
+
+class Stalled(NoMode):
+    """The search for a product of effects had come to ``point``."""
+
+    def __init__(self, cells: Mask, point: Point) -> None:
+        super().__init__(cells)
+        self.point = point
 
 
 @dataclass(frozen=True)
@@ -48,15 +56,20 @@ class Effects:
             twice += np.vdot(point.scatter, self.scatter.times(np.asarray(point.scatter)))
         return float(twice / 2)
 
-    def mode(self, start: Point | None = None, tolerance: float = TOLERANCE) -> "Gaussian":
+    def mode(
+        self,
+        start: Point | None = None,
+        tolerance: float = TOLERANCE,
+        steps: int = MOST_LINEARISATIONS,
+    ) -> "Gaussian":
         """The normal approximation at the posterior's maximum.
 
-        A product of effects needs a ``start`` at which neither is zero. Raises `NoMode`, or
-        ``LinAlgError`` if the effects are not determined.
+        A product of effects needs a ``start`` at which neither is zero, and takes at most so many
+        ``steps``. Raises `NoMode`, or ``LinAlgError`` if the effects are not determined.
         """
         point = start or Point(self.constraints.met(np.zeros(self.predictor.size)))
         if not self.predictor.is_linear:
-            return self._by_linearising(point, tolerance)
+            return self._by_linearising(point, tolerance, steps)
         near = point.effects
 
         def solve(response: Floats, weights: Floats) -> tuple[Floats, Gaussian]:
@@ -68,14 +81,14 @@ class Effects:
         fitted = self.at(start) if start else None
         return find_mode(self.counts, solve, start=fitted, tolerance=tolerance).solution
 
-    def _by_linearising(self, point: Point, tolerance: float) -> "Gaussian":
-        """Fit the predictor's tangent, and search the line to that fit (Behrens 2022, section 4.3).
+    def _by_linearising(self, point: Point, tolerance: float, steps: int) -> "Gaussian":
+        """Fit the predictor's tangent, and search towards that fit (Behrens 2022, section 4.3).
 
         The search is on the posterior itself, so every step raises it and none can cycle. Once the
         steps stop shrinking quickly, they allow for the predictor's bend, as Newton's method does.
         """
         previous = np.inf
-        for _ in range(MOST_LINEARISATIONS):
+        for _ in range(steps):
             fitted = self.at(point)
             tangent = replace(self, predictor=self.predictor.linearised(point.effects))
             response, weights = self.counts.working(fitted)
@@ -90,7 +103,7 @@ class Effects:
             if (better := self._search(point, gaussian)) is None:
                 break
             point, previous = better, step.max()
-        raise NoMode(moving)
+        raise Stalled(moving, point)
 
     def _search(self, point: Point, gaussian: "Gaussian") -> Point | None:
         """Along the parabola that keeps the cells closest to where the tangent would take them.

@@ -1,6 +1,6 @@
 """The maximum of a Poisson likelihood, and how well it fits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +21,7 @@ from yourcast.priors.derivatives import derivative
 FAILURES = (NoMode, np.linalg.LinAlgError)
 OVERDISPERSION_LEVEL = 0.01
 ROUNDING = 1e-8
+MOST_STEPS = 80
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ class Problem:
     ) -> Gaussian:
         """Raises one of `FAILURES` if it is not found."""
         model = Effects(replace(self.counts, deaths=deaths), self._fitted, self.constraints)
-        return model.mode(None if start is None else Point(self.constraints.met(start)), tolerance)
+        point = None if start is None else Point(self.constraints.met(start))
+        return model.mode(point, tolerance, MOST_STEPS)
 
     def padded(self, extra: float) -> Floats:
         """The deaths, with ``extra`` shared out by exposure in each age that has a cell of none."""
@@ -83,15 +85,23 @@ class Problem:
         return (counts.deaths + extra * shares)[None, self.cells]
 
     def solved(
-        self, remedy: str, start: Floats | None = None, extra: float = FEWEST_DEATHS
+        self,
+        remedy: str,
+        extra: float = FEWEST_DEATHS,
+        climb: Callable[[Floats], "Estimate"] | None = None,
     ) -> "Estimate":
-        """Zeros can put the maximum at infinity, and then it is sought for `padded` deaths."""
+        """Zeros can put the maximum at infinity, and then it is sought for `padded` deaths.
+
+        A predictor that is not linear needs ``climb``, to find the maximum for given deaths.
+        """
         attempts = [self.counts.deaths]
         if not self.counts.deaths.all():
             attempts.append(self.padded(extra))
         for deaths in attempts:
             try:
-                return Estimate(self, deaths, self.maximum(deaths, start))
+                return (
+                    climb(deaths) if climb else Estimate(self, deaths, self.maximum(deaths, None))
+                )
             except FAILURES:
                 continue
         raise YourcastError(f"The fit of {self.population.name} did not converge.\n{remedy}")

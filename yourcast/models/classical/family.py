@@ -120,10 +120,12 @@ def _cohort_doubts(population: Population, cells: Mask, forecast: Mask) -> list[
     deaths = population.total("cohort", population.counts.deaths)
     empty = population.has("cohort", population.observed) & (deaths == 0)
     thin = population.has("cohort", forecast) & population.has("cohort", cells)
-    text = f"Cohorts are forecast from fewer than {FEW_DEATHS} deaths"
+    text = f"Cohorts are forecast from fewer than {FEW_DEATHS} deaths, and may be far out"
+    # Without exposure they add few deaths to any total, but a rate stands alone.
+    serious = "exposure" in population.grid.columns
     return [
         *population.note("Cohorts with no deaths are not fitted", "cohort", empty, serious=False),
-        *population.note(text, "cohort", thin & (deaths < FEW_DEATHS), serious=False),
+        *population.note(text, "cohort", thin & (deaths < FEW_DEATHS), serious),
     ]
 
 

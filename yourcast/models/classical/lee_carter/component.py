@@ -75,7 +75,8 @@ class Component:
         # A zero where there were deaths could send an effect to minus infinity.
         least, failed = np.minimum(estimate.deaths, FEWEST_DEATHS), 0
         for _ in range(self.bootstrap):
-            deaths = np.maximum(self.rng.poisson(estimate.deaths), least)
+            drawn = estimate.dispersion * self.rng.poisson(estimate.deaths / estimate.dispersion)
+            deaths = np.maximum(drawn, least)
             try:
                 refits.append(estimate.problem.maximum(deaths, estimate.effects).mean.effects)
             except FAILURES:

@@ -10,11 +10,13 @@ from yourcast.data.ages import group_widths
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
 from yourcast.inference.constraints import Constraints
+from yourcast.inference.effects import Stalled
 from yourcast.inference.predictor import Layout, Predictor, Term
 from yourcast.models.classical.estimate import Estimate, Problem
 from yourcast.models.classical.population import Population, Scale
 
 FEWEST_YEARS_FOR_BETA = 2
+MOST_RESTARTS = 3
 # How many polynomials a cohort effect lacks if its slope is free, and if it is not.
 FREE_TREND, NO_TREND = 1, 2
 
@@ -66,6 +68,8 @@ class Structure:
         self.unclipped = _unclipped(population, clip)
         self.cells = population.with_deaths(shape.scales, self.unclipped)
         population.require_years(self.cells)
+        if shape.cohort_trends > NO_TREND:
+            _require_even_groups(population)
         (ages, years), cohorts = self.cells.shape, len(population.labels("cohort"))
         layout = Layout()
         self.alpha = layout.add(ages * shape.alpha)
@@ -94,8 +98,22 @@ class Structure:
         """Beside a free ``β``, any ``γ`` gets no trend here: `with_cohort_trend` frees it."""
         if self.predictor.is_linear:
             return self.problem(self.shape.cohort_trends).with_smoothest(self.kappa).solved(remedy)
-        start = self._start()
-        return self.problem(NO_TREND, start).solved(remedy, start)
+        return self._first.solved(remedy, climb=self._climb)
+
+    def _climb(self, deaths: Floats) -> Estimate:
+        """As ``β`` turns away from where its scale was fixed, it grows, so that is fixed afresh."""
+        problem, near = self._first, self._start
+        for _ in range(MOST_RESTARTS):
+            try:
+                return Estimate(problem, deaths, problem.maximum(deaths, near))
+            except Stalled as stalled:
+                near = stalled.point.effects
+                problem = self.problem(NO_TREND, near)
+        return Estimate(problem, deaths, problem.maximum(deaths, near))
+
+    @cached_property
+    def _first(self) -> Problem:
+        return self.problem(NO_TREND, self._start)
 
     def problem(self, cohort_trends: int, near: Floats | None = None) -> Problem:
         """The scale of ``β``, and the polynomials in ``γ``, are held at those of ``near``.
@@ -139,6 +157,7 @@ class Structure:
         dying = self.cells & (self.population.counts.deaths > 0)
         return dying.sum(axis=1) >= FEWEST_YEARS_FOR_BETA
 
+    @cached_property
     def _start(self) -> Floats:
         """Effects from the first principal component of the log rates, weighted by `shares`."""
         counts, cells = self.population.counts, self.cells
@@ -154,6 +173,16 @@ class Structure:
         start[self.alpha] = (np.log(rates) + means) * cells.any(axis=1)
         start[self.beta], start[self.kappa] = left[:, 0] / sds, sizes[0] * right[0]
         return start
+
+
+def _require_even_groups(population: Population) -> None:
+    """Otherwise M7's cycles in period and cohort are all but the same, yet cannot be set aside."""
+    widths = -np.diff(population.index("cohort")[:, 0])
+    if len(set(widths)) > 1 and np.median(widths) > 1:
+        raise YourcastError(
+            f"M7 needs age groups of one width, or no wider than the periods, and those of "
+            f"{population.name} are neither.\nChoose a range of equal groups, as in ages = [55, 85]."
+        )
 
 
 def _unclipped(population: Population, clip: int) -> Mask:
