@@ -10,8 +10,8 @@ from yourcast.arrays import Floats, Integers
 from yourcast.inference.metropolis import DEGREES_OF_FREEDOM, curvature
 
 POINTS_PER_ROUND = 128
-ROUNDS = (2, 12)
-WANTED_EFFECTIVE_POINTS = 150
+ROUNDS = (3, 12)
+WANTED_EFFECTIVE_POINTS = 250
 LEAST_CURVATURE = 0.1
 WORTH_OF_GUESS = 10
 
@@ -50,7 +50,9 @@ def explore(
         trust = effective / (effective + WORTH_OF_GUESS)
         centre = centre + trust * (shares @ points - centre)
         spread = spread + trust * ((points - centre).T * shares @ (points - centre) - spread)
-    return points, densities, log_weights
+    # In order along their widest direction, which a systematic sample then covers evenly.
+    order = np.argsort(points @ np.linalg.eigh(spread).eigenvectors[:, -1])
+    return points[order], densities[order], log_weights[order]
 
 
 def effective_size(shares: Floats) -> float:
