@@ -7,6 +7,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from scipy.special import kl_div
 from timing import ONE_THREAD, best_time, reference_folder, report, verdict
@@ -26,8 +27,12 @@ def time_gnm(folder: Path) -> tuple[float, float]:
     return float(seconds), float(deviance)
 
 
+def gnm_seconds(folder: Path) -> float:
+    return time_gnm(folder)[0]
+
+
 def time_pystmomo(cells: pd.DataFrame) -> tuple[float, float]:
-    """The deviance is worked out here from its fitted deaths, as it is for the others."""
+    """It is given a weight for every cell, as by default it leaves out six."""
     import pystmomo
 
     deaths, exposure = (
@@ -35,7 +40,8 @@ def time_pystmomo(cells: pd.DataFrame) -> tuple[float, float]:
     )
     tables = deaths.to_numpy(float), exposure.to_numpy(float)
     labels = {"ages": deaths.index.to_numpy(), "years": deaths.columns.to_numpy()}
-    seconds, fit = best_time(lambda: pystmomo.lc(link="log").fit(*tables, **labels), REPEATS)
+    model, weights = pystmomo.lc(link="log"), np.ones(deaths.shape)
+    seconds, fit = best_time(lambda: model.fit(*tables, **labels, wxt=weights), REPEATS)
     return seconds, 2 * kl_div(tables[0], fit.fitted_deaths).sum()
 
 

@@ -181,7 +181,7 @@ def _require_even_groups(population: Population) -> None:
     if len(set(widths)) > 1 and np.median(widths) > 1:
         raise YourcastError(
             f"M7 needs age groups of one width, or no wider than the periods, and those of "
-            f"{population.name} are neither.\nChoose a range of equal groups, as in ages = [55, 85]."
+            f"{population.name} are neither.\nChoose equal groups, as in ages = [55, 85]."
         )
 
 
