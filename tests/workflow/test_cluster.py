@@ -9,10 +9,7 @@ import yourcast as yc
 from tests.helpers import small_panel
 from yourcast.parallel import cluster
 
-PANEL = small_panel(areas=2, causes=3, sexes=["female", "male"], ages=[50, 60, 70], since=1995)
-MODEL = yc.Gibbs(priors=[yc.Smooth(age=2, sd=0.3)], chains=2, draws=10, warmup=5)
-
-pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
+PANEL = small_panel(areas=2, causes=4, ages=[50, 60, 70], since=1998, to=2006)
 
 
 class KillOneWorker(SchedulerPlugin):
@@ -35,16 +32,17 @@ def local():
         yield started
 
 
-def test_one_block_shares_the_workers_among_its_chains(local):
-    panel = small_panel(areas=2)
-    found = MODEL.fit(panel, seed=4, scheduler=local.scheduler_address)
-    assert found.forecast().equals(MODEL.fit(panel, seed=4, jobs=1).forecast())
+def test_one_block_shares_the_workers_among_its_batches(local):
+    model, panel = yc.GirosiKing(), yc.Panel(small_panel(areas=130, since=1998).to_frame())
+    found = model.fit(panel, scheduler=local.scheduler_address)
+    assert found.forecast().equals(model.fit(panel, jobs=1).forecast())
+    assert sum(event.finish == "memory" for event in local.scheduler.transition_log) >= 2
 
 
 def test_workers_of_another_version_are_refused(local, monkeypatch):
     monkeypatch.setattr(cluster, "_release", lambda: "0.0")
     with pytest.raises(yc.YourcastError, match="Install the same version"):
-        MODEL.fit(PANEL, scheduler=local.scheduler_address, skip_failures=True)
+        yc.RandomWalk().fit(PANEL, scheduler=local.scheduler_address, skip_failures=True)
 
 
 def test_a_run_that_loses_a_worker_equals_a_serial_one(local, command):
@@ -52,8 +50,7 @@ def test_a_run_that_loses_a_worker_equals_a_serial_one(local, command):
         killer = KillOneWorker(local.scheduler, client.run(os.getpid))
     local.scheduler.add_plugin(killer)
     PANEL.to_frame().to_csv("data.csv", index=False)
-    Path("run.toml").write_text('model = "gibbs"\nchains = 2\ndraws = 10\nwarmup = 5\nplots = 0')
-    run = ["forecast", "data.csv", "--config", "run.toml", "--seed", 7]
+    run = ["forecast", "data.csv", "--model", "auto", "--seed", 7, "--plots", 0]
     assert not command(*run, "--scheduler", local.scheduler_address, "--out", "dask").failed
     assert killer.killed
     assert killer.killed not in local.scheduler.workers

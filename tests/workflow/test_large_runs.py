@@ -10,6 +10,7 @@ import pytest
 
 import yourcast as yc
 from tests.helpers import edited, small_panel
+from yourcast.cli.forecast import forecast
 from yourcast.storage import kept, loading
 from yourcast.workflow import streaming
 from yourcast.workflow.folder import output_folder
@@ -179,6 +180,8 @@ def test_failures_are_listed_and_set_the_status(fitted, command):
         assert pd.read_csv("out/failures.csv").equals(fit.failures)
         assert yc.load("out").failures.equals(fit.failures)
         assert_folder_holds(fit)
+    with pytest.raises(SystemExit, match="^3$"):
+        forecast(config=Path("out/run.toml"), out=Path("out"))
     assert np.all(fit.failures["reason"].str.contains("is undefined"))
     fitted()
     assert not Path("out/failures.csv").exists()

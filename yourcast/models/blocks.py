@@ -17,8 +17,7 @@ from yourcast.design.formula import Formula
 from yourcast.design.response import Observing, Response, observe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
-
-Population = tuple[str, str, str]
+from yourcast.results.sums import Population
 
 DEFAULT_HORIZON = 20
 # Fixed, so that the cut and the results do not depend on the number of workers.

@@ -12,11 +12,12 @@ from yourcast.data.panel import Panel, notes_of
 from yourcast.design.formula import DEFAULT_RESPONSE
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, listing, merge
-from yourcast.models.blocks import Population, Study
+from yourcast.models.blocks import Study
 from yourcast.models.isolation import fit_the_rest
 from yourcast.models.parts import Part
 from yourcast.parallel import Workers
 from yourcast.results.fit import Fit
+from yourcast.results.sums import Population
 from yourcast.results.surface import Surface
 
 if TYPE_CHECKING:

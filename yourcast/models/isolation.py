@@ -6,10 +6,12 @@ from typing import TypeVar
 
 from yourcast.data.cells import describe
 from yourcast.errors import YourcastError
-from yourcast.models.blocks import Population
 from yourcast.parallel import WorkersLost
+from yourcast.results.sums import Population
 
 Result = TypeVar("Result")
+
+ROUNDS_BEFORE_SWEEP = 3
 
 
 def fit_the_rest(
@@ -59,7 +61,8 @@ def fit_the_rest(
         if len(named) == 1:
             # A fault that all share would otherwise take a round for each.
             rounds += 1
-            blamed = (rounds == 3 and same_fault_in_all(outcome)) or {named[0]: str(outcome)}
+            shared = same_fault_in_all(outcome) if rounds == ROUNDS_BEFORE_SWEEP else {}
+            blamed = shared or {named[0]: str(outcome)}
         elif named:
             alone = failing_alone(left, outcome)
             # One without data fails alone, but may yet be forecast from the others.

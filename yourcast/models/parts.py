@@ -1,10 +1,11 @@
 """The parts of a study that do not inform each other, and so can be fitted and kept apart."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from yourcast.data.cells import UNLABELLED
-from yourcast.models.blocks import Block, Population, Study
+from yourcast.models.blocks import Block, Study
+from yourcast.results.sums import Population
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,9 @@ class Part:
         return [population for block in self.study.blocks for population in block.populations]
 
     def among(self, populations: Collection[Population]) -> Study:
-        return replace(self.study, blocks=_among(self.study.blocks, set(populations)), notes=[])
+        wanted, blocks = set(populations), self.study.blocks
+        rows = [[row for row, own in enumerate(b.populations) if own in wanted] for b in blocks]
+        return replace(self.study, blocks=_among(blocks, rows), notes=[])
 
 
 def cut(study: Study, joined: Collection[str], sections: int) -> list[Part]:
@@ -30,11 +33,9 @@ def cut(study: Study, joined: Collection[str], sections: int) -> list[Part]:
         groups.setdefault(tuple(labels), []).append(block)
     if "area" not in joined:
         groups = {
-            (*areas, *labels): _among(
-                blocks, {(area, b.grid.sex, b.grid.cause) for area in areas for b in blocks}
-            )
+            (*areas, *labels): batch
             for labels, blocks in groups.items()
-            for areas in _batches(blocks, sections)
+            for areas, batch in _batches(blocks, sections)
         }
     return [
         Part(
@@ -45,12 +46,14 @@ def cut(study: Study, joined: Collection[str], sections: int) -> list[Part]:
     ]
 
 
-def _batches(blocks: Sequence[Block], sections: int) -> list[list[str]]:
-    areas = sorted({area for block in blocks for area in block.grid.areas})
+def _batches(blocks: Sequence[Block], sections: int) -> Iterator[tuple[list[str], list[Block]]]:
+    rows = [{area: row for row, area in enumerate(block.grid.areas)} for block in blocks]
+    areas = sorted(set().union(*rows))
     size = max(sections // sum(len(block.grid.ages) for block in blocks), 1)
-    return [areas[start : start + size] for start in range(0, len(areas), size)]
+    for start in range(0, len(areas), size):
+        batch = areas[start : start + size]
+        yield batch, _among(blocks, [[own[area] for area in batch if area in own] for own in rows])
 
 
-def _among(blocks: Sequence[Block], populations: set[Population]) -> list[Block]:
-    chosen = ([k for k, own in enumerate(b.populations) if own in populations] for b in blocks)
-    return [block.among(areas) for block, areas in zip(blocks, chosen, strict=True) if areas]
+def _among(blocks: Sequence[Block], rows: Sequence[Sequence[int]]) -> list[Block]:
+    return [block.among(own) for block, own in zip(blocks, rows, strict=True) if own]

@@ -16,9 +16,8 @@ from yourcast.data.cells import LABELS
 from yourcast.extras import require
 from yourcast.results import csv_text
 from yourcast.results.intervals import forecast_table
+from yourcast.results.sums import Population
 from yourcast.results.surface import Surface, flatten
-
-Population = tuple[str, str, str]
 
 BYTES_PER_ROW_GROUP = 32_000_000
 
