@@ -63,7 +63,7 @@ def test_two_commands_give_life_expectancy_and_a_page_that_stands_alone(command,
     assert not command("forecast", DANISH_MEN, *flags).failed
     Path("own.csv").write_text("age,population\n0,3\n50,1\n")
     flags = ["--close", "kannisto", "--standard", "own.csv", "--draws", 30, "--seed", 4]
-    assert "report.html" in command("report", "out", *flags).out
+    printed = command("report", "out", *flags).out
 
     fit, draws = yc.load("out"), {"draws": 30, "seed": 4}
     for name, expected in {
@@ -74,7 +74,9 @@ def test_two_commands_give_life_expectancy_and_a_page_that_stands_alone(command,
         pd.testing.assert_frame_equal(pd.read_csv(f"out/{name}.csv"), expected, check_dtype=False)
     found = Page(Path("out/report.html").read_text("utf-8"))
     assert 'model = "lee-carter"' in found.text
-    assert f"{fit.life_expectancy(close='kannisto').life_expectancy.iloc[-1]:.1f}" in found.text
+    last = f"{fit.life_expectancy(close='kannisto', draws=0).life_expectancy.iloc[-1]:.1f}"
+    assert last in found.text
+    assert f"{last} in 2020" in printed
     assert [own["src"][:15] for _, own in found.tags if "src" in own] == ["data:image/png;"] * 4
     links = [own["href"] for _, own in found.tags if "href" in own]
     assert all(link.startswith(("#", "data:")) or Path("out", link).is_file() for link in links)

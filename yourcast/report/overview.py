@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from yourcast.data.cells import LABELS
+from yourcast.data.cells import LABELS, describe
 from yourcast.plots.trends import Measure
 from yourcast.report.contents import DEATHS, LIFE_EXPECTANCY, RATES, Contents, heading
 from yourcast.results.sums import Population
+
+MOST_HEADLINES = 8
 
 
 class Column(NamedTuple):
@@ -34,6 +36,21 @@ def columns(contents: Contents) -> list[Column]:
         for year in pd.Series([last_fitted, years.max()]).dropna().unique():
             found.append(Column(title, int(year), _cells(table[years == year], measure)))
     return found
+
+
+def headlines(contents: Contents) -> dict[str, str]:
+    """Life expectancy in words, if there are few enough populations to print."""
+    lines: dict[Population, list[str]] = {}
+    name = heading(LIFE_EXPECTANCY)
+    own = [column for column in columns(contents) if column.name.startswith(name)]
+    for column in own:
+        for population, (value, interval) in column.cells.items():
+            text = f"{value} in {column.year}" + f" (95%: {interval})" * bool(interval)
+            lines.setdefault(population, []).append(text)
+    if not 0 < len(lines) <= MOST_HEADLINES:
+        return {}
+    text = "\n".join(f"{describe(*labels)}: {', '.join(years)}" for labels, years in lines.items())
+    return {name: f"{own[0].name.removeprefix(name).strip()}\n{text}"}
 
 
 def by_deaths(contents: Contents) -> list[Population]:

@@ -8,6 +8,7 @@ from yourcast.data.text import read_text
 from yourcast.errors import YourcastError
 from yourcast.messages import layout, merge
 from yourcast.report.contents import Contents, Options
+from yourcast.report.overview import headlines
 from yourcast.report.page import render
 from yourcast.results.standards import STANDARDS
 from yourcast.storage.loading import load
@@ -31,9 +32,12 @@ def run_report(source: Path, options: Options, out: Path | None = None) -> Writt
     with output_folder(out, [*inputs, *_data_files(run_file, settings)]) as scratch:
         contents = Contents(fit, options, progress=True)
         files = write_report(contents, scratch, settings)
-    facts = {"Report": str(out / PAGE), "Draws": f"{contents.request.sampling.draws:,}"}
-    failed = {"Not fitted": f"{len(fit.failures):,}, listed on the page"} if fit._failures else {}
-    return Written(layout(facts | failed, merge(contents.request.notes)), out, files)
+    facts = {
+        **headlines(contents),
+        "Not fitted": f"{len(fit._failures):,}, listed on the page" * bool(fit._failures),
+        "Report": str(out / PAGE),
+    }
+    return Written(layout(facts, merge(contents.request.notes)), out, files)
 
 
 def write_report(
