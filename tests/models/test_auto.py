@@ -199,6 +199,24 @@ def test_sparse_counts_are_not_biased_by_zeros(panel):
     assert past.expected_deaths.sum() == pytest.approx(past.deaths.sum(), rel=0.05)
 
 
+def test_zeros_where_no_death_is_expected_are_not_read_as_underdispersion():
+    frame = small_panel(areas=2, missing=0, ages=range(0, 60, 5), since=1995).to_frame()
+    expected = np.where(frame.age == 0, 1, 0.001)
+    deaths = pd.Series(np.random.default_rng(0).poisson(expected)).where(frame.year < 2005)
+    sds = yc.Auto().fit(yc.Panel(frame.assign(exposure=1000, deaths=deaths))).sds
+    assert sds.query("part == 'counting'").sd.between(0.9, 1.1).all()
+
+
+def test_a_swing_in_rates_past_100_is_not_carried_on():
+    cells = pd.MultiIndex.from_product([range(70, 115, 5), range(1980, 2020)], names=["age", "year"])
+    frame = cells.to_frame(index=False).eval("exposure = 1e6 * exp((70 - age) / 5)")
+    swing = 0.05 * (frame.year - 2005).clip(0) * (frame.age > 100)
+    rate = 0.8 / (1 + np.exp((98 - frame.age) / 7)) * np.exp(swing)
+    frame["deaths"] = np.random.default_rng(0).poisson(rate * frame.exposure)
+    oldest = yc.Auto().fit(yc.Panel(frame), to=2070).forecast().query("age == 110")
+    assert 0.5 < oldest.rate.iloc[-1] < rate.max()
+
+
 def test_sexes_do_not_drift_apart_and_are_drawn_together():
     fit = yc.Auto().fit(yc.denmark(age_width=25), to=2212)
     gap = (

@@ -59,7 +59,8 @@ class Working:
         return float(likelihood + hyperprior), gradient.flat() + pull
 
     def _scaled_noises(self, prior: CausePrior, at: Variances) -> Floats:
-        return self.noises * prior.noise_variances(at)[:, None, 1:]
+        scatter = self.noises[..., 0] * prior.noise_variances(at)[:, 1:2]
+        return np.stack([scatter, self.noises[..., 1] * prior.dispersion(at)], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def _approximate(
     seen = total > 0
     squares = cause.bins.totals(expected**2 / np.where(cause.weights > 0, cause.weights, 1))
     scatter = squares / np.where(seen, total, 1) ** 2
-    dispersion = prior.noise_variances(at)[:, 2:]
+    dispersion = prior.dispersion(at)
     counts = Counts.of(
         cause.bins.totals(cause.deaths), total * np.exp(-cause.bins.means(surface)), 1 / dispersion
     )

@@ -16,7 +16,7 @@ from yourcast.models.auto.local import LocalEffects
 from yourcast.models.auto.processes import Processes
 from yourcast.models.auto.profile import mean_profiles
 from yourcast.models.auto.shapes import Process, Shocks
-from yourcast.models.auto.variances import CELLS, GROUPS, SHOCKS, TRENDS, Variances
+from yourcast.models.auto.variances import CELLS, COUNTING, GROUPS, SHOCKS, TRENDS, Variances
 
 NUGGET = 1e-6  # Keeps the shared covariance invertible.
 
@@ -29,6 +29,11 @@ class CausePrior:
 
     def __init__(self, cause: Cause) -> None:
         self.cause, self.profile = cause, mean_profiles(cause)
+        expected = cause.bins.totals(cause.exposure * np.exp(self.profile))
+        ratio = (cause.deaths.sum(axis=(1, 2)) + 1) / (expected.sum(axis=1) + 1)
+        self._expected = expected * ratio[:, None]
+        # A bin that expects no deaths nearly always has none, which says nothing of dispersion.
+        self._dispersed = self._expected / (1 + self._expected)
         self.crises = np.zeros(len(cause.bins.years), dtype=bool)
         self._processes = processes = Processes(cause.ages, cause.years, cause.through)
         self._group = np.array([GROUPS.get(time, TRENDS) for time, _ in defaults.OWN])
@@ -78,6 +83,10 @@ class CausePrior:
         sizes = np.array([defaults.SHOCK, defaults.CELL_NOISE, 1])
         return sizes**2 * np.exp(at.noises + at.populations[:, SHOCKS:])
 
+    def dispersion(self, at: Variances) -> Floats:
+        """The multiple of Poisson noise in each bin, (C, n)."""
+        return self.noise_variances(at)[:, 2:] ** self._dispersed
+
     def process(self, at: Variances, precision: Floats) -> PooledProcess:
         shocks = self._shock_variances(at)[1][1:].ravel()
         weights = np.vstack([self._shared_variances(at), shocks[:, None] * [1, 0]])
@@ -100,7 +109,8 @@ class CausePrior:
         populations = np.empty_like(at.populations)
         populations[:, :SHOCKS] = own @ (self._group[:, None] == np.arange(SHOCKS))
         populations[:, SHOCKS] = own_shocks.sum(axis=1)
-        populations[:, CELLS:] = np.einsum("cn,cnk->ck", slopes.noise, noises)
+        populations[:, CELLS] = np.vecdot(slopes.noise, noises[..., 0])
+        populations[:, COUNTING] = np.vecdot(slopes.noise, noises[..., 1] * self._dispersed)
         return Variances(
             own=own.sum(axis=0),
             shared=shared * self._shared_variances(at),
@@ -147,15 +157,11 @@ class CausePrior:
         return np.concatenate([process.kernels(self.cause.bins) for process in processes])
 
     def _batched(self, layout: Layout, at: Variances) -> Layout:
-        cause = self.cause
-        expected = cause.bins.totals(cause.exposure * np.exp(self.profile))
-        ratio = (cause.deaths.sum(axis=(1, 2)) + 1) / (expected.sum(axis=1) + 1)
-        expected *= ratio[:, None]
-        precision = expected / (1 + expected * defaults.CELL_NOISE**2)
+        precision = self._expected / (1 + self._expected * defaults.CELL_NOISE**2)
         # Variances may yet grow, so none is taken as smaller than is typical.
         weights = np.maximum(self._own_weights(at), self._own_weights(self.typical())).mean(axis=0)
         covariance = np.tensordot(weights, layout.kernels, 1)
-        return replace(layout, batches=plan_batches(cause.sex, precision, covariance))
+        return replace(layout, batches=plan_batches(layout.sex, precision, covariance))
 
     def _own_weights(self, at: Variances) -> Floats:
         own, years = self._shock_variances(at)
