@@ -39,6 +39,11 @@ def test_one_block_shares_the_workers_among_its_batches(local):
     assert sum(event.finish == "memory" for event in local.scheduler.transition_log) >= 2
 
 
+def test_a_malformed_address_is_explained():
+    with pytest.raises(yc.YourcastError, match="Cannot reach a Dask scheduler"):
+        yc.RandomWalk().fit(PANEL, scheduler="tpc://127.0.0.1:1")
+
+
 def test_workers_of_another_version_are_refused(local, monkeypatch):
     monkeypatch.setattr(cluster, "_release", lambda: "0.0")
     with pytest.raises(yc.YourcastError, match="Install the same version"):

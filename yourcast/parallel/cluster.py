@@ -16,6 +16,8 @@ from yourcast.parallel.pools import Pool, WorkersLost
 def cluster(address: str) -> Iterator[Pool]:
     distributed = require("distributed", "A scheduler")
     try:
+        # A client that is given a malformed address takes a minute to shut down.
+        distributed.comm.get_address_host(address)
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise WorkersLost(
@@ -37,9 +39,9 @@ def cluster(address: str) -> Iterator[Pool]:
     pool = Pool(
         submit,
         size,
-        (CancelledError, OSError, distributed.KilledWorker),
-        f"The scheduler at {address} was lost, or a task ended one worker after another.\n"
-        "Look in their logs: the workers may need more memory. Then try again.",
+        (CancelledError, ImportError, OSError, distributed.KilledWorker),
+        f"The scheduler at {address} was lost, or its workers could not run a task.\n"
+        "Look in their logs: they may lack memory, or yourcast. Then try again.",
     )
     with warnings.catch_warnings():
         # Dask would have data scattered ahead of tasks, but those are lost with a worker.
