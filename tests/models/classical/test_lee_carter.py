@@ -155,7 +155,7 @@ def test_life_expectancy_is_scored_only_if_the_oldest_age_is_forecast():
 def test_a_fit_that_does_not_converge_is_an_error(monkeypatch):
     monkeypatch.setattr(estimate, "MOST_STEPS", 1)
     monkeypatch.setattr(structure, "MOST_RESTARTS", 0)
-    with pytest.raises(yc.YourcastError, match="fit of Peru did not converge.\nLeave out"):
+    with pytest.raises(yc.YourcastError, match="fit of Peru did not converge.\nSet ages"):
         fit(yc.PoissonLeeCarter(), changed(table(area="Peru"), "age + year == 2050", deaths=0))
 
 

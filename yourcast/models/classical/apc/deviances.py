@@ -20,7 +20,7 @@ FORMS = (
 )
 # So few deaths bring a maximum back from infinity, and hardly change its deviance.
 TRACE = 1e-6
-REMEDY = "Merge sparse age groups, or leave them out with ages."
+REMEDY = "Merge sparse age groups, or set ages to leave them out."
 
 
 def deviance_table(population: Population) -> Table:

@@ -176,4 +176,6 @@ def _peak_line(surface: Surface) -> str:
         return ""
     names = ("year", "expected_deaths", "deaths_lower_95", "deaths_upper_95")
     year, deaths, lower, upper = (peaks.columns[name][-1] for name in names)
-    return f"{deaths:.0f} deaths in {year} (95% interval {lower:.0f} to {upper:.0f})"
+    last = surface.grid.years[surface.extras["recursive"].kept[-1]][-1]
+    line = f"{deaths:.0f} deaths in {year} (95% interval {lower:.0f} to {upper:.0f})"
+    return line + ", the last year forecast" * bool(year == last)

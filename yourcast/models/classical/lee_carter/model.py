@@ -37,7 +37,7 @@ USUAL_STRATA = ("area", "sex")
 FEWEST_REFITS = 20
 PATHS_FOR_INTERVALS = 2000
 MOST_LAGS = 5
-REMEDY = "Leave out sparse ages with ages, or use the model bayes-lee-carter or auto."
+REMEDY = "Set ages to leave out sparse groups, or use the model bayes-lee-carter or auto."
 
 
 @dataclass(frozen=True, kw_only=True)
