@@ -4,6 +4,10 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+import yourcast as yc
+from yourcast.models.base import Model
+
+RESULTS = (Model, yc.Panel, yc.Fit)
 ROOT = Path(__file__).parents[1]
 PAGES = [
     p
@@ -19,4 +23,4 @@ def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
     for code in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         exec(compile(code, page.name, "exec"), names)
     pyplot.close("all")
-    assert "model" in names
+    assert any(isinstance(value, RESULTS) for value in names.values())

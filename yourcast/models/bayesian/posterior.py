@@ -109,9 +109,8 @@ class Posterior:
             extras["predictive_deviance"] = predictive_deviance(
                 block, type(self.wiring.counts), lambda: self._with_scatter[:, stratum]
             )
-        notes, chains = [*self.wiring.notes, *self._doubts()], {}
+        notes = [*self.wiring.notes, *self._doubts()]
         if self.sampled:
-            chains = {"hyperparameters": self._by_chain(self._hyperparameter_draws[:, None])}
             extras["diagnostics"], warnings = diagnose(block.grid, self._watched(log_rates))
             notes += warnings
         return Surface(
@@ -129,7 +128,7 @@ class Posterior:
             extras=extras,
             notes=tuple(notes),
             quantiles=dict(zip(TAILS.values(), quantiles(log_rates, TAILS.values()), strict=True)),
-            chains=chains,
+            chains={"hyperparameters": self._by_chain(self._hyperparameter_draws[:, None])},
             family=(lexis.grid.areas[0], lexis.grid.sex, lexis.grid.cause),
             columns=self._binomial_deaths(stratum) if self._is_logit else {},
         )

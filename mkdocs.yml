@@ -1,0 +1,65 @@
+site_name: yourcast
+site_description: Mortality forecasts by country, cause, sex and age
+use_directory_urls: false
+
+theme:
+  name: readthedocs
+  highlightjs: false # It would be fetched from the network.
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Data:
+      - Tables: data.md
+      - Downloads: formats.md
+      - Formulas: formulas.md
+      - Coming from R: coming-from-r.md
+  - Models:
+      - Which model: models.md
+      - The default model: auto.md
+      - Girosi-King: girosi-king.md
+      - Choosing priors: choosing-priors.md
+      - Estimators: estimators.md
+      - Age-period-cohort: apc.md
+      - Poisson Lee-Carter: lee-carter.md
+      - Bayesian APC and Lee-Carter: bayesian-apc.md
+      - Baselines: baselines.md
+  - Results:
+      - Life tables, plots and the report: results.md
+      - Saving and exporting: saving.md
+      - Backtests: backtests.md
+      - Large runs: large-runs.md
+  - Figures:
+      - Accuracy: accuracy.md
+      - Performance: performance.md
+  - Reference:
+      - The command: command.md
+      - Python: api.md
+      - Architecture: architecture.md
+
+validation:
+  nav:
+    omitted_files: warn
+  links:
+    anchors: warn
+
+markdown_extensions:
+  - tables
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            members_order: source
+            merge_init_into_class: true
+            docstring_options:
+              warn_missing_types: false
