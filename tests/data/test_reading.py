@@ -54,7 +54,7 @@ SAME = {
     "decimal commas": EUROPEAN,
     "grouped by points": EUROPEAN.replace("1234", "1.234").replace("2500000", "2.500.000"),
     "grouped by commas": CLEAN.replace("1234.25", '"1,234.25"'),
-    "age groups": CLEAN.replace(",85,", ",85+,").replace("0101,0,", "0101,0-4,"),
+    "age groups": CLEAN.replace(",85,", ",85+,").replace("0101,0,", "0101,0-84,"),
     "missing marks": CLEAN.replace(",,", ",Suppressed,"),
 }
 
@@ -85,14 +85,15 @@ REFUSED = {
     "line 2 has more values": CLEAN.replace("1234", "1,234"),
     "line 3 has more values": CLEAN.replace("2500000", "2,500,000"),
     "quote is never closed": CLEAN.replace("NA", '"NA'),
-    "no 'year' column": CLEAN.replace("year", "period"),
+    "no 'year' column": CLEAN.replace("year", "when"),
     "two columns are named 'age'": CLEAN.replace("deaths", "Age"),
     "'1.234' .* could have a decimal mark": "age;year;deaths\n0;2000;1.234\n",
     "no rows": "age,year\n",
     "is empty": "",
     "line 6 is not valid utf-8": (CLEAN + "Côte,0,2000,1,1\n").encode() + b"\xff",
     "damaged gzip": gzip.compress(CLEAN.encode())[:-9],
-    "not a text file": b"PK\x03\x04\x00\x00",
+    "damaged zip": b"PK\x03\x04\x00\x00",
+    "not a text file": b"\x89PNG\r\n\x1a\n\x00\x00\x00",
 }
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -121,3 +122,60 @@ def test_an_island_keeps_its_own_fit(panel):
 def test_an_area_prior_needs_neighbours(panel):
     with pytest.raises(yc.YourcastError, match="--neighbours"):
         yc.GirosiKing("year", [yc.Smooth(area=True, sd=1)]).fit(yc.Panel(panel.to_frame()))
+
+
+EVERY_KIND = [
+    MODEL,
+    yc.Auto(),
+    yc.LeastSquares(),
+    yc.Poisson(),
+    yc.Pooled(),
+    yc.RandomWalk(),
+    yc.LeeCarter(),
+]
+
+
+@pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
+@pytest.mark.parametrize("model", EVERY_KIND, ids=lambda model: type(model).__name__)
+def test_awkward_but_sound_data_give_the_true_rates(model):
+    """Abridged ages, five-year periods, fractions, a rate above one and a cell without exposure."""
+    ages, years = np.array([0, 1, *range(5, 110, 5)]), np.arange(1970, 2020, 5)
+    age, year = (grid.ravel() for grid in np.meshgrid(ages, years, indexing="ij"))
+    rate = np.exp(-9 + 0.095 * age - 0.01 * (year - 1970))
+    exposure = np.where((age == 105) & (year == 1970), 0, 1e7 + 0.5)
+    labels = dict(
+        zip(ages, ["<1", "1-4", *(f"{a}-{a + 4}" for a in ages[2:-1]), "105+"], strict=True)
+    )
+    table = pd.DataFrame({"age": [labels[a] for a in age], "year": [f"{y}-{y + 4}" for y in year]})
+    panel = yc.Panel(table.assign(deaths=rate * exposure, exposure=exposure))
+    last = model.fit(panel, to=2020).forecast().query("year == 2020")
+    assert last.rate.max() > 1
+    assert_allclose(last.log_rate, -9.5 + 0.095 * ages, atol=0.06)
+
+
+def test_a_changed_age_layout_is_fitted_in_the_common_groups(panel):
+    frame, merged = panel.to_frame(), panel.regroup([40, 50, 60, 70])
+    mixed = [merged.to_frame().query("year < 1995"), frame.query("year >= 1995")]
+    with pytest.warns(yc.YourcastWarning, match=r"merged to the common groups 70\+"):
+        fit = MODEL.fit(yc.Panel(pd.concat(mixed)))
+    assert_allclose(cube(fit), cube(MODEL.fit(merged)))
+    assert any("common groups" in note for note in fit.notes)
+
+
+def test_totals_and_a_transposed_matrix_give_the_plain_fit(panel):
+    one = panel.select(areas="Simland 1", years=(1985, 2004))
+    deaths, exposure = (
+        one.to_frame().pivot(index="age", columns="year", values=name)
+        for name in ("deaths", "exposure")
+    )
+    deaths.loc["All ages"], deaths.loc["Unknown"] = deaths.sum(), 0
+    assert_allclose(cube(MODEL.fit(yc.read(deaths.T, exposure=exposure))), cube(MODEL.fit(one)))
+
+
+def test_strangers_and_repeats_among_the_neighbours_change_nothing(panel):
+    links = panel.neighbours
+    back = links.rename(columns={"area": "neighbour", "neighbour": "area"})
+    model = yc.GirosiKing("year", [AGE, yc.Smooth(area=True, sd=0.1)])
+    fit = model.fit(yc.Panel(panel.to_frame(), pd.concat([links, back, links.assign(area="Mars")])))
+    assert_allclose(cube(fit), cube(model.fit(panel)))
+    assert "Neighbours not in the data are ignored: Mars." in fit.notes

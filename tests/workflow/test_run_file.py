@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.helpers import DANISH_MEN
+from yourcast.workflow.backtest import load_runs
 from yourcast.workflow.run_file import load_run
 
 RUN = """
@@ -68,3 +69,68 @@ def test_no_priors_stay_no_priors(command, config):
 def test_mistakes_are_named(command, config, old, new, message):
     config.write_text(RUN.replace(old, new))
     assert message in command("forecast", "--config", config).error
+
+
+PREPARED = """
+data = ["early.csv", "late.csv"]
+model = "random-walk"
+plots = 0
+[read]
+exposure = "people.csv"
+columns = { deaths = "Døde" }
+[select]
+ages = [40, 75]
+[merge.areas]
+Danmark = ["Denmark"]
+[regroup]
+ages = 10
+"""
+
+
+@pytest.fixture
+def prepared(config):
+    men = pd.read_csv(DANISH_MEN)
+    deaths = men.drop(columns="exposure").rename(columns={"deaths": "Døde"})
+    deaths.query("year < 1990").to_csv(config.parent / "early.csv", index=False)
+    deaths.query("year >= 1990").to_csv(config.parent / "late.csv", index=False)
+    men.drop(columns="deaths").to_csv(config.parent / "people.csv", index=False)
+    config.write_text(PREPARED, encoding="utf-8")
+    return config
+
+
+def test_the_data_are_prepared_and_the_written_file_prepares_them_again(command, prepared):
+    assert not command("forecast", "--config", prepared, "--out", "out").failed
+    again = load_run(Path("out/run.toml"), {})
+    frame, men = again.panel().to_frame(), pd.read_csv(DANISH_MEN).query("40 <= age <= 75")
+    assert (set(frame.area), set(frame.age)) == ({"Danmark"}, {40, 50, 60, 70})
+    assert frame.deaths.tolist() == men.groupby([men.age // 10, "year"]).deaths.sum().tolist()
+    assert {path.name for path in again.inputs} == {
+        "early.csv",
+        "late.csv",
+        "people.csv",
+        "run.toml",
+    }
+
+
+def test_a_backtest_gives_every_model_the_prepared_data(command, prepared):
+    runs = load_runs([prepared], ["least-squares"], None, None, None)
+    assert runs["least-squares"].panel().ages == (40, 50, 60, 70)
+    other = prepared.with_name("other.toml")
+    other.write_text(PREPARED.replace("75]", "55]"), encoding="utf-8")
+    assert (
+        "differ in [select]" in command("backtest", "--config", prepared, "--config", other).error
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("ages = [", "age = [", "'age' in [select]. Did you mean 'ages'?"),
+        ("[read]\n", "", "Move it under a line [read]"),
+        ('"people.csv"', "3", "exposure must be a path"),
+        ("[regroup]", "[[regroup]]", "regroup is a table"),
+    ],
+)
+def test_mistakes_in_preparing_are_named(command, prepared, old, new, message):
+    prepared.write_text(PREPARED.replace(old, new), encoding="utf-8")
+    assert message in command("check", "--config", prepared).error

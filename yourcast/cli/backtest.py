@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+from yourcast.cli.reading import Column, Covariates, ExposureFile, Sheet
 from yourcast.cli.shared import (
     MODEL_NAMES,
     Data,
@@ -38,6 +39,10 @@ def backtest(
     ] = None,
     formula: Formula = None,
     neighbours: Neighbours = None,
+    exposure_file: ExposureFile = None,
+    covariates: Covariates = None,
+    sheet: Sheet = None,
+    column: Column = None,
     jobs: Jobs = None,
     seed: Seed = None,
     out: Out = None,
@@ -45,6 +50,12 @@ def backtest(
     """Score models on years that they have not seen, and write the scores and a plot."""
     from yourcast.workflow.backtest import load_runs, run_backtest
 
-    runs = load_runs(config or [], model or [], data, neighbours, formula)
+    reading = {
+        "exposure_file": exposure_file,
+        "covariates": covariates,
+        "sheet": sheet,
+        "column": column,
+    }
+    runs = load_runs(config or [], model or [], data, neighbours, formula, reading)
     options = {"origins": origin, "horizon": horizon, "baseline": baseline, "min_years": min_years}
     show(run_backtest(runs, out, options | {"jobs": jobs, "seed": seed}))

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+from yourcast.cli.reading import Column, Covariates, ExposureFile, Sheet
 from yourcast.cli.shared import (
     Config,
     Data,
@@ -38,6 +39,10 @@ def calibrate(
     grid: Annotated[int | None, option("Try N evenly spaced sds for each prior.", "N")] = None,
     formula: Formula = None,
     neighbours: Neighbours = None,
+    exposure_file: ExposureFile = None,
+    covariates: Covariates = None,
+    sheet: Sheet = None,
+    column: Column = None,
     through: Through = None,
     to: To = None,
     jobs: Jobs = None,
@@ -52,6 +57,10 @@ def calibrate(
         "data": data,
         "formula": formula,
         "neighbours": neighbours,
+        "exposure_file": exposure_file,
+        "covariates": covariates,
+        "sheet": sheet,
+        "column": column,
         "through": through,
         "to": to,
     }

@@ -1,24 +1,31 @@
 """Checking the rows of a long table, and putting them in canonical form."""
 
-import re
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from yourcast.arrays import Integers
+from yourcast.data import keys, limits, totals
+from yourcast.data.ages import END
+from yourcast.data.limits import LONGEST_SPAN, OLDEST_AGE
 from yourcast.data.table import Table
+from yourcast.data.vocabulary import CELL, COLUMNS, COUNTS, LABELS, UNLABELLED
+from yourcast.messages import Note
 
-LABELS = ("area", "sex", "cause")
-CELL = (*LABELS, "age", "year")
-COUNTS = ("deaths", "exposure")
-COLUMNS = (*CELL, *COUNTS)
+__all__ = [
+    "CELL",
+    "COLUMNS",
+    "COUNTS",
+    "LABELS",
+    "LONGEST_SPAN",
+    "OLDEST_AGE",
+    "UNLABELLED",
+    "describe",
+    "tidy",
+]
 
-UNLABELLED = "all"
-OLDEST_AGE = 150
-LONGEST_SPAN = 1000
-
-_AGE_GROUP = re.compile(r"\s*(\d+)\s*(\+|[-–]\s*\d+)\s*")
+ORDER = ("sex", "cause", "area", "age", "year")
+# Above any rate per person-year at these ages, but ordinary for one per 1,000 or 100,000.
+_OLD_AGE, _HIGHEST_RATE = 95, 1.5
 
 
 def describe(
@@ -31,95 +38,142 @@ def describe(
     return ", ".join(parts) or "the population"
 
 
-def tidy(table: Table) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The checked rows, sorted by sex, cause, area, age and year.
+def describe_row(frame: pd.DataFrame, row: int) -> str:
+    area, sex, cause = (frame[n].iloc[row] if n in frame else UNLABELLED for n in LABELS)
+    age, year = (frame[n].iloc[row] if n in frame else None for n in ("age", "year"))
+    return describe(area, sex, cause, age, year)
+
+
+def tidy(table: Table) -> tuple[Table, dict[str, str]]:
+    """The checked rows, with every label, sorted by sex, cause, area, age and year.
 
     Columns of text are kept as they came, and returned with the first value that is no number.
     """
     table.require(("age", "year"))
-    if table.frame.empty:
-        raise table.error("there are no rows under the header", "Add one row for each cell.")
-    unlabelled = pd.Categorical.from_codes(np.zeros(len(table.frame), dtype=int), [UNLABELLED])
-    columns = {name: table.labels(name) if name in table.frame else unlabelled for name in LABELS}
-    columns |= {"age": _ages(table), "year": _years(table)}
-    text = {}
-    for name in [*COUNTS, *table.frame.columns.difference(COLUMNS, sort=False)]:
-        if name in COUNTS:
-            columns |= {name: table.numbers(name)} if name in table.frame else {}
-            continue
+    table, text = checked(table)
+    frame = table.frame
+    unlabelled = pd.Categorical.from_codes(np.zeros(len(frame), dtype=int), [UNLABELLED])
+    for position, name in enumerate(LABELS):
+        if name not in frame:
+            frame.insert(position, name, unlabelled)
+    frame, notes = totals.without_label_totals(frame, table.name)
+    table = _with_deaths_from_rates(table.with_frame(frame, *notes))
+    _refuse_vast_grids(table)
+    return table.with_frame(table.frame.reset_index(drop=True)), text
+
+
+def checked(table: Table) -> tuple[Table, dict[str, str]]:
+    """As `tidy`, for a table that may lack any key. `END` holds where age groups end."""
+    table.require_rows()
+    table = totals.without_margins(table)
+    given = table.frame.columns
+    columns: dict[str, object] = {}
+    notes, text = [], {}
+    for name in (name for name in LABELS if name in given):
+        columns[name], found = keys.labels(table, name)
+        notes += found
+    if "age" in given:
+        columns["age"], columns[END], found = keys.ages(table)
+        notes += found
+    if "year" in given:
+        columns["year"], found = keys.years(table)
+        notes += found
+    for name in (name for name in COUNTS if name in given):
+        columns[name] = values = table.numbers(name)
+        notes += missing_marks(table, name, np.isnan(values))
+    for name in given.difference(COLUMNS, sort=False):
         columns[name], unreadable = table.numbers_or_text(name)
         if unreadable.any():
             row = int(np.argmax(unreadable))
             columns[name] = table.frame[name].to_numpy()
-            text[name] = f"'{columns[name][row]}'{table.where([row])}"
-    frame = pd.DataFrame(columns)
-    _refuse_negative_counts(table, frame)
-    return frame.take(_order_of_distinct_cells(table, frame)).reset_index(drop=True), text
+            text[name] = f"'{table.frame[name].iloc[row]}'{table.where([row])}"
+    frame = pd.DataFrame(columns, index=table.frame.index)
+    if "age" in given:
+        frame, found = totals.without_nested_ages(frame, table.name)
+        notes += found
+    table = table.with_frame(frame, *notes)
+    _refuse_negative(table, COUNTS)
+    return table.with_frame(frame.take(_order_of_distinct_cells(table, list(text)))), text
 
 
-def _whole_numbers(table: Table, column: str) -> Integers:
-    values = table.numbers(column)
-    bad = ~(np.abs(values) < 1e9) | (values != np.round(values))
-    if bad.any():
-        row = int(np.argmax(bad))
-        shown = "blank" if np.isnan(values[row]) else f"{values[row]:g}"
-        raise table.error(f"{column} is {shown}", f"Give each {column} as a whole number.", [row])
-    return values.astype(np.int64)
+def missing_marks(table: Table, name: str, missing: np.ndarray) -> list[Note]:
+    column = table.frame[name]
+    if pd.api.types.is_numeric_dtype(column):
+        return []
+    marks = (
+        column[missing].dropna().astype(str).str.strip().value_counts().drop("", errors="ignore")
+    )
+    places = tuple(f"'{mark}' in {count:,}" for mark, count in marks.items())
+    # Some statistical offices write a dash for zero.
+    dashes = bool(marks.index.str.fullmatch("[-–—]+").any()) if places else False
+    text = f"{table.name}: cells of {name} are taken as unknown, not as zero"
+    return [Note(text, places, serious=dashes)] if places else []
 
 
-def _ages(table: Table) -> Integers:
-    if not pd.api.types.is_numeric_dtype(table.frame["age"]):
-        groups = table.frame["age"].astype(object)
-        matches = {group: _AGE_GROUP.fullmatch(str(group)) for group in groups.unique()}
-        bounds = groups.map({group: m[1] if m else group for group, m in matches.items()})
-        table = replace(table, frame=table.frame.assign(age=bounds))
-    ages = _whole_numbers(table, "age")
-    outside = np.flatnonzero((ages < 0) | (ages > OLDEST_AGE))
-    if len(outside):
+def _with_deaths_from_rates(table: Table) -> Table:
+    frame = table.frame
+    if "deaths" in frame or "rate" not in frame or "exposure" not in frame:
+        return table
+    rates = table.numbers("rate")
+    table = table.with_frame(frame.assign(rate=rates))
+    _refuse_negative(table, ["rate"])
+    high = (rates > _HIGHEST_RATE) & (frame["age"] < _OLD_AGE) & (frame["exposure"] > 20)
+    if high.any():
+        row = int(np.argmax(high))
         raise table.error(
-            f"age is {ages[outside[0]]}",
-            f"Give the lower bound of each age group, from 0 to {OLDEST_AGE}.",
-            [outside[0]],
+            f"rate is {rates[row]:g} for {describe_row(frame, row)}, too high for deaths per "
+            "person-year",
+            "Put the unit in the header, as in 'rate per 100000', or in the setting columns, as "
+            "in --column rate_per_100000=HEADER.",
+            [row],
         )
-    return ages
+    frame = frame.drop(columns="rate")
+    frame.insert(frame.columns.get_loc("exposure"), "deaths", rates * frame["exposure"].to_numpy())
+    return table.with_frame(frame).noting("deaths are worked out as rate times exposure")
 
 
-def _years(table: Table) -> Integers:
-    years = _whole_numbers(table, "year")
-    if np.ptp(years) > LONGEST_SPAN:
-        row = int(np.argmax(np.abs(years - np.median(years))))
-        remedy = f"Correct it: a table may span {LONGEST_SPAN:,} years at most."
-        raise table.error(f"year is {years[row]}, far from the others", remedy, [row])
-    return years
-
-
-def _cell(frame: pd.DataFrame, row: int) -> str:
-    return describe(*frame[list(CELL)].iloc[row])
-
-
-def _refuse_negative_counts(table: Table, frame: pd.DataFrame) -> None:
-    for name in frame.columns.intersection(COUNTS):
+def _refuse_negative(table: Table, names: tuple[str, ...] | list[str]) -> None:
+    frame = table.frame
+    for name in frame.columns.intersection(names):
         negative = np.flatnonzero(frame[name] < 0)
         if len(negative):
             row = int(negative[0])
             raise table.error(
-                f"{name} is {frame[name].iloc[row]:g} for {_cell(frame, row)}",
-                "A count cannot be negative. If it is unknown, leave it blank.",
+                f"{name} is {frame[name].iloc[row]:g} for {describe_row(frame, row)}",
+                "It cannot be negative. If it is unknown, leave it blank.",
                 [row],
             )
 
 
-def _order_of_distinct_cells(table: Table, frame: pd.DataFrame) -> Integers:
-    keys = [frame[name].cat.codes.to_numpy() for name in ("sex", "cause", "area")]
-    keys += [frame["age"].to_numpy(), frame["year"].to_numpy() - frame["year"].min()]
-    cell = np.ravel_multi_index(keys, [int(key.max()) + 1 for key in keys])
+def _refuse_vast_grids(table: Table) -> None:
+    frame = table.frame
+    areas, ages = len(frame["area"].cat.categories), frame["age"].nunique()
+    years = int(np.ptp(frame["year"].to_numpy())) + 1
+    if areas * ages * years > limits.MOST_GRID_CELLS:
+        raise table.error(
+            f"{areas:,} areas, {ages} ages and {years} years make more than "
+            f"{limits.MOST_GRID_CELLS:,} cells",
+            "Check that these columns hold what their names say, or split the table.",
+        )
+
+
+def _order_of_distinct_cells(table: Table, text_columns: list[str]) -> Integers:
+    frame = table.frame
+    cell = np.zeros(len(frame), dtype=np.int64)
+    for name in (name for name in ORDER if name in frame):
+        key = (frame[name].cat.codes if name in LABELS else frame[name]).to_numpy(dtype=np.int64)
+        if cell.max() > 1 << 40:
+            cell = np.unique(cell, return_inverse=True)[1]
+        cell = cell * (np.ptp(key) + 1) + (key - key.min())
     order = np.argsort(cell, kind="stable")
     repeats = order[1:][np.diff(cell[order]) == 0]
     if len(repeats):
         rows = np.flatnonzero(cell == cell[repeats.min()]).tolist()
-        raise table.error(
-            f"{len(rows)} rows for {_cell(frame, rows[0])}",
-            "Each cell needs one row. If these are subgroups, add them up first.",
-            rows,
-        )
+        remedy = "Each cell needs one row. If these are subgroups, add them up first."
+        if differing := [name for name in text_columns if frame[name].iloc[rows].nunique() > 1]:
+            remedy += (
+                f" They differ in '{differing[0]}': if that is the area, sex or cause, say so with "
+                f'the setting columns, or --column "area={differing[0]}".'
+            )
+        raise table.error(f"{len(rows)} rows for {describe_row(frame, rows[0])}", remedy, rows)
     return order

@@ -16,6 +16,4 @@ def denmark(age_width: int = 1) -> Panel:
     """
     width = settings.whole("age_width", age_width, least=1)
     with as_file(files("yourcast.data") / "denmark.csv.gz") as path:
-        frame = read(path).to_frame()
-    frame["age"] -= frame["age"] % width
-    return Panel(frame.groupby(["area", "sex", "cause", "age", "year"], as_index=False).sum())
+        return read(path).regroup(width)

@@ -1,18 +1,20 @@
 """The data that every model is fitted to."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from yourcast.data import cells, graph
+from yourcast.data import cells, columns, graph, layouts, reshaping
+from yourcast.data.ages import END, age_labels
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
 from yourcast.data.table import Table, look_alikes
+from yourcast.data.wide import long_form
 from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted, suggestion, warn_of
+from yourcast.messages import Note, counted, listing, merge, suggestion, warn_of
 
 
 class Panel:
@@ -29,23 +31,30 @@ class Panel:
     """
 
     def __init__(self, data: pd.DataFrame, neighbours: pd.DataFrame | None = None) -> None:
-        table = data if isinstance(data, Table) else Table.of(data, "The data", cells.COLUMNS)
-        self._frame, self._text_columns = cells.tidy(table)
-        self._notes = list(table.notes)
+        table = data if isinstance(data, Table) else long_form(Table.of(data, "The data"))
+        if neighbours is not None and not isinstance(neighbours, Table):
+            neighbours = columns.named(Table.of(neighbours, "The neighbour list"), graph.COLUMNS)
+        self._fill(table, neighbours)
+        warn_of(self._notes)
+
+    def _fill(self, table: Table, neighbours: Table | None) -> None:
+        table, self._text_columns = cells.tidy(table)
+        self._frame, self._age_notes = layouts.with_common_ages(table.frame)
+        # Kept if ages were merged, since a selection may have finer groups in common.
+        self._unmerged = table.frame if len(self._frame) < len(table.frame) else None
+        notes = [*table.notes, *self._age_notes]
         self._graph: Graph | None = None
         areas = list(self.areas)
         if neighbours is not None:
-            if not isinstance(neighbours, Table):
-                neighbours = Table.of(neighbours, "The neighbour list", graph.COLUMNS)
-            listed, notes = Graph.from_table(neighbours)
+            listed, found = Graph.from_table(neighbours)
             self._graph = listed.among(self.areas)
-            self._notes += notes
+            notes += found
             areas += listed.areas
             if absent := sorted(set(listed.areas) - set(self.areas)):
-                self._notes.append(Note("Neighbours not in the data are ignored", tuple(absent)))
+                notes.append(Note("Neighbours not in the data are ignored", tuple(absent)))
         for labels in (areas, self.sexes, self.causes):
-            self._notes += look_alikes(labels)
-        warn_of(self._notes)
+            notes += look_alikes(labels)
+        self._notes = list(merge(notes))
 
     @property
     def areas(self) -> tuple[str, ...]:
@@ -76,6 +85,91 @@ class Panel:
     def neighbours(self) -> pd.DataFrame | None:
         """The links between the panel's areas, each once."""
         return None if self._graph is None else self._graph.to_frame()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was understood, left out or merged on the way to this panel."""
+        return tuple(map(str, self._notes))
+
+    def select(
+        self,
+        *,
+        areas: str | Sequence[str] | None = None,
+        sexes: str | Sequence[str] | None = None,
+        causes: str | Sequence[str] | None = None,
+        ages: Sequence[int | None] | None = None,
+        years: Sequence[int | None] | None = None,
+    ) -> "Panel":
+        """A panel of these labels, and of ``ages`` and ``years`` from a first to a last.
+
+        If ages were merged because layouts differ, leaving out the areas or years with the wider
+        groups brings the finer ones back.
+        """
+        frame = self._frame if self._unmerged is None else self._unmerged
+        kept = np.ones(len(frame), dtype=bool)
+        for name, wanted in zip(cells.LABELS, (areas, sexes, causes), strict=True):
+            kept &= True if wanted is None else reshaping.among(frame, name, wanted)
+        kept &= True if years is None else reshaping.within(frame, "year", years)
+        panel, rows = self, frame[kept]
+        if END in rows and len(rows):
+            labelled = age_labels(rows["age"].to_numpy(), rows[END].to_numpy())
+            panel = self._with(
+                rows.assign(age=labelled).drop(columns=END), outdated=self._age_notes
+            )
+            rows = panel._frame
+        if ages is not None:
+            rows = rows[reshaping.within(rows, "age", ages)]
+        if rows.empty:
+            raise YourcastError(f"The selection leaves no rows.\nThe data are {self!r}.")
+        return panel if rows is panel._frame else panel._with(rows)
+
+    def regroup(self, ages: int | Sequence[int]) -> "Panel":
+        """A panel with wider age groups, given their width or their lower bounds.
+
+        The last group takes all older ages. Covariates are averaged, weighted by exposure.
+        """
+        return self._with(*reshaping.regrouped(self._frame, ages))
+
+    def merge(
+        self,
+        *,
+        areas: Mapping[str, Sequence[str]] | None = None,
+        sexes: Mapping[str, Sequence[str]] | None = None,
+        causes: Mapping[str, Sequence[str]] | None = None,
+    ) -> "Panel":
+        """A panel in which each ``{name: labels}`` replaces its labels by their sum.
+
+        A sum is unknown unless all of its parts are known. Causes share their exposure.
+        """
+        frame, links, notes = self._frame, self.neighbours, []
+        for name, groups in zip(cells.LABELS, (areas, sexes, causes), strict=True):
+            if groups is not None:
+                pairs = reshaping.members(frame, name, groups)
+                frame, found = reshaping.merged(frame, name, pairs)
+                notes += found
+                if name == "area" and links is not None:
+                    links = reshaping.merged_links(links, pairs)
+        return self._with(frame, notes, links)
+
+    def _with(
+        self,
+        frame: pd.DataFrame,
+        notes: Sequence[Note] = (),
+        links: pd.DataFrame | None = None,
+        outdated: Sequence[Note] = (),
+    ) -> "Panel":
+        links = self.neighbours if links is None else links
+        if links is not None:
+            links = links[links[list(graph.ENDS)].isin(set(frame["area"].unique())).all(axis=1)]
+        gone = {note.text for note in outdated}
+        kept = (*(note for note in self._notes if note.text not in gone), *notes)
+        panel = object.__new__(Panel)
+        panel._fill(
+            Table(frame, "The data", None, notes=kept),
+            None if links is None else Table(links, "The neighbour list"),
+        )
+        warn_of([note for note in panel._notes if note not in self._notes], stacklevel=4)
+        return panel
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of the checked table, sorted by area, sex, cause, age and year."""
@@ -115,6 +209,11 @@ def has_column(panel: Panel, name: str) -> bool:
     return name in panel._frame
 
 
+def text_in(panel: Panel, name: str) -> str | None:
+    """The first value of a column that is no number, and where it is."""
+    return panel._text_columns.get(name)
+
+
 def require_numbers(panel: Panel, names: Collection[str], user: str) -> None:
     """Refuse variables that are not numeric columns. ``user`` says what asks for them."""
     for name in names:
@@ -123,12 +222,29 @@ def require_numbers(panel: Panel, names: Collection[str], user: str) -> None:
                 f"{user} uses '{name}', which has text such as {panel._text_columns[name]}.\n"
                 "Correct the value, or code categories as columns of 0 and 1."
             )
+        if name in cells.COUNTS and name not in panel._frame:
+            raise YourcastError(
+                f"{user} uses '{name}', which is not a column of the data.\n{_remedy(panel, name)}"
+            )
         if name not in panel._frame:
             available = [column for column in panel._frame if column not in cells.LABELS]
             raise YourcastError(
                 f"{user} uses '{name}', which is not a column of the data.\n"
                 f"{suggestion(name, available)}"
             )
+
+
+def _remedy(panel: Panel, count: str) -> str:
+    others = listing(panel.covariates)
+    rename = f" If it is one of {others}, say so with --column {count}=HEADER." if others else ""
+    if "rate" in panel._frame and "deaths" not in panel._frame:
+        return (
+            "Rates do not say how many deaths they rest on. Add the population with --exposure "
+            'FILE, or fit the rates alone: --model least-squares --formula "log(rate) ~ year".'
+        )
+    if count == "exposure":
+        return f"Add the population with --exposure FILE, or exposure= in yourcast.read.{rename}"
+    return f"Add a column of deaths, or of rates.{rename}"
 
 
 def last_year_with(panel: Panel, names: Collection[str]) -> int | None:
@@ -152,10 +268,10 @@ def grids_of(panel: Panel, names: Collection[str], to: int) -> Iterator[Grid]:
         present[area_index, age_index] = True
         within = year_index < len(years)
         cell = ((area_index * len(ages) + age_index) * len(years) + year_index)[within]
-        columns = {}
+        arrays = {}
         for name in set(names) - set(cells.CELL):
-            columns[name] = np.full((*present.shape, len(years)), np.nan)
-            columns[name].ravel()[cell] = rows[name].to_numpy()[within]
+            arrays[name] = np.full((*present.shape, len(years)), np.nan)
+            arrays[name].ravel()[cell] = rows[name].to_numpy()[within]
         yield Grid(
             sex=panel.sexes[sex[start]],
             cause=panel.causes[cause[start]],
@@ -163,6 +279,6 @@ def grids_of(panel: Panel, names: Collection[str], to: int) -> Iterator[Grid]:
             ages=ages,
             years=years,
             step=step,
-            columns=columns,
+            columns=arrays,
             present=present,
         )

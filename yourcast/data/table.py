@@ -3,50 +3,64 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from yourcast.arrays import Floats, Mask
+from yourcast.arrays import Floats, Integers, Mask
+from yourcast.data import numerals
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
 
-MISSING = frozenset(
-    {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "..", "...", ":", "suppressed"}
-)
-_SPELLINGS = {"neighbor": "neighbour"}
-_SPACES_AND_APOSTROPHES = r"(?<=\d)[\s\u00a0\u202f'’](?=\d{3}(?:\D|$))"
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
 
 
 @dataclass(frozen=True)
 class Table:
-    """``frame`` is indexed by line of the file, or by position in a DataFrame."""
+    """``frame`` is indexed by line of the file, or by position in a DataFrame.
+
+    ``unit`` is None if the rows were put together here. ``caption`` is the name of the sheet or
+    file, ``title`` the text above the header, and ``footer`` the numbered lines under the rows.
+    """
 
     frame: pd.DataFrame
     name: str
-    unit: Literal["line", "row"] = "row"
-    decimal: Literal[".", ","] = "."
+    unit: Literal["line", "row"] | None = "row"
+    decimal: numerals.Decimal = "."
     notes: tuple[Note, ...] = ()
+    caption: str = ""
+    title: str = ""
+    footer: tuple[tuple[int, str], ...] = ()
 
     @classmethod
-    def of(cls, frame: object, name: str, known: Sequence[str]) -> "Table":
+    def of(cls, frame: object, name: str) -> "Table":
         if not isinstance(frame, pd.DataFrame):
             raise YourcastError(
                 f"{name} must be a DataFrame, not {type(frame).__name__}.\n"
                 "To read a file, use yourcast.read."
             )
         keyed = any(level is not None and level not in frame for level in frame.index.names)
-        flat = frame.reset_index(drop=not keyed)
-        return cls(flat.set_axis(column_names(flat.columns, known, name), axis=1), name)
+        matrix = not any(re.search("[a-z]{3}", str(header), re.I) for header in frame.columns)
+        flat = frame.reset_index(drop=not (keyed or matrix))
+        return cls(flat.set_axis(column_names(flat.columns, name), axis=1), name)
+
+    def with_frame(self, frame: pd.DataFrame, *notes: Note) -> "Table":
+        return replace(self, frame=frame, notes=(*self.notes, *notes))
+
+    def noting(self, text: str, places: Iterable[str] = (), serious: bool = False) -> "Table":
+        """Without places, the table itself is one, so that the notes of many tables merge."""
+        if places := tuple(places):
+            return self.with_frame(self.frame, Note(f"{self.name}: {text}", places, serious))
+        return self.with_frame(self.frame, Note(text[0].upper() + text[1:], (self.name,), serious))
 
     def error(self, problem: str, remedy: str, rows: Sequence[int] = ()) -> YourcastError:
         """An error about the rows at these positions."""
         return YourcastError(f"{self.name}: {problem}{self.where(rows)}.\n{remedy}")
 
     def where(self, rows: Sequence[int]) -> str:
-        found = self.frame.index[list(rows)]
+        found = self.frame.index[list(rows) if self.unit else []].unique()
         if len(found) < 2:
             return "".join(f" ({self.unit} {row})" for row in found)
         joined = f"{found[0]} and {found[1]}" if len(found) == 2 else listing(found, most=5)
@@ -55,20 +69,36 @@ class Table:
     def require(self, columns: Sequence[str]) -> None:
         for column in columns:
             if column not in self.frame:
+                headers = listing((header[:30] for header in self.frame.columns), most=20)
                 raise self.error(
-                    f"no '{column}' column among {listing(self.frame.columns, most=20)}",
-                    f"The table needs the columns {listing(columns)}.",
+                    f"no '{column}' column among {headers}",
+                    f"The table needs the columns {listing(columns)}. If one has another name, "
+                    f"say so with the setting columns, or --column {column}=HEADER.",
                 )
+
+    def require_rows(self) -> None:
+        if self.frame.empty:
+            raise self.error("there are no rows under the header", "Add one row for each cell.")
+
+    def distinct(self, column: str) -> tuple[Integers, list[str]]:
+        """A column as positions in a list of its values as text. The last value is the blank."""
+        codes, values = pd.factorize(self.frame[column])
+        return codes, [*map(as_text, values), ""]
 
     def labels(self, column: str) -> pd.Categorical:
         """A column as text, with its categories sorted."""
-        codes, values = pd.factorize(self.frame[column])
-        text = np.array([*(_label(value) for value in values), ""], dtype=object)
+        return self.categories(column, *self.distinct(column))
+
+    def categories(self, column: str, codes: Integers, texts: Sequence[str]) -> pd.Categorical:
+        text = np.array(texts, dtype=object)
         blank = (text == "")[codes]
         if blank.any():
             raise self.error(f"{column} is blank", "Fill it in.", np.flatnonzero(blank).tolist())
-        categories, recoded = np.unique(text[:-1], return_inverse=True)
-        return pd.Categorical.from_codes(recoded[codes], categories.tolist())
+        used = np.bincount(codes, minlength=len(text)) > 0
+        categories = np.unique(text[used])
+        return pd.Categorical.from_codes(
+            np.searchsorted(categories, text)[codes], categories.tolist()
+        )
 
     def numbers(self, column: str) -> Floats:
         """A column as floats, with NaN where it is missing."""
@@ -84,30 +114,20 @@ class Table:
 
     def numbers_or_text(self, column: str) -> tuple[Floats, Mask]:
         """A column as floats, and the entries that are neither numbers nor missing."""
-        given = self.frame[column]
-        if pd.api.types.is_numeric_dtype(given):
-            values = given.to_numpy(dtype=float, na_value=np.nan)
-            return values, np.isinf(values)
-        codes, distinct = pd.factorize(given)
-        text = pd.Series([*(str(value).strip() for value in distinct), ""], dtype=object)
-        plain = _without_grouping(text, self.decimal)
-        values = pd.to_numeric(plain, errors="coerce").to_numpy(dtype=float)
-        unreadable = ~np.isfinite(values) & ~text.str.lower().isin(MISSING).to_numpy()
-        return values[codes], unreadable[codes]
+        return numerals.parse(self.frame[column], self.decimal)
 
 
-def plain_name(header: object) -> str:
-    name = str(header).strip().lower()
-    return _SPELLINGS.get(name, name)
-
-
-def column_names(headers: Sequence[object], known: Sequence[str], source: str) -> list[str]:
-    """Our own columns may come in any case. Covariates keep theirs."""
-    names = [plain_name(h) if plain_name(h) in known else str(h).strip() for h in headers]
-    for name in names:
-        if names.count(name) > 1:
-            raise YourcastError(f"{source}: two columns are named '{name}'.\nRename or drop one.")
+def column_names(headers: Iterable[object], source: str) -> list[str]:
+    names = [as_text(header) or f"column {i}" for i, header in enumerate(headers, 1)]
+    if len(repeated := pd.Index(names)[pd.Index(names).duplicated()]):
+        raise YourcastError(
+            f"{source}: two columns are named '{repeated[0]}'.\nRename or drop one."
+        )
     return names
+
+
+def is_unnamed(header: str) -> bool:
+    return re.fullmatch(r"column \d+|Unnamed: \d+|index", header) is not None
 
 
 def look_alikes(labels: Iterable[str]) -> list[Note]:
@@ -121,16 +141,8 @@ def look_alikes(labels: Iterable[str]) -> list[Note]:
     return [Note(text, groups, serious=True)] if groups else []
 
 
-def _label(value: object) -> str:
-    if isinstance(value, float) and value.is_integer():
+def as_text(value: object) -> str:
+    if isinstance(value, float | np.floating) and value.is_integer():
         return str(int(value))
-    return " ".join(unicodedata.normalize("NFC", str(value)).split())
-
-
-def _without_grouping(text: pd.Series, decimal: str) -> pd.Series:
-    """Numbers as Python spells them. Misplaced separators are left in, and so are refused."""
-    thousands = "," if decimal == "." else "."
-    text = text.str.replace("\u2212", "-").str.replace(_SPACES_AND_APOSTROPHES, "", regex=True)
-    grouped = text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{thousands}\d{{3}})+(\{decimal}\d*)?")
-    text = text.mask(grouped, text.str.replace(thousands, ""))
-    return text if decimal == "." else text.str.replace(".", "?").str.replace(",", ".")
+    text = "" if value is None else str(value).translate(_INVISIBLE)
+    return " ".join(unicodedata.normalize("NFC", text).split())

@@ -1,10 +1,17 @@
 """The text of a file, whatever its compression and encoding."""
 
+import bz2
 import codecs
 import gzip
+import io
+import lzma
+import re
+import zipfile
 import zlib
 from pathlib import Path
+from typing import IO, Any
 
+from yourcast.data import limits
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
 
@@ -14,12 +21,25 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+OPENING_BYTES = 2000
+ZIP_MARK = b"PK\x03\x04"
+_PACKINGS: dict[str, tuple[bytes, Any]] = {
+    "gzip": (b"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh\d1AY", bz2.open),
+    "xz": (b"\xfd7zXZ", lzma.open),
+    "zip": (ZIP_MARK, None),
+}
+_DAMAGE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_UNPACKED = "bytes when unpacked"
 _WINDOWS_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030"]
 
 
 def read_text(path: Path) -> tuple[str, tuple[Note, ...]]:
     """The file's text with Unix line ends, and a warning if its encoding had to be guessed."""
-    content = _read_bytes(path)
+    return decode(read_bytes(path), path.name)
+
+
+def decode(content: bytes, name: str) -> tuple[str, tuple[Note, ...]]:
     encoding, notes = _marked_encoding(content), list[Note]()
     try:
         text = content.decode(encoding or "utf-8")
@@ -30,31 +50,67 @@ def read_text(path: Path) -> tuple[str, tuple[Note, ...]]:
         if encoding or mostly_utf8:
             line = content.count(b"\n", 0, error.start) + 1
             raise YourcastError(
-                f"{path.name}: line {line} is not valid {encoding or 'utf-8'}, unlike the rest.\n"
+                f"{name}: line {line} is not valid {encoding or 'utf-8'}, unlike the rest.\n"
                 "Retype that line, and save the file as UTF-8."
             ) from None
         encoding = _guess_code_page(content)
         text = content.decode(encoding, errors="replace")
         advice = "if names look wrong, save it as UTF-8"
-        notes.append(
-            Note(f"{path.name} is not UTF-8 and was read as {encoding}; {advice}", (), True)
-        )
-    if "\0" in text or "\ufffd" in text[:200] or content.startswith(b"PK\x03\x04"):
-        raise YourcastError(f"{path.name} is not a text file.\nSave it as CSV, in UTF-8.")
+        notes.append(Note(f"{name} is not UTF-8 and was read as {encoding}; {advice}", (), True))
+    if 0 < text.count("\0") < len(text) / 100:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise YourcastError(f"{name}: line {line} has a NUL character.\nRemove it.")
+    if "\0" in text or "\ufffd" in text[:200]:
+        raise YourcastError(f"{name} is not a text file.\nSave it as CSV, in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), tuple(notes)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked unless it is a workbook."""
     try:
-        content = path.read_bytes()
+        limits.refuse_above(limits.MOST_BYTES, path.stat().st_size, path.name, "bytes")
+        with path.open("rb") as file:
+            content = _at_most(limits.MOST_BYTES, file, path.name, "bytes")
     except OSError as error:
         raise YourcastError(f"Cannot read {path}: {error.strerror}.\nCheck the path.") from None
-    if not content.startswith(b"\x1f\x8b"):
+    for kind, (mark, unpack) in _PACKINGS.items():
+        if re.match(mark, content):
+            limit = limits.unpacked_limit(len(content))
+            try:
+                if kind == "zip":
+                    return _unzip(content, limit, path.name)
+                return _at_most(limit, unpack(io.BytesIO(content)), path.name, _UNPACKED)
+            except (OSError, EOFError, RuntimeError, *_DAMAGE):
+                problem = f"{path.name} is a damaged {kind} file"
+                raise YourcastError(f"{problem}.\nFetch or save it again.") from None
+    return content
+
+
+def opening(content: bytes) -> str:
+    """Enough of the text to recognise a format by."""
+    text = content[:OPENING_BYTES].decode(_marked_encoding(content) or "utf-8", errors="replace")
+    return text.replace("\u00a0", " ").lstrip()
+
+
+def _at_most(limit: int, file: IO[bytes], name: str, unit: str) -> bytes:
+    content = io.BytesIO()
+    while piece := file.read(1 << 24):
+        content.write(piece)
+        limits.refuse_above(limit, content.tell(), name, unit)
+    return content.getvalue()
+
+
+def _unzip(content: bytes, limit: int, name: str) -> bytes:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    files = [f for f in archive.infolist() if not f.is_dir() and "__MACOSX" not in f.filename]
+    limits.refuse_above(limit, sum(file.file_size for file in files), name, _UNPACKED)
+    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
         return content
-    try:
-        return gzip.decompress(content)
-    except (OSError, EOFError, zlib.error):
-        raise YourcastError(f"{path.name} is a damaged gzip file.\nFetch it again.") from None
+    if len(files) != 1:
+        raise YourcastError(
+            f"{name} holds {len(files)} files.\nUnpack it, and name the folder or one file."
+        )
+    return archive.read(files[0])
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -15,6 +15,7 @@ from yourcast.models.catalogue import DEFAULT_MODEL
 from yourcast.workflow.csv_file import write_csv
 from yourcast.workflow.folder import Written, output_folder, refuse_overwriting
 from yourcast.workflow.forecast import PLOT_DPI
+from yourcast.workflow.preparation import Preparation
 from yourcast.workflow.run_file import DEFAULT_OUT, Run, load_run
 
 _SCORE_FILES = {"scores.csv": ()} | {
@@ -29,10 +30,11 @@ def load_runs(
     data: Path | None,
     neighbours: Path | None,
     formula: str | None,
+    reading: Mapping[str, object] | None = None,
 ) -> dict[str, Run]:
     """A run for each run file and model name, all on the same data.
 
-    ``formula`` goes to the models that take one.
+    ``formula`` goes to the models that take one. ``reading`` holds the flags on how to read.
     """
     runs: dict[str, Run] = {}
     for config in configs:
@@ -47,11 +49,12 @@ def load_runs(
         raise YourcastError(
             f"--formula was given, but none of {listing(runs)} takes one.\nLeave it out."
         )
+    preparation = _shared_preparation(runs).overridden(reading or {})
     for name, run in runs.items():
         model: Any = run.model
         if formula is not None and hasattr(model, "formula"):
             model = replace(model, formula=formula)
-        runs[name] = replace(run, model=model, neighbours=neighbours)
+        runs[name] = replace(run, model=model, neighbours=neighbours, preparation=preparation)
     return runs
 
 
@@ -74,10 +77,27 @@ def run_backtest(runs: Mapping[str, Run], out: Path | None, options: Mapping[str
     return Written(found.summary(), out, _FILES)
 
 
-def _shared(runs: Mapping[str, Run], key: str, remedy: str) -> Path | None:
-    paths = {path.resolve(): path for run in runs.values() if (path := getattr(run, key))}
-    if len(paths) > 1:
-        raise YourcastError(
-            f"The run files name different {key}: {listing(paths.values())}.\n{remedy}"
-        )
-    return next(iter(paths.values()), None)
+def _shared(runs: Mapping[str, Run], key: str, remedy: str) -> Any:
+    """The path, or the list of paths, that every run file with this key names."""
+    named = {}
+    for given in filter(None, (getattr(run, key) for run in runs.values())):
+        paths = given if isinstance(given, tuple) else (given,)
+        named[tuple(path.resolve() for path in paths)] = given
+    if len(named) > 1:
+        different = listing(path for paths in named for path in paths)
+        raise YourcastError(f"The run files name different {key}: {different}.\n{remedy}")
+    return next(iter(named.values()), None)
+
+
+def _shared_preparation(runs: Mapping[str, Run]) -> Preparation:
+    given = {name: run.preparation for name, run in runs.items()}
+    first = max(given, key=lambda name: len(given[name].tables))
+    tables = given[first].with_files(Path.resolve)
+    for name, preparation in given.items():
+        for step, table in preparation.with_files(Path.resolve).items():
+            if table != tables.get(step):
+                raise YourcastError(
+                    f"The runs {first} and {name} differ in [{step}].\n"
+                    "Models are scored on the same data, so make the tables alike."
+                )
+    return given[first]

@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields, is_dataclass
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,14 @@ import tomli_w
 
 from yourcast import __version__, settings
 from yourcast.data.panel import Panel
-from yourcast.data.reading import read
+from yourcast.data.sources import files_of
 from yourcast.data.text import read_text
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
 from yourcast.models.base import Model
 from yourcast.models.catalogue import DEFAULT_MODEL, MODELS
 from yourcast.priors.smooth import Smooth
+from yourcast.workflow.preparation import FLAGS, STEPS, Preparation, arguments_of, paths_in
 
 DEFAULT_OUT = Path("yourcast-output")
 DEFAULT_PLOTS = 4
@@ -29,7 +30,7 @@ FORMATS = ("csv", "parquet")
 
 @dataclass(frozen=True)
 class Run:
-    data: Path
+    data: Path | tuple[Path, ...]
     model_name: str
     model: Model
     config: Path | None = None
@@ -42,13 +43,17 @@ class Run:
     plots: int = DEFAULT_PLOTS
     format: str = "csv"
     scheduler: str | None = None
+    preparation: Preparation = field(default_factory=Preparation)
 
     def panel(self) -> Panel:
-        return read(self.data, self.neighbours)
+        return self.preparation.panel(self.data, self.neighbours)
 
     @property
     def inputs(self) -> list[Path]:
-        return [path for path in (self.data, self.neighbours, self.config) if path]
+        """Every file that the run reads, those in a folder of data included."""
+        data = self.data if isinstance(self.data, tuple) else (self.data,)
+        files = [file for path in (*data, *self.preparation.files) for file in files_of(path)]
+        return [path for path in (*files, self.neighbours, self.config) if path]
 
 
 def load_run(
@@ -57,9 +62,11 @@ def load_run(
     """The settings of a run file, overridden by the flags that are not None."""
     given = _read(config) if config else {}
     given.setdefault("model", "map" if "prior" in given else default_model)
-    given |= {key: value for key, value in flags.items() if value is not None}
+    given |= {key: value for key, value in flags.items() if value is not None and key not in FLAGS}
     try:
-        return _run(given, config)
+        preparation = Preparation.of(given, config.parent if config else Path())
+        rest = {key: value for key, value in given.items() if key not in STEPS}
+        return _run(rest, config, preparation.overridden(flags))
     except YourcastError as error:
         raise YourcastError(f"{config.name}: {error}" if config else str(error)) from None
 
@@ -67,12 +74,18 @@ def load_run(
 def run_text(run: Run) -> str:
     """A run file, for the output folder, that repeats the run. Where and how fast are left out."""
     paths = {"data": run.data, "neighbours": run.neighbours}
-    entries = {key: _path_from(run.out, path) for key, path in paths.items() if path}
+    entries: dict[str, object] = {
+        key: [_path_from(run.out, p) for p in x] if isinstance(x, tuple) else _path_from(run.out, x)
+        for key, x in paths.items()
+        if x
+    }
     entries |= {"model": run.model_name}
     entries |= {key: getattr(run, key) for key in ("through", "to", "seed", "plots", "format")}
-    own = {field.name: getattr(run.model, field.name) for field in fields(run.model)}
+    own = {f.name: getattr(run.model, f.name) for f in fields(run.model)}
     priors = own.pop("priors", None)
     text = tomli_w.dumps(_plain(entries | own | ({"prior": []} if priors == () else {})))
+    if tables := run.preparation.with_files(lambda path: _path_from(run.out, path)):
+        text += "\n" + tomli_w.dumps(_plain(tables))
     # Written one by one, since the library would fold short ones into a single array.
     for prior in priors or ():
         text += "\n[[prior]]\n" + "".join(f"{k} = {_inline(v)}\n" for k, v in _plain(prior).items())
@@ -88,20 +101,26 @@ def _read(config: Path) -> dict[str, Any]:
             "in lower case, and use / in paths."
         ) from None
     for key in given.keys() & _PATHS:
-        if not isinstance(given[key], str):
+        if key == "data" and isinstance(given[key], list):
+            given[key] = paths_in(f"{config.name}: {key}", given[key], config.parent)
+        elif isinstance(given[key], str):
+            given[key] = config.parent / Path(given[key]).expanduser()
+        else:
             raise YourcastError(
                 f"{config.name}: {key} must be a path in quotes, not {given[key]!r}."
             )
-        given[key] = config.parent / Path(given[key]).expanduser()
     return given
 
 
-def _run(given: dict[str, Any], config: Path | None) -> Run:
+def _run(given: dict[str, Any], config: Path | None, preparation: Preparation) -> Run:
     name = settings.choice("model", given.pop("model"), MODELS)
     model_keys = ["prior" if f.name == "priors" else f.name for f in fields(MODELS[name])]
-    _refuse_unknown(
-        given, ["model", *_PATHS, *_NUMBERS, *_TEXTS, *model_keys], f"for the model '{name}'"
-    )
+    for step in STEPS:
+        for key in given.keys() & arguments_of(step):
+            if key not in model_keys or (key == "exposure" and isinstance(given[key], str)):
+                raise YourcastError(f"Unknown setting '{key}'. Move it under a line [{step}].")
+    known = ["model", *_PATHS, *_NUMBERS, *_TEXTS, *STEPS, *model_keys]
+    _refuse_unknown(given, known, f"for the model '{name}'")
     if "data" not in given:
         raise YourcastError(
             'No data were given.\nName a file after the command, or set data = "..." in a run file.'
@@ -113,7 +132,13 @@ def _run(given: dict[str, Any], config: Path | None) -> Run:
         given[key] = settings.whole(key, given[key], least=0 if key in ("seed", "plots") else None)
     settings.choice("format", given.get("format", "csv"), FORMATS)
     settings.optional(settings.text, "scheduler", given.get("scheduler"))
-    return Run(model_name=name, model=MODELS[name](**arguments), config=config, **given)
+    return Run(
+        model_name=name,
+        model=MODELS[name](**arguments),
+        config=config,
+        preparation=preparation,
+        **given,
+    )
 
 
 def _priors(tables: object) -> list[Smooth]:
@@ -123,7 +148,7 @@ def _priors(tables: object) -> list[Smooth]:
         )
     priors = []
     for number, table in enumerate(tables, 1):
-        _refuse_unknown(table, [field.name for field in fields(Smooth)], f"in prior {number}")
+        _refuse_unknown(table, [f.name for f in fields(Smooth)], f"in prior {number}")
         if "sd" not in table:
             raise YourcastError(f"Prior {number} has no sd.\nAdd one, such as sd = 0.3.")
         try:
@@ -151,7 +176,7 @@ def _plain(value: Any) -> Any:
         given = (
             f for f in fields(value) if f.default is MISSING or getattr(value, f.name) != f.default
         )
-        return _plain({field.name: getattr(value, field.name) for field in given})
+        return _plain({f.name: getattr(value, f.name) for f in given})
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items() if item is not None}
     return [_plain(item) for item in value] if isinstance(value, tuple | list) else value

@@ -1,0 +1,129 @@
+"""Selecting, regrouping and merging the rows of a panel."""
+
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from yourcast import settings
+from yourcast.arrays import Mask
+from yourcast.data import layouts
+from yourcast.data.cells import CELL, COUNTS, LABELS, UNLABELLED, describe_row
+from yourcast.data.sums import add_up
+from yourcast.data.table import as_text
+from yourcast.data.vocabulary import is_total, is_unknown, standard_sexes
+from yourcast.errors import YourcastError
+from yourcast.messages import Note, listing, suggestion
+
+PLURALS = {"area": "areas", "sex": "sexes", "cause": "causes"}
+
+
+def among(frame: pd.DataFrame, name: str, wanted: object) -> Mask:
+    return frame[name].isin(_labels(frame, name, wanted)).to_numpy()
+
+
+def within(frame: pd.DataFrame, name: str, limits: object) -> Mask:
+    if isinstance(limits, range):
+        return frame[name].isin(limits).to_numpy()
+    if not isinstance(limits, list | tuple) or len(limits) != 2:
+        raise YourcastError(f"{name}s must be a first and a last {name}, not {limits!r}.")
+    first, last = (settings.optional(settings.whole, f"Each of {name}s", x) for x in limits)
+    low, high = -np.inf if first is None else first, np.inf if last is None else last
+    return frame[name].between(low, high).to_numpy()
+
+
+def regrouped(frame: pd.DataFrame, ages: object) -> tuple[pd.DataFrame, list[Note]]:
+    if not isinstance(ages, Real | Iterable) or isinstance(ages, str):
+        raise YourcastError(f"Age groups must be a width or a list of lower bounds, not {ages!r}.")
+    given = (
+        [settings.whole("Each age", age, 0) for age in ages] if isinstance(ages, Iterable) else []
+    )
+    width = 0 if isinstance(ages, Iterable) else settings.whole("The width", ages, least=1)
+    parts, notes = [], []
+    for _, rows in frame.groupby("cause", observed=True):
+        first = rows["age"].to_numpy()
+        have = np.unique(first)
+        wanted = np.arange(0, have[-1] + 1, width) if width else np.unique(given).astype(int)
+        if not len(wanted) or wanted[0] > have[0]:
+            raise YourcastError(
+                f"The age groups {listing(wanted)} leave out age {have[0]}.\n"
+                "Start them there, or select the ages first."
+            )
+        bounds = np.append(have[0], wanted[(wanted > have[0]) & (wanted <= have[-1])])
+        if len(inside := np.setdiff1d(bounds, have)):
+            raise YourcastError(
+                f"No age group starts at {inside[0]}, and groups cannot be split.\n"
+                f"Choose lower bounds from: {listing(have, most=30)}."
+            )
+        part, found = layouts.regrouped(rows, layouts.next_bounds(first), bounds)
+        parts.append(part)
+        notes += found
+    return pd.concat(parts, ignore_index=True), notes
+
+
+def members(frame: pd.DataFrame, name: str, groups: object) -> pd.DataFrame:
+    """A row for each label and what it becomes. Labels in no group stay as they are."""
+    if not isinstance(groups, Mapping):
+        raise YourcastError(
+            f"{PLURALS[name]} must be a table from new names to lists of labels, not {groups!r}."
+        )
+    pairs = []
+    for group, wanted in groups.items():
+        labels = _labels(frame, name, wanted)
+        if UNLABELLED in labels and len(labels) > 1:
+            raise YourcastError(
+                f"'{group}' would count deaths twice, since '{UNLABELLED}' holds the others.\n"
+                "Leave it out of the group."
+            )
+        pairs += [(label, as_text(group)) for label in labels]
+    rest = frame[name].cat.categories.difference([label for label, _ in pairs])
+    for group in dict.fromkeys(group for _, group in pairs):
+        marginal = name != "cause" and (is_total(group, name) or is_unknown(group, name))
+        if group in rest or (marginal and len(rest) + len(groups) > 1):
+            problem = "is in the data already" if group in rest else "would be left out as a total"
+            raise YourcastError(f"The {name} '{group}' {problem}.\nChoose another name.")
+    return pd.DataFrame([*pairs, *zip(rest, rest, strict=True)], columns=[name, "\0group"])
+
+
+def merged(frame: pd.DataFrame, name: str, pairs: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
+    rows = frame.merge(pairs, on=name)
+    group = rows.pop("\0group")
+    # A cause that no area has at some sex and age cannot occur there, and so is not missing.
+    scope = [group, *(rows[key] for key in ("sex", "age") if name == "cause")]
+    share = 1 / rows.groupby(scope, observed=True)[name].transform("nunique").to_numpy()
+    rows = rows.assign(**{name: group}).astype(dict.fromkeys(LABELS, "category"))
+    if name != "cause":
+        return add_up(rows, share)
+    if "exposure" in rows:
+        most = rows.groupby(list(CELL), observed=True)["exposure"].transform("max")
+        if (differs := rows["exposure"] < most * (1 - 1e-3)).any():
+            raise YourcastError(
+                f"The causes to merge differ in exposure for "
+                f"{describe_row(rows, int(np.argmax(differs)))}.\nGive them the same population."
+            )
+    return add_up(rows, share, COUNTS[:1])
+
+
+def merged_links(links: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+    """Merged areas have their members' neighbours, each with the greatest of its weights."""
+    for end in ("area", "neighbour"):
+        links = links.merge(pairs.set_axis([end, "group"], axis=1), on=end)
+        links[end] = links.pop("group")
+    links[["area", "neighbour"]] = np.sort(links[["area", "neighbour"]].to_numpy(), axis=1)
+    apart = links[links["area"] != links["neighbour"]]
+    return apart.groupby(["area", "neighbour"], as_index=False)["weight"].max()
+
+
+def _labels(frame: pd.DataFrame, name: str, wanted: object) -> list[str]:
+    many = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    labels = [as_text(label) for label in many]
+    available: Collection[str] = frame[name].cat.categories.tolist()
+    if not labels:
+        raise YourcastError(f"A list of {PLURALS[name]} is empty.\nName at least one.")
+    for label in (labels := standard_sexes(labels) if name == "sex" else labels):
+        if label not in available:
+            raise YourcastError(
+                f"The data have no {name} '{label}'. {suggestion(label, available)}"
+            )
+    return list(dict.fromkeys(labels))

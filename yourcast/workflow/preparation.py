@@ -1,0 +1,91 @@
+"""The tables of a run file that say how to read and reshape the data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+from yourcast.data.panel import Panel
+from yourcast.data.reading import read
+from yourcast.errors import YourcastError
+from yourcast.messages import suggestion
+
+# Each table holds the arguments of a function, and they are applied in this order.
+STEPS: dict[str, Callable[..., Panel]] = {
+    "read": read,
+    "select": Panel.select,
+    "merge": Panel.merge,
+    "regroup": Panel.regroup,
+}
+FLAGS = ("exposure_file", "covariates", "sheet", "column")
+_FILES = ("exposure", "covariates")
+
+
+@dataclass(frozen=True)
+class Preparation:
+    tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, given: Mapping[str, object], folder: Path) -> "Preparation":
+        """The tables among a run file's settings. Their paths are relative to ``folder``."""
+        tables = {step: _checked(step, given[step]) for step in STEPS if step in given}
+        for key in tables.get("read", {}).keys() & _FILES:
+            tables["read"][key] = paths_in(key, tables["read"][key], folder)
+        return cls({step: table for step, table in tables.items() if table})
+
+    def overridden(self, flags: Mapping[str, Any]) -> "Preparation":
+        reading = dict(self.tables.get("read", {}))
+        for key, flag in zip([*_FILES, "sheets"], FLAGS, strict=False):
+            reading |= {key: tuple(flags[flag])} if flags.get(flag) else {}
+        for pair in flags.get("column") or ():
+            name, _, header = pair.partition("=")
+            if not name or not header:
+                raise YourcastError(
+                    f"--column cannot be '{pair}'.\nWrite it as in --column area=Kommune."
+                )
+            known = reading.get("columns")
+            reading["columns"] = {**(known if isinstance(known, dict) else {}), name: header}
+        return replace(self, tables={**self.tables, "read": reading}) if reading else self
+
+    @property
+    def files(self) -> list[Path]:
+        return [path for key in _FILES for path in self.tables.get("read", {}).get(key, ())]
+
+    def with_files(self, convert: Callable[[Path], object]) -> dict[str, Any]:
+        tables = {step: dict(self.tables[step]) for step in STEPS if step in self.tables}
+        for key in tables.get("read", {}).keys() & _FILES:
+            tables["read"][key] = [convert(path) for path in tables["read"][key]]
+        return tables
+
+    def panel(self, data: Path | tuple[Path, ...], neighbours: Path | None) -> Panel:
+        panel = read(data, neighbours, **self.tables.get("read", {}))
+        for step, apply in list(STEPS.items())[1:]:
+            panel = apply(panel, **self.tables[step]) if step in self.tables else panel
+        return panel
+
+
+def arguments_of(step: str) -> list[str]:
+    return [n for n in signature(STEPS[step]).parameters if n not in ("self", "data", "neighbours")]
+
+
+def paths_in(key: str, given: object, folder: Path) -> tuple[Path, ...]:
+    listed: list[Any] = given if isinstance(given, list) else [given]
+    if not listed or not all(isinstance(path, str) for path in listed):
+        raise YourcastError(f"{key} must be a path in quotes, or a list of them, not {given!r}.")
+    return tuple(folder / Path(path).expanduser() for path in listed)
+
+
+def _checked(step: str, table: object) -> dict[str, Any]:
+    known = arguments_of(step)
+    if not isinstance(table, dict):
+        raise YourcastError(
+            f"{step} is a table.\nWrite [{step}] on a line, and {known[0]} = ... under it."
+        )
+    for key in table:
+        if key not in known:
+            raise YourcastError(
+                f"Unknown setting '{key}' in [{step}]. {suggestion(key, known)}\n"
+                "Settings of the run and the model go above the first table."
+            )
+    return dict(table)
