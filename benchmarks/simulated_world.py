@@ -27,7 +27,7 @@ CAUSES_AT_A_TIME = 6
 
 
 def write(folder: Path, data: pd.DataFrame, model: yc.GirosiKing, results: str) -> Path:
-    """Write the data and the neighbours as CSV, and return a run file with this format of results."""
+    """Write the data and neighbours as CSV, and return a run file. ``results`` is a format."""
     folder.mkdir()
     table, links, config = (folder / name for name in ("data.csv", "neighbours.csv", "world.toml"))
     write_csv(data, table)

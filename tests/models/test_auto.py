@@ -208,7 +208,9 @@ def test_zeros_where_no_death_is_expected_are_not_read_as_underdispersion():
 
 
 def test_a_swing_in_rates_past_100_is_not_carried_on():
-    cells = pd.MultiIndex.from_product([range(70, 115, 5), range(1980, 2020)], names=["age", "year"])
+    cells = pd.MultiIndex.from_product(
+        [range(70, 115, 5), range(1980, 2020)], names=["age", "year"]
+    )
     frame = cells.to_frame(index=False).eval("exposure = 1e6 * exp((70 - age) / 5)")
     swing = 0.05 * (frame.year - 2005).clip(0) * (frame.age > 100)
     rate = 0.8 / (1 + np.exp((98 - frame.age) / 7)) * np.exp(swing)

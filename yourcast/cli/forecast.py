@@ -3,6 +3,7 @@
 import sys
 from typing import Annotated
 
+from yourcast.cli.reading import Column, Covariates, ExposureFile, Sheet
 from yourcast.cli.shared import (
     MODEL_NAMES,
     Config,
@@ -30,6 +31,10 @@ def forecast(
     ] = None,
     formula: Formula = None,
     neighbours: Neighbours = None,
+    exposure_file: ExposureFile = None,
+    covariates: Covariates = None,
+    sheet: Sheet = None,
+    column: Column = None,
     through: Through = None,
     to: To = None,
     jobs: Jobs = None,

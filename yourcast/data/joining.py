@@ -103,7 +103,8 @@ def _matched(table: Table, other: Table) -> Table:
 
 def _with_like_labels(table: Table, other: Table, name: str, counts: bool) -> tuple[Table, Table]:
     frame, extra = table.frame, other.frame
-    mine, theirs = (f[name].unique().tolist() if name in f else [] for f in (frame, extra))
+    mine: list[str] = frame[name].unique().tolist() if name in frame else []
+    theirs: list[str] = extra[name].unique().tolist() if name in extra else []
     if len(mine) > 1 and not theirs and counts and name != "cause":
         raise other.error(f"no '{name}' column, unlike {table.name}", f"Give it for each {name}.")
     total = next((label for label in theirs if is_total(label, name)), None)

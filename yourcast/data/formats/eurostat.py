@@ -53,8 +53,8 @@ def read(table: Table, measure: str | None) -> Table:
     if "unit" in frame and table.frame["unit"].nunique() > 1:
         counted = table.frame["unit"].map(words).isin(_COUNTS)
         if not counted.any():
-            units = listing(table.frame["unit"].unique())
-            raise table.error(f"it has several units: {units}", "Download the numbers of deaths.")
+            found = listing(table.frame["unit"].unique())
+            raise table.error(f"it has several units: {found}", "Download the numbers of deaths.")
         table = table.with_frame(table.frame[counted]).noting("only the unit Number is kept")
     units = table.frame["unit"][:1].map(words).tolist() if "unit" in frame else []
     dataset = " ".join(
