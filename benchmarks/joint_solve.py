@@ -11,8 +11,8 @@ from simulated_world import AREAS, MODEL, neighbours, tables
 from timing import best_time, reference_folder, report, verdict
 
 import yourcast as yc
-from yourcast.inference.block_matrix import BlockMatrix, spread_sections
-from yourcast.inference.cholesky import factorise
+from yourcast.inference.matrices.block_matrix import BlockMatrix, spread_sections
+from yourcast.inference.matrices.cholesky import factorise
 from yourcast.models.girosi_king.problem import split
 
 

@@ -16,7 +16,7 @@ from scipy.linalg import cholesky
 from timing import best_time, reference_run, verdict
 
 import yourcast as yc
-from yourcast.inference.modes import Start, find_starts
+from yourcast.inference.regressions.modes import Start, find_starts
 from yourcast.models.girosi_king.problem import Problem, split
 
 CHAINS, DRAWS, WARMUP = 4, 1000, 300

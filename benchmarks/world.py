@@ -14,8 +14,8 @@ import simulated_world as world
 from timing import best_time, machine, report, statsmodels_loop, time_command, verdict
 
 import yourcast as yc
-from yourcast.inference.cholesky import factorise
-from yourcast.inference.elimination import arithmetic, plan_elimination
+from yourcast.inference.matrices.cholesky import factorise
+from yourcast.inference.matrices.elimination import arithmetic, plan_elimination
 from yourcast.models.girosi_king.problem import split
 from yourcast.workflow.run_file import load_run
 

@@ -1,7 +1,7 @@
 """Checks of single settings, shared by the Python interface and run files."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -81,6 +81,20 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise YourcastError(f"{name} cannot be {value!r}. {suggestion(value, choices)}")
     return value
+
+
+def wholes(name: str, values: object, least: int | None = 0) -> tuple[int, ...]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise YourcastError(f"{name} must be a list of whole numbers, not {values!r}.")
+    return tuple(whole(f"Each of {name}", value, least) for value in values)
+
+
+def choices(name: str, values: object, known: Sequence[str]) -> tuple[str, ...]:
+    """One or more of ``known``, in its order."""
+    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if not (chosen := {choice(name, value, known) for value in listed}):
+        raise YourcastError(f"{name} is empty.\nGive one or more of {', '.join(known)}.")
+    return tuple(value for value in known if value in chosen)
 
 
 def numbered(

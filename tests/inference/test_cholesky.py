@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import yourcast as yc
-from yourcast.inference import cholesky, elimination, supernodal
-from yourcast.inference.block_matrix import BlockMatrix
-from yourcast.inference.condensed import Condensed
+from yourcast.inference.matrices import cholesky, elimination, supernodal
+from yourcast.inference.matrices.block_matrix import BlockMatrix
+from yourcast.inference.matrices.condensed import Condensed
 
 
 def random_system(rng, areas, links, size, ridge):

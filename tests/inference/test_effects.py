@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize
 
-from yourcast.inference.constraints import Constraints
-from yourcast.inference.effects import Effects, Point
-from yourcast.inference.exchangeable import Exchangeable
+from yourcast.inference.effects.conditional import Effects, Point
+from yourcast.inference.effects.constraints import Constraints
+from yourcast.inference.effects.exchangeable import Exchangeable
+from yourcast.inference.effects.predictor import Layout, Predictor, Term
 from yourcast.inference.laplace import Counts, NoMode
-from yourcast.inference.predictor import Layout, Predictor, Term
 
 LAYOUT = Layout()
 ALPHA, BETA, KAPPA = LAYOUT.add(2, 3), LAYOUT.add(3), LAYOUT.add(4)

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 import yourcast as yc
 from tests.helpers import DANISH_MEN, cube, edited, small_panel
-from yourcast.inference import populations
+from yourcast.inference.processes import populations
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.learning import Working
 from yourcast.models.auto.prior import CausePrior

@@ -5,7 +5,7 @@ import statsmodels.formula.api as smf
 
 import yourcast as yc
 from tests.helpers import cube, edited, small_panel
-from yourcast.results.life_table import life_expectancy
+from yourcast.results.life.life_table import life_expectancy
 
 CELL = ["area", "age", "year"]
 WHOLE, GAPPY = small_panel(missing=0), small_panel()

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import yourcast as yc
 from tests import dense
 from tests.helpers import DANISH_MEN, small_panel
-from yourcast.inference.hierarchy import Gamma
+from yourcast.inference.regressions.hierarchy import Gamma
 
 short_chains = pytest.mark.filterwarnings("ignore:The chains have not converged")
 PRIORS = [yc.Smooth(age=2, sd=0.3), yc.Smooth(area=True, time=1, sd=0.05)]

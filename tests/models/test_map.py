@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 import yourcast as yc
 from tests import dense
 from tests.helpers import cube, edited, small_panel
-from yourcast.inference import cholesky, elimination
+from yourcast.inference.matrices import cholesky, elimination
 
 FORMULA = "year + log(gdp) + smoking"
 EVERY_KIND = [

@@ -5,7 +5,7 @@ import pytest
 
 import yourcast as yc
 from tests.helpers import small_panel
-from yourcast.results import csv_text, export, streaming
+from yourcast.results.files import csv_text, export, streaming
 
 NAMES = {"Simland 1": "=1+1", "Simland 2": '#N/A, "Å"', "Simland 3": "0101"}
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid, trapezoid
 
-from yourcast.results.life_table import life_expectancy
+from yourcast.results.life.life_table import life_expectancy, life_table
 
 AGES = np.array([0, 1, *range(5, 90, 5)])
 ADULT = 5e-5 * np.exp(0.09 * AGES[2:])
@@ -42,4 +43,20 @@ def test_a_constant_rate_gives_its_inverse(ages):
 
 def test_no_deaths_and_very_many():
     found = life_expectancy(np.array([0, 2.0, 0.5]), np.array([90, 95, 100]), "male")
-    np.testing.assert_allclose(found, [5.5, 0.5, 2])
+    surviving = np.exp(1 - 5 * 2.0) / 3
+    at_95 = (1 - surviving) / 2.0 + surviving * 2
+    np.testing.assert_allclose(found, [5 + at_95, at_95, 2])
+
+
+def test_wide_groups_of_the_very_old_agree_with_a_continuous_table():
+    ages = np.linspace(90, 130, 40_001)
+    force = 1 / (1 + np.exp((101 - ages) / 7.5))
+    alive = np.exp(-cumulative_trapezoid(force, ages, initial=0))
+    starts = np.array([0, 5000, 10_000, 15_000])
+    rates = np.add.reduceat(force * alive, starts) / np.add.reduceat(alive, starts)
+    table = life_table(rates, np.arange(90, 110, 5), "female")
+    np.testing.assert_allclose(table["lx"], 1e5 * alive[starts], rtol=0.25)
+    assert table["ex"][0] == pytest.approx(trapezoid(alive, ages), abs=0.05)
+    np.testing.assert_allclose(table["dx"] / table["Lx"], rates)
+    lived = 5 * (table["lx"] - table["dx"]) + table["ax"] * table["dx"]
+    np.testing.assert_allclose(lived, table["Lx"])

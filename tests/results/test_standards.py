@@ -65,3 +65,22 @@ def test_a_range_of_ages_and_a_standard_of_ones_own():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(yc.YourcastError, match=message):
         fit_of(surface(ages=FIVES)).standardised_rates(**arguments)
+
+
+def test_part_of_the_open_group_gets_part_of_its_weight():
+    fit = fit_of(surface(lambda age, year: 1e-12 + (age == 85), ages=range(0, 100, 5)))
+    share = fit.standardised_rates("segi", ages=(80, 89), draws=0).standardised_rate[0] / 1e5
+    assert share == pytest.approx(1 / (1 + 635 / 440), rel=1e-3)
+
+
+def test_a_last_group_that_is_not_open():
+    panel = yc.denmark(age_width=5)
+    fit = yc.PoissonLeeCarter(ages=[30, 65]).fit(panel)
+    wanted = yc.RandomWalk().fit(panel).standardised_rates(ages=(30, 69), draws=0).observed
+    assert_allclose(fit.standardised_rates(draws=0).observed, wanted)
+    with pytest.warns(yc.YourcastWarning, match="it ends at 69"):
+        fit.life_expectancy(draws=0)
+    cut = yc.RandomWalk().fit(panel.select(ages=(30, 65)))
+    with pytest.warns(yc.YourcastWarning, match="65 and over, but it has few people"):
+        cut.standardised_rates(draws=0)
+    assert_allclose(cut.standardised_rates(ages=(30, 69), draws=0).observed, wanted)

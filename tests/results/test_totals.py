@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,7 +107,7 @@ def test_coherent_causes_add_up_in_every_draw_and_keep_their_shares(drifting):
 def test_coherent_rates_and_deaths_add_up(drifting):
     columns = {
         "expected_deaths": drifting.total_deaths,
-        "standardised_rate": drifting.standardised_rates,
+        "standardised_rate": partial(drifting.standardised_rates, ages=(0, 74)),
     }
     for column, method in columns.items():
         table = method(coherent=True, draws=10)

@@ -1,7 +1,9 @@
 import io
 import json
 import pickle
+import re
 import shutil
+from pathlib import Path
 from zipfile import ZipFile
 
 import numpy as np
@@ -22,6 +24,9 @@ MODELS = [
     yc.Gibbs(chains=2, draws=10, warmup=5),
     yc.Poisson(),
     yc.Pooled("year + log(gdp)"),
+    yc.APC(effects=["age", "period"], origins=[2002]),
+    yc.PoissonLeeCarter(variant="li-lee", ages=[50, 60]),
+    yc.BayesAPC(chains=1, draws=20, hyperpriors={"age": {"precision": 1}}),
     yc.Average([yc.RandomWalk(), yc.Average([yc.LeeCarter(), yc.LeastSquares()])], [1, 3]),
 ]
 PANEL = small_panel(areas=3, missing=0, ages=[50, 60, 70], since=1993)
@@ -84,6 +89,17 @@ def test_files_from_earlier_versions_open(path):
     draws = fit.draws(20).to_numpy()[future.index]
     scores = (draws.T - future["log_rate"].to_numpy()) / future["log_rate_sd"].to_numpy()
     assert 0.6 < np.sqrt(np.mean(scores**2)) < 1.4
+
+
+def test_every_kind_of_record_is_in_a_kept_file():
+    kept = set()
+    for path in SAVED.glob("*.yourcast"):
+        with ZipFile(path) as members:
+            kept |= set(re.findall(r'"record": "(.*?)"', members.read("yourcast.json").decode()))
+    sources = "".join(p.read_text("utf-8") for p in Path(yc.__file__).parent.rglob("*.py"))
+    kinds = set(re.findall(r'Record, kind="(.*?)"', sources))
+    assert "cell-draws" in kinds
+    assert kinds - kept == set()
 
 
 def test_damage_anywhere_is_refused_or_harmless(saved):

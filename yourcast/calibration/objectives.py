@@ -9,7 +9,7 @@ from yourcast.arrays import Floats
 from yourcast.calibration import search
 from yourcast.data.cells import UNLABELLED, describe
 from yourcast.errors import YourcastError
-from yourcast.inference.cholesky import factorise
+from yourcast.inference.matrices.cholesky import factorise
 from yourcast.messages import Note, listing
 from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.prior import Prior

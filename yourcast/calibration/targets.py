@@ -8,7 +8,7 @@ import numpy as np
 from yourcast.arrays import Floats
 from yourcast.data.panel import graph_of
 from yourcast.errors import YourcastError
-from yourcast.inference.block_matrix import NO_EDGES
+from yourcast.inference.matrices.block_matrix import NO_EDGES
 from yourcast.priors.measures import Measure
 from yourcast.results.fit import Fit
 

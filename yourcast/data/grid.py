@@ -17,7 +17,8 @@ class Grid:
     """Every area, age and year of one sex and cause.
 
     Each of ``columns`` is (C, A, T), with NaN where the table has no value. ``present``, (C, A),
-    marks the cross sections that have any row. ``years`` are ``step`` apart.
+    marks the cross sections that have any row. ``years`` are ``step`` apart. The last age group
+    ends with ``last_age`` if older ones were left out, and is otherwise taken to be open.
     """
 
     sex: str
@@ -28,6 +29,7 @@ class Grid:
     step: int
     columns: Mapping[str, Floats]
     present: Mask
+    last_age: int | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -1,12 +1,16 @@
 """Birth cohorts on a grid of age groups and periods."""
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from yourcast.arrays import Integers
 from yourcast.data.ages import group_widths
 from yourcast.data.grid import Grid
+
+ScaleName: TypeAlias = Literal["age", "period", "cohort"]
+SCALES: tuple[ScaleName, ...] = get_args(ScaleName)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from yourcast.arrays import Floats
 from yourcast.data.cells import LABELS
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.results.intervals import count_quantile
-from yourcast.results.life_table import life_expectancy
+from yourcast.results.life.life_table import life_expectancy
 
 ERRORS = ("log_rate_error", "life_expectancy_error", "deviance", "dawid_sebastiani", "crps")
 COVERAGES = ("coverage_80", "coverage_95")

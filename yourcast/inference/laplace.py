@@ -21,7 +21,11 @@ DISPERSION_RANGE = (1e-6, 10.0)
 BISECTIONS = 24
 
 
-class NoMode(Exception):
+class Unconverged(Exception):
+    """An iteration did not settle."""
+
+
+class NoMode(Unconverged):
     """Newton's method did not converge. ``cells`` marks the log rates that were still moving."""
 
     def __init__(self, cells: Mask) -> None:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.inference.block_matrix import BlockMatrix
-from yourcast.inference.pseudo_inverse import PseudoInverse
+from yourcast.inference.matrices.block_matrix import BlockMatrix
+from yourcast.inference.regressions.pseudo_inverse import PseudoInverse
 from yourcast.priors.bound import VANISHED, BoundPrior
 
 

@@ -10,7 +10,7 @@ from yourcast.arrays import Floats, Mask
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
 from yourcast.errors import YourcastError
-from yourcast.inference.pseudo_inverse import PseudoInverse
+from yourcast.inference.regressions.pseudo_inverse import PseudoInverse
 from yourcast.priors.bound import BoundPrior
 from yourcast.priors.smooth import Smooth, time_root
 

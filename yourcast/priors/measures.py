@@ -12,7 +12,7 @@ from scipy.special import erf
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
 from yourcast.errors import YourcastError
-from yourcast.inference.block_matrix import NO_EDGES, BlockMatrix
+from yourcast.inference.matrices.block_matrix import NO_EDGES, BlockMatrix
 from yourcast.priors.joint import JointPrior
 
 MeasureName = str | Callable[[Floats], float]

@@ -18,7 +18,7 @@ from yourcast.plots.cells import Cells
 from yourcast.report.charts import age_charts, trend_chart
 from yourcast.results.cell_tables import forecast_parts, scaled_log_rates
 from yourcast.results.fit import Fit
-from yourcast.results.longevity import Longevity
+from yourcast.results.life.longevity import Longevity
 from yourcast.results.quantities import Quantity
 from yourcast.results.request import Request
 from yourcast.results.standards import Standard, StandardPopulation, standardised

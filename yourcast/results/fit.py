@@ -19,8 +19,8 @@ from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, layout, merge, warn_of
 from yourcast.results.cell_tables import all_draws, coherent_forecast
 from yourcast.results.intervals import forecast_table
-from yourcast.results.longevity import Longevity
-from yourcast.results.old_ages import Law
+from yourcast.results.life.longevity import Longevity
+from yourcast.results.life.old_ages import Law
 from yourcast.results.request import Causes, Request
 from yourcast.results.selection import AgeRange, Labels
 from yourcast.results.standards import Standard, standardised_rates
@@ -250,19 +250,19 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole fit to one file, which `yourcast.load` opens in any later version."""
-        from yourcast.results.saving import save
+        from yourcast.results.files.saving import save
 
         save(self, Path(path).expanduser())
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write the forecast table as ``.csv``, ``.parquet`` or ``.xlsx``, by the path's suffix."""
-        from yourcast.results.export import export
+        from yourcast.results.files.export import export
 
         export(self, Path(path).expanduser())
 
     def to_xarray(self) -> "Dataset":
         """The forecast table, with the dimensions area, sex, cause, age and year."""
-        from yourcast.results.export import to_xarray
+        from yourcast.results.files.export import to_xarray
 
         return to_xarray(self)
 

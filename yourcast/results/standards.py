@@ -8,9 +8,9 @@ import pandas as pd
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
-from yourcast.data.cells import OLDEST_AGE
+from yourcast.data.cells import OLDEST_AGE, UNLABELLED, describe
 from yourcast.errors import YourcastError
-from yourcast.messages import listing
+from yourcast.messages import Note, listing
 from yourcast.results.quantities import Quantity
 from yourcast.results.request import Request
 from yourcast.results.selection import Selection
@@ -20,6 +20,7 @@ from yourcast.results.surface import Table
 Standard: TypeAlias = str | Mapping[int, float]
 
 PER = 100_000
+OLDEST_LARGE_OPEN_GROUP, LARGER = 75, 1.1
 # fmt: off
 _WHO = [8860, 8690, 8600, 8470, 8220, 7930, 7610, 7150, 6590, 6040, 5370, 4550, 3720, 2960, 2210,
         1520, 910, 440, 150, 40, 5]
@@ -65,7 +66,7 @@ class StandardPopulation:
         """
         single = np.arange(OLDEST_AGE + 1)
         thinning = np.array(_WHO)[single.clip(max=100) // 5] / np.where(single < 100, 5, 2)
-        thinning *= 0.5 ** (single - 100).clip(0) * (single <= max(last, self._ages[-1]))
+        thinning *= 0.5 ** (single - 100).clip(0)
         group = np.searchsorted(self._ages, single, side="right") - 1
         shape = np.where(group == len(self._ages) - 1, thinning, 1.0)
         inside = group >= 0
@@ -95,6 +96,9 @@ def standardised(
     """Deaths per 100,000 of the standard population, at the stratum's ages up to ``last``."""
     grid = stratum.grid
     request.notes += stratum.gap_notes("those years have no standardised rate")
+    last = min(last, OLDEST_AGE if grid.last_age is None else grid.last_age)
+    if last == OLDEST_AGE:
+        request.notes += _doubts_of_open_group(stratum)
     weights = PER * standard.weights(grid.ages, last)
     counted = np.flatnonzero(weights)
 
@@ -113,3 +117,18 @@ def standardised(
     }
     table = Table({"year": grid.years}, columns, ~np.isnan(rate))
     return Quantity(grid, table, "standardised_rate", lambda batch: weighted(stratum.rates(batch)))
+
+
+def _doubts_of_open_group(stratum: Stratum) -> list[Note]:
+    """An open group that starts young holds more people than the group before it."""
+    grid = stratum.grid
+    if len(grid.ages) < 2 or grid.ages[-1] > OLDEST_LARGE_OPEN_GROUP:
+        return []
+    people = np.nansum(stratum.observed().exposure[:, -2:], axis=(0, 2))
+    if people[1] > LARGER * people[0]:
+        return []
+    text = (
+        f"The standardised rate takes the last age group to be {grid.ages[-1]} and over, but it "
+        "has few people for that, so give the first and last age as ages"
+    )
+    return [Note(text, (describe(UNLABELLED, grid.sex, grid.cause),), serious=True)]

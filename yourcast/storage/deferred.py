@@ -8,7 +8,7 @@ from typing import Any
 
 from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
-from yourcast.results.archive import open_archive
+from yourcast.results.files.archive import open_archive
 from yourcast.results.surface import Surface
 
 _READ_AT_ONCE = ("covered", "notes", "family")

@@ -8,8 +8,14 @@ from pathlib import Path
 from yourcast.models.base import Model
 from yourcast.models.fitting import Outcome
 from yourcast.models.parts import Part
-from yourcast.results.archive import RELEASE, fingerprint, is_intact, open_archive, write_archive
-from yourcast.results.whole_file import INCOMPLETE, whole_file
+from yourcast.results.files.archive import (
+    RELEASE,
+    fingerprint,
+    is_intact,
+    open_archive,
+    write_archive,
+)
+from yourcast.results.files.whole_file import INCOMPLETE, whole_file
 from yourcast.storage.deferred import deferred_surfaces
 from yourcast.storage.layout import BLOCK_SUFFIX, BLOCKS, block_path
 

@@ -14,8 +14,8 @@ from yourcast.errors import YourcastError, YourcastWarning
 from yourcast.models.average import Average
 from yourcast.models.catalogue import MODELS
 from yourcast.priors.smooth import Smooth
-from yourcast.results.archive import open_archive
-from yourcast.results.encoding import require_known
+from yourcast.results.files.archive import open_archive
+from yourcast.results.files.encoding import require_known
 from yourcast.results.fit import Fit
 from yourcast.results.surface import Surface
 from yourcast.storage import layout

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from yourcast.results.csv_text import NUMBER, joined, lines
+from yourcast.results.files.csv_text import NUMBER, joined, lines
 
 ROWS_AT_ONCE = 50_000
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from yourcast.data.cells import UNLABELLED
 from yourcast.messages import counted
-from yourcast.results.archive import write_archive
+from yourcast.results.files.archive import write_archive
+from yourcast.results.files.saving import content_of
+from yourcast.results.files.streaming import gather, require_format
 from yourcast.results.fit import Fit
-from yourcast.results.saving import content_of
-from yourcast.results.streaming import gather, require_format
 from yourcast.storage.kept import KeptBlocks
 from yourcast.storage.layout import BLOCKS, FIT
 from yourcast.workflow.csv_file import write_csv

@@ -11,8 +11,8 @@ from yourcast.models.base import Model
 from yourcast.models.fitting import Outcome, assemble, fit_part
 from yourcast.models.parts import Part
 from yourcast.parallel import Workers
+from yourcast.results.files.streaming import Rows, Spool, rows_of, spool
 from yourcast.results.fit import Fit
-from yourcast.results.streaming import Rows, Spool, rows_of, spool
 from yourcast.results.surface import Surface
 from yourcast.storage.kept import KeptBlocks, as_bytes, block_names
 from yourcast.workflow.run_file import Run

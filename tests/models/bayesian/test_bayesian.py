@@ -81,7 +81,8 @@ def test_binomial_deaths_cannot_outnumber_people():
         deaths=np.random.default_rng(0).binomial(50, chances).ravel()
     )
     model = yc.BayesAPC(likelihood="binomial", overdispersion=False, **QUICK)
-    found = fit(model, rows).forecast()
+    with pytest.warns(yc.YourcastWarning, match="high probabilities"):
+        found = fit(model, rows).forecast()
     assert (found["rate"] - chances.ravel()).abs().mean() < 0.03
     assert found["deaths_upper_95"].max() <= 50
     assert (found["deaths_lower_80"] - stats.binom.ppf(0.1, 50, found["rate"])).abs().max() <= 3
@@ -227,3 +228,15 @@ def test_data_that_cannot_be_fitted_are_named(model):
 def test_bad_settings(make, message):
     with pytest.raises(yc.YourcastError, match=message):
         make()
+
+
+def test_the_marginal_likelihood_does_not_depend_on_the_horizon():
+    fixed = {name: {"precision": 100} for name in ("age", "period", "cohort", "overdispersion")}
+    model, rows = yc.BayesAPC(period="rw1", hyperpriors=fixed, **QUICK), table(known.APC)
+    near, far = (fit(model, rows, to).criteria["log_marginal_likelihood"] for to in (2015, 2100))
+    assert far.item() == pytest.approx(near.item(), abs=1e-4)
+
+
+def test_smooth_rates_of_strata_have_draws():
+    result = fit(yc.CorrelatedAPC(rates="smooth", **QUICK), known.strata())
+    np.testing.assert_allclose(result.draws(600).mean(axis=1), result.forecast()["log_rate"], 1e-5)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import yourcast as yc
 from tests.helpers import SHARED, needs_shared
 from tests.models.classical.counts import changed, fit, table
+from yourcast.priors.derivatives import derivative, midpoints
 
 ROWS = table(exposure=5e3).eval("cohort = year - age")
 AC = ["age", "cohort"]
@@ -191,3 +192,16 @@ class TestMesothelioma:
         found = yc.APC(last_cohort=1966, intercept_correction=corrected).fit(panel, to=2047)
         known = pd.read_csv(self.REFERENCE / "meso_forecast_apc.csv")
         assert_allclose(found.totals["expected_deaths"][-40:], known[column], atol=1e-3)
+
+
+def test_second_differences_of_narrow_age_groups():
+    ages = np.array([0, 1, 5, 10, 15, 20])
+    rows = table(range(60, 66), exposure=5e3)
+    rows["age"] = ages[rows["age"] - 60]
+    sums = rows.groupby("age")[["deaths", "exposure"]].sum()
+    log_rates = np.log(sums["deaths"] / sums["exposure"]).to_numpy()
+    exact = derivative(2, midpoints(ages))[1:-1] @ log_rates
+    alone = fit(yc.APC(effects=["age"]), rows).age_effects["second_difference"]
+    assert_allclose(alone[2:], exact, atol=1e-7)
+    with_drift = fit(yc.APC(effects=["age", "drift"]), rows).age_effects["second_difference"]
+    assert with_drift.isna().tolist() == [True] * 4 + [False] * 2

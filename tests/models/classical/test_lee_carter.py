@@ -138,7 +138,7 @@ class TestLiLee:
         with pytest.raises(yc.YourcastError, match="two or more populations"):
             fit(self.MODEL, ROWS)
         rows = pd.concat([table(sex="f"), table(range(60, 66), sex="m")])
-        with pytest.raises(yc.YourcastError, match="age groups of f and m differ"):
+        with pytest.raises(yc.YourcastError, match="age groups of female and male differ"):
             fit(self.MODEL, rows)
 
 

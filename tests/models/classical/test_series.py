@@ -42,3 +42,13 @@ def test_known_errors_are_not_taken_for_shocks():
     values = rng.normal(0, 0.1, 200).cumsum() + rng.normal(0, 0.2, 200)
     _, sd = Series(values[None], np.ones(200, dtype=bool)).with_errors(np.full(200, 0.04))
     assert sd == pytest.approx(0.1, rel=0.25)
+
+
+def test_the_noise_of_a_doubted_year_widens_the_forecast():
+    seen, noise = np.arange(41) < 40, 4.0 * (np.arange(41) == 39)
+    series = Series(np.zeros((1, 41)), seen, noise=noise)
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(41, 100_000)).cumsum(axis=0)
+    missed = truth - series.weights @ (truth + np.sqrt(noise)[:, None] * rng.normal(size=100_000))
+    variance = np.square(series.errors(series.weights, noise)[40]).sum()
+    assert variance == pytest.approx(missed[40].var(), rel=0.015)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
-from yourcast.inference.pooling import Layout, PooledProcess
-from yourcast.inference.populations import Batch
+from yourcast.inference.processes.pooling import Layout, PooledProcess
+from yourcast.inference.processes.populations import Batch
 from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.shapes import Process, Product, Shocks
 from yourcast.records import Record

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.inference.pooling import PooledProcess
+from yourcast.inference.processes.pooling import PooledProcess
 from yourcast.models.auto.field import Field, Part, pull
 from yourcast.models.auto.shapes import Product, Shocks
 from yourcast.records import Record

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from yourcast.arrays import Floats, Mask
-from yourcast.inference.pooling import Layout, PooledProcess, Slopes
-from yourcast.inference.populations import plan_batches
+from yourcast.inference.processes.pooling import Layout, PooledProcess, Slopes
+from yourcast.inference.processes.populations import plan_batches
 from yourcast.models.auto import defaults
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.field import Field, Part

@@ -16,7 +16,7 @@ from yourcast.models.baselines.scatter import beyond_counting
 from yourcast.models.baselines.walk import FEWEST_YEARS, Walks
 from yourcast.models.blocks import Block
 from yourcast.records import Record
-from yourcast.results.life_table import life_expectancy
+from yourcast.results.life.life_table import life_expectancy
 from yourcast.results.surface import Surface, Table
 
 SecondStage = Literal["none", "deaths", "life-expectancy"]

@@ -12,7 +12,7 @@ from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.matrix import CONSTANT, build_design
 from yourcast.design.response import evaluate, without_future_outcome
 from yourcast.errors import YourcastError
-from yourcast.inference.regression import COLLINEAR, Regression
+from yourcast.inference.regressions.regression import COLLINEAR, Regression
 from yourcast.messages import Note, counted
 from yourcast.models.base import Model
 from yourcast.models.baselines.scatter import beyond_counting

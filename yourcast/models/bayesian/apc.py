@@ -8,15 +8,16 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats
+from yourcast.design.cohorts import SCALES, ScaleName
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.matrix import build_design
 from yourcast.design.response import evaluate, without_future_outcome
 from yourcast.errors import YourcastError
-from yourcast.inference.hyperpriors import GammaPrecision, Hyperprior
-from yourcast.inference.predictor import Term
+from yourcast.inference.effects.hyperpriors import GammaPrecision, Hyperprior
+from yourcast.inference.effects.predictor import Term
 from yourcast.messages import Note
 from yourcast.models.bayesian.family import BayesianFamily
-from yourcast.models.bayesian.lexis import SCALES, Lexis, ScaleName
+from yourcast.models.bayesian.lexis import Lexis
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.models.blocks import Block
 from yourcast.priors.walks import walk_root
@@ -74,9 +75,8 @@ class BayesAPC(BayesianFamily):
         settings.flag("overdispersion", self.overdispersion)
         settings.choice("likelihood", self.likelihood, get_args(Likelihood))
         given = self.heterogeneity
-        listed = given if isinstance(given, list | tuple) else [given]
-        scales = {settings.choice("heterogeneity", scale, SCALES) for scale in listed}
-        settings.assign(self, heterogeneity=tuple(s for s in SCALES if s in scales))
+        scales = settings.choices("heterogeneity", given, SCALES) if given else ()
+        settings.assign(self, heterogeneity=scales)
         if self.periods_per_age_group is not None:
             width = settings.whole("periods_per_age_group", self.periods_per_age_group, least=1)
             settings.assign(self, periods_per_age_group=width)

@@ -9,12 +9,13 @@ import numpy as np
 from yourcast import settings
 from yourcast.data.cells import LABELS
 from yourcast.data.panel import Panel
+from yourcast.design.cohorts import SCALES
 from yourcast.errors import YourcastError
-from yourcast.inference.hyperpriors import FisherZ, GammaPrecision, Hyperprior
-from yourcast.inference.predictor import Term
+from yourcast.inference.effects.hyperpriors import FisherZ, GammaPrecision, Hyperprior
+from yourcast.inference.effects.predictor import Term
 from yourcast.messages import Note, suggestion
 from yourcast.models.bayesian.family import BayesianFamily, Rates
-from yourcast.models.bayesian.lexis import SCALES, Lexis
+from yourcast.models.bayesian.lexis import Lexis
 from yourcast.models.bayesian.posterior import Posterior
 from yourcast.models.bayesian.summaries import summarised
 from yourcast.models.bayesian.wiring import Wiring

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar, Literal, get_args
 
 import numpy as np
@@ -13,19 +12,17 @@ from yourcast import settings
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
-from yourcast.inference.block_sampler import joined, sample
-from yourcast.inference.hyperpriors import Hyperprior
-from yourcast.inference.laplace import Counts, NoMode
+from yourcast.inference.effects.block_sampler import joined, sample
+from yourcast.inference.effects.hyperpriors import Hyperprior
+from yourcast.inference.effects.nested import Integral, Peak
+from yourcast.inference.laplace import Counts, Unconverged
 from yourcast.inference.likelihoods import Binomial, LogNormal
-from yourcast.inference.modes import Unconverged
-from yourcast.inference.nested import Integral, Peak
-from yourcast.models.base import Model
 from yourcast.models.bayesian.hyperpriors import Hyperpriors, as_priors, checked_hyperpriors
-from yourcast.models.bayesian.lexis import Lexis, strata_of
+from yourcast.models.bayesian.lexis import Lexis
 from yourcast.models.bayesian.posterior import Posterior
 from yourcast.models.bayesian.wiring import Wiring
-from yourcast.models.blocks import Block, Study
-from yourcast.parallel import Workers
+from yourcast.models.blocks import Block
+from yourcast.models.groups import GroupModel
 from yourcast.results.diagnostics import convergence
 from yourcast.results.surface import Surface
 
@@ -37,7 +34,7 @@ MOST_DRAWN_VALUES = 200_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class BayesianFamily(Model):
+class BayesianFamily(GroupModel):
     """Effects with random-walk priors, whose precisions are integrated over.
 
     Attributes:
@@ -89,20 +86,11 @@ class BayesianFamily(Model):
     def _formula(self) -> Formula:
         return parse_formula("1")
 
-    def _joined(self) -> tuple[str, ...]:
-        return ()
+    def _seconds(self, population: Block) -> float:
+        return SECONDS_PER_POPULATION[self.method]
 
-    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
-        groups = list(strata_of(study, self._joined()))
-        tasks = [
-            partial(self._fit, strata, rng)
-            for strata, rng in zip(groups, workers.streams(len(groups)), strict=True)
-        ]
-        seconds = SECONDS_PER_POPULATION[self.method] * sum(map(len, groups))
-        return [surface for surfaces in workers.run(tasks, seconds) for surface in surfaces]
-
-    def _fit(self, strata: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
-        lexis, total = self._lexis(strata), self.chains * self.draws
+    def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
+        lexis, total = self._lexis(group), self.chains * self.draws
         if total * lexis.observed.size > MOST_DRAWN_VALUES:
             raise YourcastError(
                 f"{total:,} draws of the {lexis.observed.size:,} cells of {lexis.name} would not "
@@ -159,7 +147,7 @@ class BayesianFamily(Model):
 def _explained(lexis: Lexis) -> Iterator[None]:
     try:
         yield
-    except (NoMode, Unconverged, np.linalg.LinAlgError):
+    except (Unconverged, np.linalg.LinAlgError):
         raise YourcastError(
             f"The fit of {lexis.name} did not converge.\nWith so few deaths or years, drop an "
             "effect, merge age groups or state hyperpriors, or use the model auto."

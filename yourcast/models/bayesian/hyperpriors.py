@@ -6,7 +6,12 @@ from typing import TypeAlias
 
 from yourcast import settings
 from yourcast.errors import YourcastError
-from yourcast.inference.hyperpriors import Fixed, GammaPrecision, Hyperprior, PenalisedComplexity
+from yourcast.inference.effects.hyperpriors import (
+    Fixed,
+    GammaPrecision,
+    Hyperprior,
+    PenalisedComplexity,
+)
 from yourcast.settings import FrozenMap
 
 Hyperpriors: TypeAlias = Mapping[str, Mapping[str, float]]

@@ -8,12 +8,12 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers, Mask
+from yourcast.design.cohorts import ScaleName
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
-from yourcast.inference.hyperpriors import GammaPrecision, Hyperprior, PenalisedComplexity
-from yourcast.inference.predictor import Term
+from yourcast.inference.effects.hyperpriors import GammaPrecision, Hyperprior, PenalisedComplexity
+from yourcast.inference.effects.predictor import Term
 from yourcast.models.bayesian.family import BayesianFamily
-from yourcast.models.bayesian.lexis import ScaleName
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.priors.walks import around_mean, typical_sd, walk_root
 

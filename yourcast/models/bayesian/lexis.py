@@ -1,23 +1,18 @@
 """The populations that one fit covers, on a common grid of ages, periods and cohorts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
-from yourcast.data.cells import LABELS
 from yourcast.data.grid import Grid
-from yourcast.design.cohorts import Cohorts
+from yourcast.design.cohorts import Cohorts, ScaleName
 from yourcast.errors import YourcastError
 from yourcast.messages import listing
-from yourcast.models.blocks import Block, Study
+from yourcast.models.blocks import Block
 from yourcast.priors.derivatives import midpoints
-
-ScaleName: TypeAlias = Literal["age", "period", "cohort"]
-SCALES: tuple[ScaleName, ...] = ("age", "period", "cohort")
 
 
 @dataclass(frozen=True)
@@ -101,17 +96,3 @@ class Lexis:
         seen = np.broadcast_to(index, self.fitted.shape)[self.fitted]
         places = np.arange(index.max() + 1)
         return (seen.min() <= places) & (places <= seen.max())
-
-
-def strata_of(study: Study, across: Sequence[str]) -> Iterator[list[Block]]:
-    """The populations, grouped so that within a group only the labels ``across`` differ."""
-    groups: dict[tuple[str, ...], list[Block]] = {}
-    for whole in study.blocks:
-        grid = whole.grid
-        for row, area in enumerate(grid.areas):
-            labels = zip(LABELS, (area, grid.sex, grid.cause), strict=True)
-            key = tuple(label for name, label in labels if name not in across)
-            groups.setdefault(key, []).append(
-                whole.take([row], np.flatnonzero(grid.present[row]).tolist())
-            )
-    return iter(groups.values())

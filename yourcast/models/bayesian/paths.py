@@ -7,7 +7,7 @@ from scipy.special import log_expit
 
 from yourcast.arrays import Floats, Integers
 from yourcast.errors import YourcastError
-from yourcast.inference.predictor import Predictor
+from yourcast.inference.effects.predictor import Predictor
 from yourcast.records import Record
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from yourcast.arrays import Floats
+from yourcast.design.cohorts import ScaleName
 from yourcast.design.formula import parse_formula
+from yourcast.inference.effects.nested import Draws, Integral
 from yourcast.inference.likelihoods import Binomial, LogNormal
-from yourcast.inference.nested import Draws, Integral
 from yourcast.messages import Note
 from yourcast.models.baselines.scatter import beyond_counting
-from yourcast.models.bayesian.lexis import ScaleName
 from yourcast.models.bayesian.paths import CellPaths, EffectPaths
 from yourcast.models.bayesian.scores import criteria, predictive_deviance
 from yourcast.models.bayesian.summaries import quantiles, summarised
@@ -23,6 +23,8 @@ from yourcast.results.intervals import TAILS
 from yourcast.results.surface import Surface, Table
 
 FEWEST_EFFECTIVE_POINTS = 15
+# Below this, a probability of dying is within 2.6% of the death rate.
+HIGH_PROBABILITY = 0.05
 
 
 @dataclass(frozen=True)
@@ -120,11 +122,7 @@ class Posterior:
             log_rate_sd=log_rates.std(axis=0, ddof=1),
             extra_sd=self._extra_sd(stratum),
             observed=block.observed(parse_formula("1")),
-            paths=CellPaths(log_rates.astype(np.float32))
-            if self.rates_have_scatter
-            else EffectPaths(
-                self.wiring.predictor, self.effects.astype(np.float32), self._is_logit
-            ),
+            paths=self._paths(stratum),
             extras=extras,
             notes=tuple(notes),
             quantiles=dict(zip(TAILS.values(), quantiles(log_rates, TAILS.values()), strict=True)),
@@ -132,6 +130,12 @@ class Posterior:
             family=(lexis.grid.areas[0], lexis.grid.sex, lexis.grid.cause),
             columns=self._binomial_deaths(stratum) if self._is_logit else {},
         )
+
+    def _paths(self, stratum: int) -> CellPaths | EffectPaths:
+        if self.rates_have_scatter:
+            return CellPaths(self.log_rates[:, [stratum]].astype(np.float32))
+        predictor = self.wiring.predictor.stratum(stratum)
+        return EffectPaths(predictor, self.effects.astype(np.float32), self._is_logit)
 
     def _extra_sd(self, stratum: int) -> Floats:
         variance = self._scatter[0].mean() * (not self.rates_have_scatter)
@@ -187,6 +191,16 @@ class Posterior:
                 'method = "mcmc" or state narrower hyperpriors'
             )
             yield Note(text, (self.wiring.lexis.name,), serious=True)
+        if self._is_logit and self._highest_rate > HIGH_PROBABILITY:
+            text = (
+                "Rates are high probabilities, which life tables and sums of deaths take for "
+                'Poisson rates, so use likelihood = "poisson" for those'
+            )
+            yield Note(text, (self.wiring.lexis.name,), serious=True)
+
+    @property
+    def _highest_rate(self) -> float:
+        return float(np.exp(self.log_rates[..., self.wiring.lexis.fitted].mean(axis=0).max()))
 
     def _watched(self, log_rates: Floats) -> dict[str, Floats]:
         last_fitted = np.flatnonzero(self.wiring.lexis.fitted.any(axis=0))[-1]

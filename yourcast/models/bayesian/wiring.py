@@ -6,15 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
+from yourcast.design.cohorts import ScaleName
 from yourcast.errors import YourcastError
-from yourcast.inference.constraints import Constraints
-from yourcast.inference.effects import Point
-from yourcast.inference.hyperpriors import FisherZ, Hyperprior
+from yourcast.inference.effects.conditional import Point
+from yourcast.inference.effects.constraints import Constraints
+from yourcast.inference.effects.hyperpriors import FisherZ, Hyperprior
+from yourcast.inference.effects.latent import Component, LatentModel
+from yourcast.inference.effects.predictor import Layout, Predictor, Term
 from yourcast.inference.laplace import Counts
-from yourcast.inference.latent import Component, LatentModel
-from yourcast.inference.predictor import Layout, Predictor, Term
 from yourcast.messages import Note
-from yourcast.models.bayesian.lexis import Lexis, ScaleName
+from yourcast.models.bayesian.lexis import Lexis
 
 MOST_EFFECTS = 3000
 NEGLIGIBLE = 1e-4

@@ -10,10 +10,10 @@ from scipy.special import chdtrc, kl_div
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
-from yourcast.inference.constraints import Constraints
-from yourcast.inference.effects import Effects, Gaussian, Point
+from yourcast.inference.effects.conditional import Effects, Gaussian, Point
+from yourcast.inference.effects.constraints import Constraints
+from yourcast.inference.effects.predictor import Predictor
 from yourcast.inference.laplace import TOLERANCE, Counts, NoMode
-from yourcast.inference.predictor import Predictor
 from yourcast.messages import Note
 from yourcast.models.classical.population import Population
 from yourcast.priors.derivatives import derivative

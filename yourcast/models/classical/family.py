@@ -1,22 +1,20 @@
 """What the models that are fitted by maximum likelihood share."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Mask
+from yourcast.design.cohorts import ScaleName
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
-from yourcast.models.base import Model
-from yourcast.models.bayesian.lexis import strata_of
-from yourcast.models.blocks import Block, Study
+from yourcast.models.blocks import Block
 from yourcast.models.classical.estimate import Estimate
-from yourcast.models.classical.population import Population, Scale
-from yourcast.parallel import Workers
+from yourcast.models.classical.population import Population
+from yourcast.models.groups import GroupModel
 from yourcast.results.surface import Surface, Table
 
 SECONDS_PER_CELL = 2e-5
@@ -26,7 +24,7 @@ MOST_LINES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Classical(Model):
+class Classical(GroupModel):
     """A Poisson model of deaths, with a free parameter for each level of each effect.
 
     Attributes:
@@ -38,7 +36,7 @@ class Classical(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.ages is not None:
-            ages = wholes("ages", self.ages)
+            ages = settings.wholes("ages", self.ages)
             if len(ages) != 2 or ages[0] > ages[1]:
                 raise YourcastError(
                     f"ages cannot be {self.ages!r}.\nGive the first and the last, as in [55, 89]."
@@ -46,23 +44,18 @@ class Classical(Model):
             settings.assign(self, ages=ages)
 
     @abstractmethod
-    def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
-        """A surface for each of the populations that are fitted together."""
+    def _estimate(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
+        """A surface for each population, which has only the chosen ages."""
 
     @abstractmethod
     def _fits_each(self) -> int:
         """Roughly how many times a population is fitted."""
 
-    def _joined(self) -> tuple[str, ...]:
-        return ()
+    def _seconds(self, population: Block) -> float:
+        return SECONDS_PER_CELL * population.response.values.size * self._fits_each()
 
-    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
-        groups = [list(map(self._chosen, group)) for group in strata_of(study, self._joined())]
-        streams = workers.streams(len(groups))
-        tasks = [partial(self._fit, *task) for task in zip(groups, streams, strict=True)]
-        cells = sum(block.response.values.size for group in groups for block in group)
-        fitted = workers.run(tasks, SECONDS_PER_CELL * cells * self._fits_each())
-        return [surface for surfaces in fitted for surface in surfaces]
+    def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
+        return self._estimate([self._chosen(block) for block in group], rng)
 
     def _chosen(self, block: Block) -> Block:
         grid = block.grid
@@ -72,21 +65,9 @@ class Classical(Model):
             raise YourcastError(
                 f"There is no age group from {first} to {last} for {grid.describe(0)}.\nWiden ages."
             )
-        return block.take([0], np.flatnonzero(chosen).tolist())
-
-
-def wholes(name: str, values: object, least: int | None = 0) -> tuple[int, ...]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise YourcastError(f"{name} must be a list of whole numbers, not {values!r}.")
-    return tuple(settings.whole(f"Each of {name}", value, least) for value in values)
-
-
-def choices(name: str, values: object, known: Sequence[str]) -> tuple[str, ...]:
-    """One or more of ``known``, in its order."""
-    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    if not (chosen := {settings.choice(name, value, known) for value in listed}):
-        raise YourcastError(f"{name} is empty.\nGive one or more of {', '.join(known)}.")
-    return tuple(value for value in known if value in chosen)
+        block, older = block.take([0], np.flatnonzero(chosen).tolist()), grid.ages[grid.ages > last]
+        last_age = int(older[0]) - 1 if older.size else None
+        return replace(block, grid=replace(block.grid, last_age=last_age))
 
 
 def residual_table(estimate: Estimate) -> Table:
@@ -94,7 +75,9 @@ def residual_table(estimate: Estimate) -> Table:
     return Table({"age": grid.ages, "year": grid.years}, {"residual": estimate.residuals}, cells)
 
 
-def doubts(estimate: Estimate, scales: Sequence[Scale], forecast: Mask, sd: Floats) -> list[Note]:
+def doubts(
+    estimate: Estimate, scales: Sequence[ScaleName], forecast: Mask, sd: Floats
+) -> list[Note]:
     """What was left out of a fit with effects on ``scales``, or is weak in the forecast cells."""
     population, cells = estimate.problem.population, estimate.problem.cells
     unseen = ~population.has("age", population.observed)

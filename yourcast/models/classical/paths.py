@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.inference.predictor import Predictor
+from yourcast.inference.effects.predictor import Predictor
 from yourcast.records import Record
 
 

@@ -3,22 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.grid import Grid
-from yourcast.design.cohorts import Cohorts
+from yourcast.design.cohorts import SCALES, Cohorts, ScaleName
 from yourcast.errors import YourcastError
 from yourcast.inference.laplace import Counts
 from yourcast.messages import Note, counted, listing
 from yourcast.models.baselines.walk import FEWEST_YEARS
 from yourcast.models.blocks import Block
 
-Scale: TypeAlias = Literal["age", "period", "cohort"]
-SCALES: tuple[Scale, ...] = get_args(Scale)
-COLUMNS: dict[Scale, str] = {"age": "age", "period": "year", "cohort": "cohort"}
+COLUMNS: dict[ScaleName, str] = {"age": "age", "period": "year", "cohort": "cohort"}
 
 
 @dataclass(frozen=True)
@@ -71,27 +68,27 @@ class Population:
     def cohorts(self) -> Cohorts:
         return Cohorts.of(self.grid)
 
-    def labels(self, scale: Scale) -> Integers:
+    def labels(self, scale: ScaleName) -> Integers:
         if scale == "cohort":
             return self.cohorts.years
         return self.grid.ages if scale == "age" else self.grid.years
 
-    def index(self, scale: Scale) -> Integers:
+    def index(self, scale: ScaleName) -> Integers:
         """Each cell's level, (A, T)."""
         if scale == "cohort":
             return self.cohorts.index
         return np.indices(self.observed.shape)[SCALES.index(scale)]
 
-    def total(self, scale: Scale, values: Floats | Mask) -> Floats:
+    def total(self, scale: ScaleName, values: Floats | Mask) -> Floats:
         """The sums of the cells' values, by level."""
         sums = np.bincount(self.index(scale).ravel(), values.ravel(), len(self.labels(scale)))
         return np.asarray(sums, dtype=float)
 
-    def has(self, scale: Scale, cells: Mask) -> Mask:
+    def has(self, scale: ScaleName, cells: Mask) -> Mask:
         """Which levels have any of the cells."""
         return self.total(scale, cells) > 0
 
-    def with_deaths(self, scales: Iterable[Scale], cells: Mask) -> Mask:
+    def with_deaths(self, scales: Iterable[ScaleName], cells: Mask) -> Mask:
         """The cells, less those of levels with no deaths, whose effects would be minus infinity."""
         kept = cells.copy()
         for scale in scales:
@@ -107,7 +104,7 @@ class Population:
                 "borrows from other areas."
             )
 
-    def note(self, text: str, scale: Scale, levels: Mask, serious: bool = True) -> list[Note]:
+    def note(self, text: str, scale: ScaleName, levels: Mask, serious: bool = True) -> list[Note]:
         """A note that names the marked levels, if there are any."""
         if not levels.any():
             return []

@@ -8,7 +8,7 @@ import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.design.response import FEWEST_DEATHS
-from yourcast.inference.predictor import Predictor, Term
+from yourcast.inference.effects.predictor import Predictor, Term
 from yourcast.models.classical.estimate import Estimate
 from yourcast.models.classical.paths import NormalPaths
 from yourcast.models.classical.series import Series
@@ -27,8 +27,8 @@ class Extension:
 
     @classmethod
     def of(cls, positions: Integers, series: Series) -> "Extension":
-        errors = np.kron(series.shock_root, series.errors(series.weights)).astype(float)
-        return cls(positions, series.weights, errors)
+        errors = np.kron(series.shock_root, series.errors(series.weights, series.noise))
+        return cls(positions, series.weights, errors.astype(float))
 
 
 def extended(effects: Floats, extensions: Sequence[Extension]) -> Floats:

@@ -90,9 +90,14 @@ class Series:
         weights[:, self.seen] = regression + unexplained @ self._trend
         return np.where(self.seen[:, None], np.eye(len(weights)), weights)
 
-    def errors(self, weights: Floats) -> Floats:
-        """How each unit shock, (n, n), makes a prediction that keeps the trend miss the truth."""
-        return self._path_root - weights @ self._path_root
+    def errors(self, weights: Floats, noise: Floats | float = 0.0) -> Floats:
+        """How each unit shock, (n, R), makes a prediction that keeps the trend miss the truth.
+
+        Any ``noise`` in the seen values is carried into the others.
+        """
+        sds = np.sqrt(noise) * self.seen
+        carried = (weights * sds * ~self.seen[:, None])[:, sds > 0]
+        return np.hstack([self._path_root - weights @ self._path_root, carried])
 
     @cached_property
     def _path_root(self) -> Floats:

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from yourcast.data.grid import Grid
 from yourcast.errors import YourcastError
-from yourcast.inference.gaussian import IllConditioned, Improper
-from yourcast.inference.laplace import NoMode
-from yourcast.inference.modes import Unconverged
+from yourcast.inference.laplace import NoMode, Unconverged
+from yourcast.inference.regressions.gaussian import IllConditioned, Improper
 from yourcast.messages import counted, listing
 from yourcast.models.girosi_king.problem import Problem
 
@@ -22,15 +21,15 @@ def explained(problem: Problem) -> Iterator[None]:
         yield
     except Improper as failure:
         raise _improper(problem, failure.area, failure.age) from None
-    except Unconverged:
-        raise YourcastError(
-            f"{_fit_of(grid)} did not converge.\nNarrow the "
-            "hyperpriors with sigma_sd and sd_sd, or use the conditional estimator."
-        ) from None
     except NoMode as failure:
         raise YourcastError(
             f"{_fit_of(grid, failure.cells.any(axis=-1))} did not converge.\nDrop a term that "
             "so few deaths cannot support, strengthen the priors, or fit log rates instead."
+        ) from None
+    except Unconverged:
+        raise YourcastError(
+            f"{_fit_of(grid)} did not converge.\nNarrow the "
+            "hyperpriors with sigma_sd and sd_sd, or use the conditional estimator."
         ) from None
     except (IllConditioned, np.linalg.LinAlgError):
         raise YourcastError(

@@ -10,8 +10,8 @@ import numpy as np
 from yourcast import settings
 from yourcast.arrays import Floats
 from yourcast.errors import YourcastError
-from yourcast.inference.modes import Start, find_starts
-from yourcast.inference.sampler import Chain, sample
+from yourcast.inference.regressions.modes import Start, find_starts
+from yourcast.inference.regressions.sampler import Chain, sample
 from yourcast.messages import Note
 from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.failures import explained

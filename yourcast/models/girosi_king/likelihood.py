@@ -8,9 +8,9 @@ import numpy as np
 
 from yourcast.arrays import Floats, Mask
 from yourcast.design.response import FEWEST_DEATHS
-from yourcast.inference.cholesky import factorise
-from yourcast.inference.gaussian import LinearModel
 from yourcast.inference.laplace import Counts, NoMode, find_mode
+from yourcast.inference.matrices.cholesky import factorise
+from yourcast.inference.regressions.gaussian import LinearModel
 from yourcast.messages import Note
 from yourcast.models.blocks import Block
 

@@ -10,7 +10,7 @@ from yourcast import settings
 from yourcast.data.grid import find_population
 from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
-from yourcast.inference.modes import maximise
+from yourcast.inference.regressions.modes import maximise
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Study
 from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.likelihood import Likelihood

@@ -11,10 +11,10 @@ import numpy as np
 
 from yourcast.arrays import Floats, Integers
 from yourcast.errors import YourcastError
-from yourcast.inference.cholesky import factorise
-from yourcast.inference.gaussian import LinearModel
-from yourcast.inference.penalty import Penalty
-from yourcast.inference.regression import Regression
+from yourcast.inference.matrices.cholesky import factorise
+from yourcast.inference.regressions.gaussian import LinearModel
+from yourcast.inference.regressions.penalty import Penalty
+from yourcast.inference.regressions.regression import Regression
 from yourcast.inference.repeats import without_repeats
 from yourcast.priors.bound import BoundPrior
 from yourcast.records import Record

@@ -11,9 +11,9 @@ from yourcast.design.formula import Formula
 from yourcast.design.matrix import Design, build_design
 from yourcast.design.response import without_future_outcome
 from yourcast.design.time_terms import Breaks, TimeBasis
-from yourcast.inference.gaussian import LinearModel
-from yourcast.inference.hierarchy import Gamma, Hierarchy
-from yourcast.inference.regression import Regression
+from yourcast.inference.regressions.gaussian import LinearModel
+from yourcast.inference.regressions.hierarchy import Gamma, Hierarchy
+from yourcast.inference.regressions.regression import Regression
 from yourcast.messages import Note
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Block, Study
 from yourcast.models.girosi_king.likelihood import Laplace, approximate

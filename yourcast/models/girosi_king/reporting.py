@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.inference.gaussian import LinearModel
+from yourcast.inference.regressions.gaussian import LinearModel
 from yourcast.messages import Note
 from yourcast.models.girosi_king.paths import NormalPaths
 from yourcast.models.girosi_king.problem import Problem

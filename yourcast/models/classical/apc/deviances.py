@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from yourcast.arrays import Floats, Integers
+from yourcast.design.cohorts import SCALES
 from yourcast.models.classical.apc.form import Design, Form
-from yourcast.models.classical.population import SCALES, Population
+from yourcast.models.classical.population import Population
 from yourcast.results.surface import Table
 
 FORMS = (

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
+from yourcast.design.cohorts import SCALES, ScaleName
 from yourcast.design.response import FEWEST_DEATHS
-from yourcast.inference.constraints import Constraints
-from yourcast.inference.predictor import Layout, Predictor, Term
+from yourcast.inference.effects.constraints import Constraints
+from yourcast.inference.effects.predictor import Layout, Predictor, Term
 from yourcast.models.classical.estimate import Problem
-from yourcast.models.classical.population import SCALES, Population, Scale
+from yourcast.models.classical.population import Population
 
 # The weights of the age and the period slope in the sum that is zero for a lone effect.
 _ABSENT_SLOPE = {"age": [0.0, 1.0], "period": [1.0, 0.0], "cohort": [1.0, 1.0]}
@@ -26,14 +27,14 @@ class Form:
     """
 
     effects: Sequence[str]
-    quadratic: Scale | None = None
+    quadratic: ScaleName | None = None
 
     @property
     def name(self) -> str:
         return " + ".join(f"quadratic {e}" if e == self.quadratic else e for e in self.effects)
 
     @property
-    def scales(self) -> list[Scale]:
+    def scales(self) -> list[ScaleName]:
         """Those with a free effect for each level."""
         return [scale for scale in SCALES if scale in self.effects and scale != self.quadratic]
 
@@ -76,11 +77,11 @@ class Design:
             sums.append((self.plane[1], 1, 0))
         return Problem(population, cells, self.predictor, Constraints.of(self.predictor.size, sums))
 
-    def points(self, scale: Scale) -> Floats:
+    def points(self, scale: ScaleName) -> Floats:
         """Where the levels lie, in periods, so that cohort = period − age. The oldest age is 0."""
         if scale == "age":
             return -self.population.cohorts.index[:, 0].astype(float)
         return np.arange(len(self.population.labels(scale)), dtype=float)
 
-    def _by_cell(self, scale: Scale) -> Floats:
+    def _by_cell(self, scale: ScaleName) -> Floats:
         return self.points(scale)[self.population.index(scale)]

@@ -9,6 +9,7 @@ import numpy as np
 from yourcast import settings
 from yourcast.data.arguments import has_exposure
 from yourcast.data.panel import Panel
+from yourcast.design.cohorts import SCALES
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
@@ -20,12 +21,10 @@ from yourcast.models.classical.apc.tables import parameter_tables, recursive_tab
 from yourcast.models.classical.family import (
     Classical,
     by_population,
-    choices,
     doubts,
     residual_table,
-    wholes,
 )
-from yourcast.models.classical.population import SCALES, Population
+from yourcast.models.classical.population import Population
 from yourcast.results.intervals import columns_without_exposure
 from yourcast.results.surface import Surface
 
@@ -58,7 +57,7 @@ class APC(Classical):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        effects = choices("effects", self.effects, [*SCALES, "drift"])
+        effects = settings.choices("effects", self.effects, [*SCALES, "drift"])
         if "drift" in effects and len(effects) > 2:
             raise YourcastError("Any two effects include a drift.\nLeave it out of effects.")
         settings.optional(settings.flag, "exposure", self.exposure)
@@ -67,7 +66,7 @@ class APC(Classical):
             self,
             effects=effects,
             last_cohort=settings.optional(settings.whole, "last_cohort", self.last_cohort),
-            origins=tuple(sorted(set(wholes("origins", self.origins)))),
+            origins=tuple(sorted(set(settings.wholes("origins", self.origins)))),
         )
 
     def _resolved(self, panel: Panel) -> Self:
@@ -79,7 +78,7 @@ class APC(Classical):
     def _fits_each(self) -> int:
         return len(FORMS) // 2 + len(self.origins)
 
-    def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
+    def _estimate(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
         (block,) = group
         population = Population.of(block)
         outlook = self._outlook(population)

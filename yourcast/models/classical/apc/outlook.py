@@ -7,13 +7,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from yourcast.arrays import Floats, Mask
+from yourcast.design.cohorts import ScaleName
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
 from yourcast.models.baselines.walk import FEWEST_YEARS
 from yourcast.models.classical.apc.deviances import REMEDY
 from yourcast.models.classical.apc.form import Design
 from yourcast.models.classical.estimate import Estimate
-from yourcast.models.classical.population import Population, Scale
+from yourcast.models.classical.population import Population
 from yourcast.models.classical.projection import Extension, Projection
 from yourcast.models.classical.series import Series, weight_noise
 from yourcast.results.intervals import LARGEST_LOG, TAILS
@@ -120,7 +121,7 @@ class Outlook:
         given[self.design.plane[0]] -= fitted.transposed(root[:, 0], shares / shares.sum()) @ root
         return given
 
-    def _extension(self, scale: Scale) -> Extension:
+    def _extension(self, scale: ScaleName) -> Extension:
         """The errors are those of a random walk with drift, seen through the noise of counting."""
         population, positions = self.population, self.design.curves[scale][None]
         deaths = population.total(scale, population.counts.weights * self.estimate.expected)
@@ -137,7 +138,7 @@ class Outlook:
         weights = series.weights
         if scale == "period":
             weights = np.where(population.future[:, None], self._line(seen), weights)
-        return Extension(positions, weights, sd * series.errors(weights))
+        return Extension(positions, weights, sd * series.errors(weights, noise))
 
     def _line(self, seen: Mask) -> Floats:
         """The least-squares line through the period effects (eq. A.18), corrected by eq. A.21."""

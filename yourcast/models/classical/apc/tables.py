@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from yourcast.arrays import Floats
+from yourcast.design.cohorts import ScaleName
 from yourcast.models.classical.apc.outlook import Outlook
-from yourcast.models.classical.population import COLUMNS, Scale
+from yourcast.models.classical.population import COLUMNS
 from yourcast.priors.derivatives import derivative, midpoints
 from yourcast.results.surface import Table
 
@@ -26,7 +27,7 @@ def parameter_tables(outlook: Outlook) -> dict[str, Table]:
     }
 
 
-def _effect_table(outlook: Outlook, scale: Scale) -> Table:
+def _effect_table(outlook: Outlook, scale: ScaleName) -> Table:
     """The curve, and the differences that are identified, each at the last level that it uses."""
     population, design, projection = outlook.population, outlook.design, outlook.projection
     positions, labels = design.curves[scale], population.labels(scale)
@@ -39,17 +40,20 @@ def _effect_table(outlook: Outlook, scale: Scale) -> Table:
     curves = {"second_difference": (2, curve)}
     if (slope := _own_slope(outlook, scale)) is not None:
         line = np.outer(design.points(scale), slope @ values[design.plane[1:]])
-        curves["difference"] = (1, curve + line)
+        curves = {"second_difference": (2, curve + line), "difference": (1, curve + line)}
     for name, (order, source) in curves.items():
         matrix = np.roll(derivative(order, points), order // 2, axis=0)
         known = (np.arange(len(labels)) >= order) & (np.abs(matrix) @ ~estimated < NEGLIGIBLE)
+        if slope is None:
+            # Ages are placed on whole cohorts, so with narrow groups the plane itself has a bend.
+            known &= np.abs(matrix @ design.points(scale)) < NEGLIGIBLE**0.5
         differences = np.where(known[:, None], matrix @ source, np.nan)
         columns[name] = differences[:, 0]
         columns[f"{name}_sd"] = np.linalg.norm(differences[:, 1:], axis=1)
     return Table({COLUMNS[scale]: labels}, columns, population.has(scale, outlook.covered))
 
 
-def _own_slope(outlook: Outlook, scale: Scale) -> Floats | None:
+def _own_slope(outlook: Outlook, scale: ScaleName) -> Floats | None:
     """The weights of the plane's slopes in that of a scale, if it is identified (theorem 4.2)."""
     effects = outlook.design.form.effects
     if "drift" in effects or len(effects) == 3:

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
+from yourcast.design.cohorts import ScaleName
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
 from yourcast.models.classical.estimate import FAILURES, Estimate
 from yourcast.models.classical.lee_carter.structure import Structure
 from yourcast.models.classical.paths import NormalPaths
-from yourcast.models.classical.population import Scale
 from yourcast.models.classical.projection import Extension, Projection, extended
 from yourcast.models.classical.series import Series, weight_noise
 
@@ -31,10 +31,10 @@ class Component:
     rng: np.random.Generator
 
     @cached_property
-    def series(self) -> dict[Scale, Series]:
+    def series(self) -> dict[ScaleName, Series]:
         structure = self.structure
         noise = weight_noise(structure.population.year_weights)
-        found: dict[Scale, Series] = {}
+        found: dict[ScaleName, Series] = {}
         found["period"] = self._series("period", structure.kappa, self.period_arima, noise)
         if len(structure.gamma):
             order = structure.shape.cohort_arima
@@ -94,7 +94,7 @@ class Component:
         return [Extension.of(positions[scale], series) for scale, series in self.series.items()]
 
     def _series(
-        self, scale: Scale, positions: Integers, order: tuple[int, int], noise: Floats | float
+        self, scale: ScaleName, positions: Integers, order: tuple[int, int], noise: Floats | float
     ) -> Series:
         population, (lags, differences) = self.structure.population, order
         seen = population.has(scale, self.structure.cells)

@@ -14,7 +14,7 @@ from yourcast.errors import YourcastError
 from yourcast.messages import counted, listing
 from yourcast.models.baselines.lee_carter import JumpOff
 from yourcast.models.blocks import Block
-from yourcast.models.classical.family import Classical, by_population, choices, doubts, wholes
+from yourcast.models.classical.family import Classical, by_population, doubts
 from yourcast.models.classical.lee_carter.cohort_trend import with_cohort_trend
 from yourcast.models.classical.lee_carter.component import Component
 from yourcast.models.classical.lee_carter.pooling import pooled
@@ -92,9 +92,9 @@ class PoissonLeeCarter(Classical):
                 "Leave it out, or choose another variant."
             )
         if self.strata is not None:
-            settings.assign(self, strata=choices("strata", self.strata, LABELS))
+            settings.assign(self, strata=settings.choices("strata", self.strata, LABELS))
         if self.cohort_arima is not None:
-            order = wholes("cohort_arima", self.cohort_arima)
+            order = settings.wholes("cohort_arima", self.cohort_arima)
             if len(order) != 2 or order[0] > MOST_LAGS or order[1] > 1:
                 raise YourcastError(
                     f"cohort_arima cannot be {self.cohort_arima!r}.\nGive [p, d], with at most "
@@ -118,7 +118,7 @@ class PoissonLeeCarter(Classical):
             shape = replace(shape, cohort_arima=(self.cohort_arima[0], self.cohort_arima[1]))
         return shape if self.cohort_trend else replace(shape, cohort_trends=NO_TREND)
 
-    def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
+    def _estimate(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
         members = [Population.of(block) for block in group]
         if self.variant != "li-lee":
             own = self._component(members[0], RANDOM_WALK, rng)

@@ -7,13 +7,14 @@ import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.ages import group_widths
+from yourcast.design.cohorts import ScaleName
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
-from yourcast.inference.constraints import Constraints
-from yourcast.inference.effects import Stalled
-from yourcast.inference.predictor import Layout, Predictor, Term
+from yourcast.inference.effects.conditional import Stalled
+from yourcast.inference.effects.constraints import Constraints
+from yourcast.inference.effects.predictor import Layout, Predictor, Term
 from yourcast.models.classical.estimate import Estimate, Problem
-from yourcast.models.classical.population import Population, Scale
+from yourcast.models.classical.population import Population
 
 FEWEST_YEARS_FOR_BETA = 2
 MOST_RESTARTS = 3
@@ -36,8 +37,8 @@ class Shape:
     cohort_arima: tuple[int, int] = (1, 1)
 
     @property
-    def scales(self) -> list[Scale]:
-        present: dict[Scale, object] = {
+    def scales(self) -> list[ScaleName]:
+        present: dict[ScaleName, object] = {
             "age": self.alpha,
             "period": True,
             "cohort": self.cohort_trends,
@@ -140,7 +141,7 @@ class Structure:
         sums += [(position, 1, 0) for position in np.concatenate(unused)]
         return Problem(population, cells, self.predictor, Constraints.of(self.predictor.size, sums))
 
-    def centred(self, scale: Scale) -> Floats:
+    def centred(self, scale: ScaleName) -> Floats:
         """The levels' distances from the mean of those that are fitted, and 0 for the others."""
         seen = self.population.has(scale, self.cells)
         return seen * (np.arange(len(seen)) - np.flatnonzero(seen).mean())

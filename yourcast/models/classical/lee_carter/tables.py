@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from yourcast.arrays import Floats
+from yourcast.design.cohorts import SCALES
 from yourcast.models.classical.family import residual_table
 from yourcast.models.classical.lee_carter.component import Component
-from yourcast.models.classical.population import SCALES
 from yourcast.models.classical.series import Series
 from yourcast.results.surface import Table
 

@@ -1,0 +1,1 @@
+"""Predictors made of effects, with priors whose precisions may be unknown."""

@@ -1,0 +1,114 @@
+"""Exact MCMC for a latent Gaussian model, with all effects as one block.
+
+The state is ``theta`` and the white noise from which the normal approximation at ``theta`` makes
+the effects. A new ``theta`` thus carries the effects with it (Knorr-Held and Rue 2002). The noise
+is renewed by a Gaussian proposal, which the gradient steers wherever the approximation errs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+from scipy import linalg
+
+from yourcast.arrays import Floats
+from yourcast.inference.effects.conditional import Point
+from yourcast.inference.effects.latent import Conditional
+from yourcast.inference.effects.nested import Draws, Integral, Peak
+from yourcast.inference.effects.whitening import Whitening
+from yourcast.inference.metropolis import Proposal
+
+QUARTER_TURN = np.pi / 2  # After which the noise is wholly new.
+WANTED_ACCEPTANCE = 0.85
+THETA_STEPS = 2
+MOST_STEPS = 24
+LEARNING_RATE = 0.15
+
+
+@dataclass(frozen=True)
+class _State:
+    theta: Floats
+    given: Conditional
+    whitening: Whitening
+    noise: Floats
+    point: Point
+    log_density: float
+
+    @classmethod
+    def at(cls, peak: Peak, theta: Floats, noise: Floats) -> "_State":
+        given, gaussian = peak.near(theta, again=True)
+        whitening = Whitening(given.effects, gaussian)
+        point = whitening.point(noise)
+        return cls(theta, given, whitening, noise, point, given.log_density(point, gaussian))
+
+
+def sample(integral: Integral, draws: int, warmup: int, rng: np.random.Generator) -> Draws:
+    """One chain, from a random point of the approximation."""
+    peak, thetas = integral.peak, integral.thetas
+    centre = integral.shares @ thetas
+    spread = (thetas - centre).T * integral.shares @ (thetas - centre) + 1e-4 * np.eye(len(centre))
+    free = np.ones((1, len(centre)), dtype=bool)
+    proposal = Proposal(centre[None], linalg.inv(spread)[None], free, warmup, rng)
+    theta = thetas[rng.choice(len(thetas), p=integral.shares)]
+    given, gaussian = peak.near(theta)
+    state = _State.at(peak, theta, np.zeros(Whitening(given.effects, gaussian).size))
+    angle, kept = QUARTER_TURN / 2, []
+    with np.errstate(over="ignore", invalid="ignore"):  # A diverging proposal is just rejected.
+        for sweep in range(warmup + draws):
+            state, acceptance = _renew_noise(state, angle, rng)
+            for _ in range(THETA_STEPS if len(centre) else 0):
+                state = _renew_theta(state, peak, proposal, rng)
+            if sweep >= warmup:
+                kept.append((state.theta, state.point.effects, state.point.scatter))
+                continue
+            angle = min(angle * np.exp(LEARNING_RATE * (acceptance - WANTED_ACCEPTANCE)), 1.6)
+            proposal.learn(state.theta[None])
+    theta, effects, scatter = (np.array(part)[None] for part in zip(*kept, strict=True))
+    return Draws(theta, effects, scatter if scatter.ndim > 2 else 0.0)
+
+
+def joined(chains: Sequence[Draws]) -> Draws:
+    theta, effects, scatter = zip(*((c.theta, c.effects, c.scatter) for c in chains), strict=True)
+    return Draws(
+        np.concatenate(theta),
+        np.concatenate(effects),
+        np.concatenate(scatter) if np.ndim(scatter[0]) else 0.0,
+    )
+
+
+def _renew_noise(state: _State, angle: float, rng: np.random.Generator) -> tuple[_State, float]:
+    """Turn the noise towards fresh noise: Hamiltonian steps that are exact for the normal part."""
+    whitening, noise, fresh = state.whitening, state.noise, rng.normal(size=len(state.noise))
+    steps = min(ceil(QUARTER_TURN / angle), MOST_STEPS)
+    angle = min(angle, QUARTER_TURN / steps) * rng.uniform(0.8, 1.1)
+    cosine, sine, before = np.cos(angle), np.sin(angle), fresh @ fresh / 2 - state.log_density
+    kick = angle / 2 * (whitening.gradient(state.point) + noise)
+    for _ in range(steps):
+        fresh = fresh + kick
+        noise, fresh = cosine * noise + sine * fresh, cosine * fresh - sine * noise
+        point = whitening.point(noise)
+        kick = angle / 2 * (whitening.gradient(point) + noise)
+        fresh = fresh + kick
+    log_density = state.given.log_density(point, whitening.gaussian)
+    acceptance = _chance(float(before - fresh @ fresh / 2) + log_density)
+    if rng.uniform() < acceptance:
+        state = replace(state, noise=noise, point=point, log_density=log_density)
+    return state, acceptance
+
+
+def _renew_theta(state: _State, peak: Peak, proposal: Proposal, rng: np.random.Generator) -> _State:
+    (theta,), (log_ratio,) = proposal.propose(state.theta[None])
+    if not peak.model.allows(theta):
+        return state
+    try:
+        new = _State.at(peak, theta, state.noise)
+    except np.linalg.LinAlgError:
+        return state
+    return (
+        new if rng.uniform() < _chance(new.log_density - state.log_density + log_ratio) else state
+    )
+
+
+def _chance(log_ratio: float) -> float:
+    return 0.0 if np.isnan(log_ratio) else float(np.exp(min(log_ratio, 0)))

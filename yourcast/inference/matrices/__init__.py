@@ -1,0 +1,1 @@
+"""Matrices with a block for each area, and their Cholesky factors."""

@@ -1,0 +1,1 @@
+"""Gaussian processes of many populations, in covariance form."""

@@ -1,0 +1,1 @@
+"""A regression in every cross section, tied together by penalties."""

@@ -1,0 +1,1 @@
+"""Writing fits and their tables to files."""

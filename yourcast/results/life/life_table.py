@@ -1,0 +1,88 @@
+"""The arithmetic of a life table (Preston, Heuveline and Guillot 2001, chapter 3)."""
+
+import numpy as np
+
+from yourcast.arrays import Floats, Integers
+
+# Coale and Demeny's years lived by those who die at 0 and at 1-4: an intercept and a slope on the
+# infant death rate, and a constant for rates of HIGH_INFANT_RATE or more.
+_YOUNG = {
+    "male": [(0.045, 2.684, 0.330), (1.651, -2.816, 1.352)],
+    "female": [(0.053, 2.800, 0.350), (1.522, -1.518, 1.361)],
+}
+_SEXES = {"m": "male", "male": "male", "males": "male", "men": "male"}
+_SEXES |= {"f": "female", "female": "female", "females": "female", "women": "female"}
+HIGH_INFANT_RATE = 0.107
+INFANTS_SHARE_OF_UNDER_FIVES = 0.75
+MOST_BY_THE_RULE = 0.5  # Of ax times the rate.
+RADIX = 100_000
+
+
+def life_expectancy(rates: Floats, ages: Integers, sex: str) -> Floats:
+    """The years left at the start of each age group, from death rates (..., A).
+
+    ``ages`` are the groups' lower bounds. The last group is open, and is closed by ``1/m``.
+    """
+    _, person_years, surviving = _closed_groups(rates, ages, sex)
+    left = np.empty_like(rates, dtype=float)
+    left[..., -1] = 1 / rates[..., -1]
+    for age in reversed(range(len(ages) - 1)):
+        left[..., age] = person_years[..., age] + surviving[..., age] * left[..., age + 1]
+    return left
+
+
+def life_table(rates: Floats, ages: Integers, sex: str) -> dict[str, Floats]:
+    """The usual columns, each (..., A). Survivors are counted from the first rate that is known."""
+    lived, person_years, surviving = _closed_groups(rates, ages, sex)
+    last = rates[..., -1:]
+    lived, person_years, dying = (
+        np.concatenate(parts, axis=-1)
+        for parts in [(lived, 1 / last), (person_years, 1 / last), (1 - surviving, last / last)]
+    )
+    started = np.logical_or.accumulate(~np.isnan(rates), axis=-1)
+    alive = np.full(rates.shape, float(RADIX))
+    alive[..., 1:] *= np.where(started[..., :-1], surviving, 1).cumprod(axis=-1)
+    left = life_expectancy(rates, ages, sex)
+    return {
+        "mx": rates,
+        "qx": dying,
+        "ax": lived,
+        "lx": alive,
+        "dx": alive * dying,
+        "Lx": alive * person_years,
+        "Tx": alive * left,
+        "ex": left,
+    }
+
+
+def _closed_groups(rates: Floats, ages: Integers, sex: str) -> tuple[Floats, Floats, Floats]:
+    """``ax``, and the years lived and the share surviving for each person who enters a group."""
+    closed, widths = rates[..., :-1], np.diff(ages)
+    lived = _years_lived_by_the_dying(rates, ages, sex)
+    usual = np.minimum(closed, MOST_BY_THE_RULE / lived)
+    person_years = widths / (1 + (widths - lived) * usual)
+    surviving = 1 - person_years * usual
+    # At twice that rate the rule would leave no one alive, so the excess acts as a constant force.
+    if (high := closed > usual).any():
+        rate, width = closed[high], np.broadcast_to(widths, high.shape)[high]
+        surviving[high] = left = surviving[high] * np.exp(width * (usual[high] - rate))
+        person_years[high] = (1 - left) / rate
+        lived[high] = 1 / rate - width * left / (1 - left)
+    return lived, person_years, surviving
+
+
+def _years_lived_by_the_dying(rates: Floats, ages: Integers, sex: str) -> Floats:
+    """``ax`` of the closed groups: half their width, but less for the youngest."""
+    lived = np.full_like(rates[..., :-1], np.diff(ages) / 2, dtype=float)
+    rules = _YOUNG[_SEXES[sex.lower()]] if sex.lower() in _SEXES else np.mean([*_YOUNG.values()], 0)
+    first = rates[..., 0]
+    infant, child = (np.where(first < HIGH_INFANT_RATE, a + b * first, c) for a, b, c in rules)
+    bounds = ages[:3].tolist()
+    if bounds[:2] == [0, 1]:
+        lived[..., 0] = infant
+    if bounds == [0, 1, 5]:
+        lived[..., 1] = child
+    if bounds[:2] == [0, 5]:
+        share = INFANTS_SHARE_OF_UNDER_FIVES
+        lived[..., 0] = share * infant + (1 - share) * (1 + child)
+    return lived
