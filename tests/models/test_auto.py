@@ -219,6 +219,22 @@ def test_a_swing_in_rates_past_100_is_not_carried_on():
     assert 0.5 < oldest.rate.iloc[-1] < rate.max()
 
 
+def test_humps_that_the_sexes_share_are_not_carried_on_as_parabolas():
+    labels = {"area": [*"ABCDEF"], "sex": ["female", "male"], "age": [50, 60, 70]}
+    cells = pd.MultiIndex.from_product([*labels.values(), range(1990, 2015)])
+    frame = cells.to_frame(index=False, name=[*labels, "year"])
+    height = frame.area.map(dict(zip("ABCDEF", np.linspace(-0.4, 0.4, 6), strict=True)))
+    log_rate = -10 + 0.08 * frame.age + height * (1 - ((frame.year - 2003) / 12) ** 2)
+    deaths = np.random.default_rng(0).poisson(1e5 * np.exp(log_rate))
+    panel = yc.Panel(frame.assign(exposure=1e5, deaths=deaths))
+    near, far = (
+        yc.Auto().fit(panel, to=to).forecast().query("year == 2034 and age == 50").log_rate
+        for to in (2034, 2100)
+    )
+    np.testing.assert_allclose(near, far, atol=0.01)
+    assert np.ptp(near) < 2  # The parabolas would be 4.5 apart.
+
+
 def test_sexes_do_not_drift_apart_and_are_drawn_together():
     fit = yc.Auto().fit(yc.denmark(age_width=25), to=2212)
     gap = (

@@ -69,16 +69,7 @@ def filled_down(table: Table, names: Collection[str]) -> Table:
     frame, filled = table.frame, {}
     for name in frame.columns.intersection(list(names)):
         if len(frame) and frame[name].count() <= len(frame) / 2 and pd.notna(frame[name].iloc[0]):
-            filled[name] = (
-                frame[name]
-                .iloc[
-                    pd.Series(range(len(frame)))
-                    .where(frame[name].notna().to_numpy())
-                    .ffill()
-                    .astype(int)
-                ]
-                .to_numpy()
-            )
+            filled[name] = frame[name].dropna().to_numpy()[frame[name].notna().cumsum() - 1]
     if not filled:
         return table
     table = table.with_frame(frame.assign(**filled))

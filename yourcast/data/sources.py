@@ -165,6 +165,11 @@ class Reader:
         return columns.mapped(table, self.mapping)
 
 
+def lone_table(path: Path) -> Table:
+    """The first table in a file, with its headers as they came."""
+    return Reader({}, {}, {}, with_exposure=False)._raw(path, path.name)[0]
+
+
 def files_of(path: Path) -> list[Path]:
     """The files that reading a path would open."""
     if path.is_dir():
@@ -174,13 +179,9 @@ def files_of(path: Path) -> list[Path]:
             start = file.read(OPENING_BYTES)
     except OSError:
         return [path]
-    return (
-        hmd.files(path)
-        if hmd.recognises(start)
-        else who.files(path)
-        if who.recognises(start)
-        else [path]
-    )
+    if hmd.recognises(start):
+        return hmd.files(path)
+    return who.files(path) if who.recognises(start) else [path]
 
 
 def _path(source: str | os.PathLike[str]) -> Path:

@@ -67,7 +67,7 @@ def _shapes(processes: Processes, most: int) -> tuple[list[Floats], list[list[fl
     sizes = []
     for (time, age), (size, age_shapes, time_shapes) in defaults.LOCAL.items():
         by_age = processes.age_root(time, age)[:, :age_shapes]
-        by_year = processes.over_time[time][:, :time_shapes]
+        by_year = processes.leading_in_time(time, time_shapes)
         kind = np.einsum("ai,tj->ijat", by_age, by_year).reshape(-1, len(by_age), len(by_year))
         if (most := most - len(kind)) < 0 and shapes:
             break

@@ -29,7 +29,7 @@ class Processes:
         middles = ages + group_widths(ages) / 2
         self.over_age = _age_roots(middles)
         self._under_100 = 1 - _past_100(middles)
-        self.over_time = _time_roots(years, through)
+        self.over_time, self._past = _time_roots(years, through), years <= through
         self.surprise = Product(self.over_age["common"], (years[:, None] - through).clip(0) * 1.0)
         births, cohort = np.unique(years - middles[:, None], return_inverse=True)
         self._cohort = cohort.reshape(len(ages), -1)
@@ -45,6 +45,14 @@ class Processes:
         """Rates past 100 rest on few deaths of doubtful age, so no slope is read into them."""
         root = self.over_age[age]
         return root * self._under_100 if time in (*PERSISTENCE, "arc") else root
+
+    def leading_in_time(self, time: str, count: int) -> Floats:
+        """The chief shapes of the fitted years, (T, count), each with its expected future.
+
+        Those of all the years would fit the past as polynomials do, and overshoot after it.
+        """
+        root = self.over_time[time]
+        return root @ np.linalg.svd(root[self._past], full_matrices=False).Vh[:count].T
 
     def summed(
         self, names: Sequence[tuple[str, str]], variances: Floats
