@@ -69,6 +69,8 @@ CELL_NOISE = 0.015
 SPREAD = 2.5
 POPULATION_SPREAD = 0.7
 COUNTING_SPREAD = 0.2
+# A soft limit on the sds of a population's trends and waves, as a multiple of the others'.
+MOST_RESTLESS = 3.0
 # The sd of the log variances about those learned, in posterior draws.
 DOUBT = 0.2
 # A change in the slope of all areas, that the past gave no sign of. It only widens intervals.

@@ -11,6 +11,7 @@ from yourcast.models.auto import defaults
 # The columns of a population's own multipliers.
 LEVELS, TRENDS, WAVES, SHOCKS, CELLS, COUNTING = range(6)
 GROUPS = {"level": LEVELS, "walk": WAVES, "wave": WAVES}
+WALL = 8  # The power of the penalty on restless populations.
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,13 @@ class Variances:
         x, heavy, precision = self.flat(), is_year.flat() > 0, spread.flat() ** -2
         shape = defaults.SHOCK_DEGREES_OF_FREEDOM / 2
         value = np.where(heavy, shape * (x + np.expm1(-x)), precision * x**2 / 2).sum()
-        return -value, np.where(heavy, shape * np.expm1(-x), -precision * x)
+        slope = np.where(heavy, shape * np.expm1(-x), -precision * x)
+        # Else one jump in a small population's coding makes all its ages wildly uncertain.
+        steepness = self.like(0)
+        steepness.populations[:, [TRENDS, WAVES]] = 1 / np.log(defaults.MOST_RESTLESS**2)
+        excess = (steepness.flat() * x).clip(0)
+        slope -= WALL * excess ** (WALL - 1) * steepness.flat()
+        return -value - (excess**WALL).sum(), slope
 
     def rough_information(self, observations: Floats) -> Floats:
         """About how sharply each is determined, given each population's number of bins.
