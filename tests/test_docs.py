@@ -1,26 +1,43 @@
 import re
+import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
 import yourcast as yc
+from tests.helpers import DANISH_MEN
+from yourcast.cli import VERBS
+from yourcast.cli.shared import MODEL_NAMES
 from yourcast.models.base import Model
+from yourcast.models.catalogue import MODELS
 
 RESULTS = (Model, yc.Panel, yc.Fit)
 ROOT = Path(__file__).parents[1]
-PAGES = [
-    p
-    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if "```python" in p.read_text("utf-8")
-]
+TEXTS = {p.name: p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for code in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        exec(compile(code, page.name, "exec"), names)
+@pytest.mark.parametrize("page", sorted(name for name in TEXTS if "```python" in TEXTS[name]))
+def test_the_code_on_a_page_runs(page, command):
+    """A run file whose first line is a comment with its name is saved under that name."""
+    pd.read_csv(DANISH_MEN).query("year >= 1995").to_csv("deaths.csv", index=False)
+    names = {"__name__": "__main__"}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", TEXTS[page], re.DOTALL):
+        if language == "python":
+            exec(compile(code, page, "exec"), names)
+        elif language == "sh":
+            for line in re.findall(r"^yourcast (.*)", code, re.MULTILINE):
+                outcome = command(*shlex.split(line))
+                assert not outcome.failed, outcome.error
+        elif named := re.match(r"# (\S+\.toml)\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
     pyplot.close("all")
     assert any(isinstance(value, RESULTS) for value in names.values())
+
+
+def test_the_reference_and_the_help_leave_nothing_out():
+    assert set(re.findall(r"::: yourcast\.(\w+)\n", TEXTS["api.md"])) == set(yc.__all__)
+    assert set(re.findall(r"\| `yourcast (\w+)", TEXTS["command.md"])) == set(VERBS)
+    assert re.split(r", | or ", MODEL_NAMES) == list(MODELS)
+    assert [name for name in MODELS if f"`{name}`" not in TEXTS["models.md"]] == []
