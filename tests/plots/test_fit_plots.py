@@ -87,3 +87,16 @@ def test_labels_stay_text_even_on_one_cell(kind):
 def test_bad_arguments_are_named(fit, kind, options, message):
     with pytest.raises(yc.YourcastError, match=message):
         plot(fit, kind, **options)
+
+
+def test_effects_are_those_of_the_tables(fit):
+    apc = yc.APC(effects=["age", "period"]).fit(small_panel(areas=2, missing=0))
+    shown = {panel.get_title(): panel for panel in plot(apc, "effects", area="Simland 2").axes}
+    table, panel = apc.period_effects.query("area == 'Simland 2'"), shown["Period: effect"]
+    assert_allclose(panel.lines[0].get_xydata(), table[["year", "effect"]])
+    highest = panel.collections[0].get_paths()[0].vertices[:, 1].max()
+    assert highest == pytest.approx((table.effect + 1.95996 * table.effect_sd).max(), rel=1e-4)
+    two = plot(yc.LeeCarter(components=2).fit(small_panel(missing=0)), "effects").axes
+    assert len(two) == 5
+    with pytest.raises(yc.YourcastError, match="no effects of age"):
+        plot(fit, "effects")

@@ -70,6 +70,7 @@ def test_two_commands_give_life_expectancy_and_a_page_that_stands_alone(command,
         "life_expectancy": fit.life_expectancy([0, 65], close="kannisto", **draws),
         "life_table": fit.life_table(close="kannisto", **draws),
         "standardised_rates": fit.standardised_rates({0: 3, 50: 1}, **draws),
+        **{f"model_{name}": getattr(fit, name) for name in fit._extra_names()},
     }.items():
         pd.testing.assert_frame_equal(pd.read_csv(f"out/{name}.csv"), expected, check_dtype=False)
     found = Page(Path("out/report.html").read_text("utf-8"))
@@ -77,7 +78,7 @@ def test_two_commands_give_life_expectancy_and_a_page_that_stands_alone(command,
     last = f"{fit.life_expectancy(close='kannisto', draws=0).life_expectancy.iloc[-1]:.1f}"
     assert last in found.text
     assert f"{last} in 2020" in printed
-    assert [own["src"][:15] for _, own in found.tags if "src" in own] == ["data:image/png;"] * 4
+    assert [own["src"][:15] for _, own in found.tags if "src" in own] == ["data:image/png;"] * 5
     links = [own["href"] for _, own in found.tags if "href" in own]
     assert all(link.startswith(("#", "data:")) or Path("out", link).is_file() for link in links)
 

@@ -75,6 +75,7 @@ class Contents:
             self.tables[LIFE_TABLE] = self._longevity.life_table(request.everything)
         if LIFE_TABLE in self.tables:
             self.tables = {LIFE_EXPECTANCY: _expectancies(self.tables[LIFE_TABLE]), **self.tables}
+        self.tables |= {f"model_{name}": getattr(fit, name) for name in fit._extra_names()}
         self._add_trend_charts()
 
     @property

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from yourcast.data.cells import LABELS, describe
 from yourcast.plots import trends
 from yourcast.report.contents import DEATHS, LIFE_EXPECTANCY, RATES, Contents
-from yourcast.results.figures import plot_population
+from yourcast.results.figures import effect_names, plot_population
 from yourcast.results.sums import Population
 
 DPI = 110
@@ -59,8 +59,9 @@ def _figures(contents: Contents, largest: list[Population]) -> Iterator[tuple[st
             figure = trends.draw_small_multiples(table, measure, by, len(names), through, Figure())
             yield f"{by.capitalize()}s side by side", figure
     fitted = set(contents.request.populations)
+    views = VIEWS | ({"effects": "Effects"} if effect_names(contents.fit) else {})
     for population in [labels for labels in largest if labels in fitted][:POPULATIONS_DRAWN]:
-        for kind, view in VIEWS.items():
+        for kind, view in views.items():
             figure = plot_population(contents.request, population, kind, Figure())
             own = " (before scaling)" * (population[2] in contents.request.scaled_causes)
             yield f"{view}: {describe(*population)}{own}", figure

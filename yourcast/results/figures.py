@@ -10,23 +10,26 @@ from matplotlib.figure import Figure
 
 from yourcast import settings
 from yourcast.data.cells import LABELS, describe
+from yourcast.design.cohorts import SCALES
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
 from yourcast.plots import trends
 from yourcast.plots.cells import Cells
+from yourcast.plots.effects import draw_effects
 from yourcast.plots.forecast import draw_population
 from yourcast.plots.maps import draw_lexis, draw_residuals
 from yourcast.results.request import Request
 from yourcast.results.selection import Labels, Selection
 from yourcast.results.standards import StandardPopulation
 from yourcast.results.sums import Population, is_total
+from yourcast.results.surface import stack
 
 if TYPE_CHECKING:
     from yourcast.results.fit import Fit
 
 _OF_RATES = ("standard", "ages", "coherent", "draws", "seed")
 _OPTIONS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(["both", "time", "age", "lexis", "residuals"], ()),
+    **dict.fromkeys(["both", "time", "age", "lexis", "residuals", "effects"], ()),
     "life_expectancy": ("age", "cohort", "close", "sum_causes", "draws", "seed"),
     "areas": _OF_RATES,
     "causes": _OF_RATES,
@@ -64,6 +67,8 @@ def plot_population(
     fit, (area, *rest) = request.fit, population
     grids = request.sampling.grids
     index = next(i for i, g in enumerate(grids) if [g.sex, g.cause] == rest and area in g.areas)
+    if kind == "effects":
+        return _effects(request, index, population, figure)
     table = fit._table([request.sampling.surface(index)])
     if not (rows := table["area"] == area).any():
         raise YourcastError(f"{describe(*population)} has no forecast.\nSee the fit's summary().")
@@ -77,6 +82,34 @@ def plot_population(
         if kind == "residuals"
         else draw_population(cells, kind, figure)
     )
+
+
+def effect_names(fit: "Fit") -> dict[str, str]:
+    """The fit's tables of effects, by their scales."""
+    return {scale: name for scale in SCALES if (name := f"{scale}_effects") in fit._extra_names()}
+
+
+def _effects(request: Request, index: int, population: Population, figure: Figure | None) -> Figure:
+    surface, tables = request.sampling.surface(index), {}
+    for scale, name in effect_names(request.fit).items():
+        rows = stack([(surface.grid, surface.extras[name])])
+        rows = rows[rows["area"] == population[0]].drop(columns=list(LABELS))
+        tables[scale] = _side_by_side(rows) if "component" in rows else rows
+    if not tables:
+        raise YourcastError(
+            "This model has no effects of age, period or cohort.\nChoose another kind of plot."
+        )
+    return draw_effects(tables, describe(*population), request.fit.through, figure)
+
+
+def _side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
+    """Columns for each component, without those that only repeat the first's."""
+    axis = rows.columns.drop("component")[0]
+    wide = rows.pivot(index=axis, columns="component").T.drop_duplicates().T
+    names = wide.columns.get_level_values(0)
+    numbered = zip(wide.columns, names.duplicated(keep=False), strict=True)
+    wide.columns = [f"{name}_{number}" if several else name for (name, number), several in numbered]
+    return wide.reset_index()
 
 
 def _life_expectancy(

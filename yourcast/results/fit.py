@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import Dataset
 
+PopulationPlot = Literal["both", "time", "age", "lexis", "residuals", "effects"]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
@@ -200,7 +202,7 @@ class Fit:
         """
         if not self._surfaces[0].chains:
             raise YourcastError(
-                "This model has no chains.\nUse draws() for sample paths, or fit a Gibbs model."
+                "This model has no chains.\nUse draws() for sample paths, or fit a model by MCMC."
             )
         return {
             name: stack_draws([(s.grid, s.extras[name], s.chains[name]) for s in self._surfaces])[1]
@@ -222,9 +224,7 @@ class Fit:
 
     def plot(
         self,
-        kind: Literal[
-            "both", "time", "age", "lexis", "residuals", "life_expectancy", "areas", "causes"
-        ] = "both",
+        kind: PopulationPlot | Literal["life_expectancy", "areas", "causes"] = "both",
         *,
         area: Labels = None,
         sex: Labels = None,
@@ -236,9 +236,9 @@ class Fit:
 
         Args:
             kind: For one population, log mortality over ``"time"``, its ``"age"`` profiles or
-                ``"both"``, a ``"lexis"`` heat map, or ``"residuals"`` by age, year and cohort. For
-                the sexes together, ``"life_expectancy"``, or standardised rates in a panel for each
-                of the ``"areas"`` or ``"causes"``.
+                ``"both"``, a ``"lexis"`` heat map, ``"residuals"`` by age, year and cohort, or a
+                model's ``"effects"`` of those. For the sexes together, ``"life_expectancy"``, or
+                standardised rates in a panel for each of the ``"areas"`` or ``"causes"``.
             area, sex, cause: What to draw. Where there is room for only one, it is the first that
                 matches, and the title names it.
             options: For the last three kinds, arguments of `life_expectancy` or of
