@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.special import gammaincinv, logsumexp, ndtri, softmax
-from scipy.stats import multivariate_t, qmc
 
 from yourcast.arrays import Floats, Integers
 from yourcast.inference.metropolis import DEGREES_OF_FREEDOM, curvature
@@ -24,6 +23,8 @@ def explore(
     Each round's points are quasi-random, from a t fitted to all the earlier ones. All are weighed
     against the mixture of the rounds' ts.
     """
+    from scipy.stats import multivariate_t, qmc  # Slow to import, and few runs need it.
+
     size = len(peak)
     if not size:
         only = np.array([log_density(peak)])
