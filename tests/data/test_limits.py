@@ -10,6 +10,7 @@ import pytest
 import yourcast as yc
 from tests.data.tables import clean
 from yourcast.data import limits
+from yourcast.data.formats import delimited
 
 
 @pytest.mark.parametrize("typed", [19870, 2901, 198])
@@ -70,3 +71,13 @@ def test_each_limit_is_applied(limit, name, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, limit, 5)
     with pytest.raises(yc.YourcastError, match="too large: it has more than 5 "):
         yc.read(tmp_path / name)
+
+
+def test_a_file_read_in_pieces_is_the_same(tmp_path, monkeypatch):
+    rows = [f"0101,{age},{year},{age + 1},1000.5" for age in range(4) for year in range(2000, 2004)]
+    rows[9:11] = ["", rows[9].replace(",3,", ",Suppressed,"), rows[10].replace(",3,", ',"1,234",')]
+    (tmp_path / "d.csv").write_text("\n".join(["area,age,year,deaths,exposure", *rows]))
+    whole = yc.read(tmp_path / "d.csv").to_frame()
+    monkeypatch.setattr(delimited, "ROWS_AT_A_TIME", 3)
+    assert yc.read(tmp_path / "d.csv").to_frame().equals(whole)
+    assert whole["deaths"].fillna(-1).tolist()[8:13] == [3, -1, 1234, 3, 4]

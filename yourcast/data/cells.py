@@ -59,7 +59,8 @@ def tidy(table: Table) -> tuple[Table, dict[str, str]]:
     frame, notes = totals.without_label_totals(frame, table.name)
     table = _with_deaths_from_rates(table.with_frame(frame, *notes))
     _refuse_vast_grids(table)
-    return table.with_frame(table.frame.reset_index(drop=True)), text
+    table.frame.index = pd.RangeIndex(len(table.frame))  # The frame is ours, and may be large.
+    return table, text
 
 
 def checked(table: Table) -> tuple[Table, dict[str, str]]:
@@ -87,7 +88,7 @@ def checked(table: Table) -> tuple[Table, dict[str, str]]:
             row = int(np.argmax(unreadable))
             columns[name] = table.frame[name].to_numpy()
             text[name] = f"'{table.frame[name].iloc[row]}'{table.where([row])}"
-    frame = pd.DataFrame(columns, index=table.frame.index)
+    frame = pd.DataFrame(columns, index=table.frame.index, copy=False)
     if "age" in given:
         frame, found = totals.without_nested_ages(frame, table.name)
         notes += found

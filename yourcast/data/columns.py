@@ -9,6 +9,7 @@ from yourcast.data.vocabulary import COLUMNS, MEASURES, column_meaning, scale_in
 from yourcast.messages import Note
 
 OURS = (*COLUMNS, "rate")
+_ROWS_TO_JUDGE = 10_000
 
 
 def header_for(wanted: str, headers: Collection[str]) -> str | None:
@@ -68,7 +69,8 @@ def filled_down(table: Table, names: Collection[str]) -> Table:
     """Repeat labels that are written only where they change, as under merged cells."""
     frame, filled = table.frame, {}
     for name in frame.columns.intersection(list(names)):
-        if len(frame) and frame[name].count() <= len(frame) / 2 and pd.notna(frame[name].iloc[0]):
+        start = frame[name].iloc[:_ROWS_TO_JUDGE]
+        if start.hasnans and pd.notna(start.iloc[0]) and frame[name].count() <= len(frame) / 2:
             filled[name] = frame[name].dropna().to_numpy()[frame[name].notna().cumsum() - 1]
     if not filled:
         return table

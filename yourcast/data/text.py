@@ -57,12 +57,14 @@ def decode(content: bytes, name: str) -> tuple[str, tuple[Note, ...]]:
         text = content.decode(encoding, errors="replace")
         advice = "if names look wrong, save it as UTF-8"
         notes.append(Note(f"{name} is not UTF-8 and was read as {encoding}; {advice}", (), True))
-    if 0 < text.count("\0") < len(text) / 100:
+    if "\0" in text and text.count("\0") < len(text) / 100:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise YourcastError(f"{name}: line {line} has a NUL character.\nRemove it.")
     if "\0" in text or "\ufffd" in text[:200]:
         raise YourcastError(f"{name} is not a text file.\nSave it as CSV, in UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), tuple(notes)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a"), tuple(notes)
 
 
 def read_bytes(path: Path) -> bytes:

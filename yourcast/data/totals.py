@@ -15,7 +15,7 @@ from yourcast.messages import Note, counted
 def without_margins(table: Table) -> Table:
     """Drop the rows for all ages or years, and those of unknown age or year."""
     keys = [name for name in ("age", "year") if name in table.frame]
-    if all(pd.api.types.is_integer_dtype(table.frame[name]) for name in keys):
+    if all(table.frame[n].dtype.kind in "iuf" and not table.frame[n].hasnans for n in keys):
         return table
     total, unknown, blank = np.zeros((3, len(table.frame)), dtype=bool)
     for name in keys:

@@ -3,9 +3,11 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from yourcast.data import limits
@@ -19,14 +21,31 @@ from yourcast.errors import YourcastError
 SPACES = " "
 DELIMITERS = (",", ";", "\t", "|", SPACES)
 LONGEST_LINE = 100_000
+ROWS_AT_A_TIME = 500_000
 _RULE = re.compile(r'^"?---"?[,;\t]*$', re.M)
+
+
+@dataclass
+class _Body(io.TextIOBase):
+    """``lead`` and then part of a text, as a file, without a copy of it."""
+
+    text: str
+    start: int
+    stop: int
+    lines: int
+    lead: str = ""
+
+    def read(self, size: int | None = -1) -> str:
+        end = self.stop if size is None or size < 0 else min(self.start + size, self.stop)
+        piece, self.lead, self.start = self.lead + self.text[self.start : end], "", end
+        return piece
 
 
 def read_table(content: bytes, name: str, mapped: Collection[str] = ()) -> Table:
     """The table in a file, with its headers as they came. ``mapped`` are some that it may have."""
     text, notes = decode(content, name)
     lines = _first_lines(text)
-    if not text.strip(" \n\t,;"):
+    if not re.search(r"[^ \n\t,;]", text):
         raise YourcastError(f"{name} is empty.\nIt needs a header, and a row for each cell.")
     first, delimiter = _find_header(lines, mapped)
     headers, at = outline.header_cells(
@@ -38,17 +57,18 @@ def read_table(content: bytes, name: str, mapped: Collection[str] = ()) -> Table
     if _has_row_names(headers, lines[at + 1 : at + 4], delimiter):
         headers = ["", *headers]
     names = column_names(headers, name)
-    body = text[start:stop]
-    limits.refuse_above(limits.MOST_ROWS, body.count("\n"), name, "lines")
+    body = _Body(text, start, stop, text.count("\n", start, stop) + 1)
+    limits.refuse_above(limits.MOST_ROWS, body.lines, name, "lines")
 
     # Commas between fields mean decimal points. Otherwise the numbers themselves must tell.
     labels = [header for header in names if outline.holds_labels(header, mapped)]
-    plain = delimiter != ";" and (delimiter == "," or "," not in body)
+    plain = delimiter != ";" and (delimiter == "," or text.find(",", start, stop) < 0)
     frame = _parse(name, body, at + 1, delimiter, names, labels if plain else names)
     frame = outline.without_filler(frame)
     keys = [h for h in frame if column_meaning(h) in ("area", "sex", "cause", "age", "year")]
     usual = {",": ".,", ";": ""}.get(delimiter, ".")
-    decimal = decimal_mark(frame.drop(columns=keys), usual, name, "line")
+    texts = [h for h in frame if h not in keys and frame[h].dtype == object]
+    decimal = decimal_mark(frame[texts], usual, name, "line")
     if decimal == "," and plain:
         frame = outline.without_filler(_parse(name, body, at + 1, delimiter, names, names))
     title = " ".join(filter(None, (f for line in lines[:first] for f in _fields(line, delimiter))))
@@ -104,7 +124,9 @@ def _footer(
     text: str, start: int, delimiter: str, width: int
 ) -> tuple[int, tuple[tuple[int, str], ...]]:
     """Where the rows stop, and the numbered lines of text after them."""
-    stop, remarks = len(text.rstrip()), list[tuple[int, str]]()
+    stop, remarks = len(text), list[tuple[int, str]]()
+    while stop and text[stop - 1].isspace():  # Stripping would copy the text.
+        stop -= 1
     number = text.count("\n", 0, stop) + 1
     # CDC WONDER rules its notes off, and some of them look like rows.
     rule = _RULE.search(text, max(start, stop - LONGEST_LINE))
@@ -122,15 +144,15 @@ def _footer(
 
 
 def _parse(
-    name: str, body: str, offset: int, delimiter: str, names: list[str], as_text: Sequence[str]
+    name: str, body: _Body, offset: int, delimiter: str, names: list[str], as_text: Sequence[str]
 ) -> pd.DataFrame:
     spare = "\0spare"  # Takes a trailing delimiter, and shows up a row that is too long.
     remedy = f"Put quotes round any value that contains {delimiter!r}."
     # The first row fixes the width, which pandas would otherwise take from the data.
     ruler = delimiter.join(['""'] * (len(names) + 1))
     try:
-        frame = pd.read_csv(
-            io.BytesIO(f"{ruler}\n{body}".encode()),
+        with pd.read_csv(
+            replace(body, lead=f"{ruler}\n"),
             sep=r"\s+" if delimiter == SPACES else delimiter,
             names=[*names, spare],
             dtype=dict.fromkeys(as_text, object),
@@ -139,7 +161,9 @@ def _parse(
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-        )
+            chunksize=ROWS_AT_A_TIME,
+        ) as chunks:
+            frame = _stacked(chunks, most_rows=body.lines + 1)
     except pd.errors.ParserError as error:
         if found := re.search(r"fields in line (\d+)", str(error)):
             problem = f"line {int(found[1]) + offset - 1} has more values than the header"
@@ -151,3 +175,20 @@ def _parse(
         problem = f"line {overflow.index[0]} has more values than the header"
         raise YourcastError(f"{name}: {problem}.\n{remedy}")
     return frame.iloc[1:]
+
+
+def _stacked(chunks: Iterable[pd.DataFrame], most_rows: int) -> pd.DataFrame:
+    """Columns of floats or of objects, filled in place, since concatenating doubles the memory."""
+    columns: dict[str, np.ndarray] = {}
+    rows = 0
+    for chunk in chunks:
+        for name, values in chunk.items():
+            kind = float if values.dtype.kind in "iuf" else object
+            if name not in columns:
+                columns[name] = np.empty(most_rows, kind)
+            elif kind is object:
+                columns[name] = columns[name].astype(object, copy=False)
+            columns[name][rows : rows + len(chunk)] = values.to_numpy(kind)
+        rows += len(chunk)
+    series = {n: pd.Series(x[:rows], dtype=x.dtype, copy=False) for n, x in columns.items()}
+    return pd.DataFrame(series, copy=False)

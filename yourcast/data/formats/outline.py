@@ -87,7 +87,11 @@ def holds_labels(header: str, mapped: Collection[str]) -> bool:
 
 def without_filler(frame: pd.DataFrame) -> pd.DataFrame:
     """Drop blank rows, comments, repeats of the header, and blank columns without a name."""
-    filled = frame.notna().sum(axis=1).to_numpy(copy=True)
+    filled = np.zeros(len(frame), dtype=np.int16)
+    # Only counts up to two matter, and columns of numbers are the quickest to search.
+    for _, column in sorted(frame.items(), key=lambda item: item[1].dtype == object):
+        doubtful = filled < 2
+        filled[doubtful] += pd.notna(column.to_numpy()[doubtful])
     for row in np.flatnonzero(filled == 1):
         text = str(frame.iloc[row].dropna().iloc[0]).strip()
         filled[row] = bool(text) and not text.startswith("#")
@@ -95,7 +99,8 @@ def without_filler(frame: pd.DataFrame) -> pd.DataFrame:
     if len(names) == 2 and all(frame[name].dtype == object for name in names):
         filled[(frame[names] == names).all(axis=1)] = 0
     frame = frame if filled.all() else frame[filled > 0]
-    return frame.drop(columns=[n for n in frame if is_unnamed(n) and frame[n].isna().all()])
+    blank = [name for name in frame if is_unnamed(name) and frame[name].isna().all()]
+    return frame.drop(columns=blank) if blank else frame
 
 
 def without_units(table: Table) -> Table:
