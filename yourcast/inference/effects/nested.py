@@ -13,6 +13,7 @@ from yourcast.inference.effects.conditional import Gaussian, Point
 from yourcast.inference.effects.corrections import draws_about
 from yourcast.inference.effects.importance import effective_size, explore, resample
 from yourcast.inference.effects.latent import Conditional, LatentModel
+from yourcast.inference.effects.predictor import Predictor
 from yourcast.inference.laplace import Unconverged
 
 MOST_ROUNDS = 60
@@ -24,6 +25,7 @@ TOLERANCE = 1e-3  # In log rate. Newton's last step leaves an error of about its
 TOLERANCE_AT_POINTS = 1e-2
 SAMPLE_SIZES = (100, 500)  # The larger, if the rough density proves far out.
 EFFECTIVE_SAMPLE = 75
+MOST_POINTS_DRAWN = 150
 SAME_PEAK = 0.5
 NEGLIGIBLE_PEAK = 3.0  # In log density below the highest.
 
@@ -90,13 +92,14 @@ class Peak:
 
         With ``again``, a product is linearised a second time, where that step ends.
         """
-        given, effects = self.model.given(theta), self.point.effects
+        given = self.model.given(theta)
         model = given.effects
         working = model.counts.working(self._fitted)
-        for _ in range(2 if again and not model.predictor.is_linear else 1):
+        gaussian = Gaussian(replace(model, predictor=self._tangent), *working, self.point.effects)
+        if again and not model.predictor.is_linear:
+            effects = gaussian.mean.effects
             tangent = replace(model, predictor=model.predictor.linearised(effects))
             gaussian = Gaussian(tangent, *working, effects)
-            effects = gaussian.mean.effects
         return given, gaussian
 
     def rough_density(self, theta: Floats) -> float:
@@ -108,6 +111,10 @@ class Peak:
         except np.linalg.LinAlgError:
             return -np.inf
         return replace(given, effects=gaussian.model).log_density(gaussian.mean, gaussian)
+
+    @cached_property
+    def _tangent(self) -> Predictor:
+        return self.model.predictor.linearised(self.point.effects)
 
     @cached_property
     def _fitted(self) -> Floats:
@@ -172,7 +179,11 @@ class Integral:
 
     def draws(self, n: int, rng: np.random.Generator) -> Draws:
         """Independent pairs of opposite draws, as one chain."""
-        chosen, pairs = resample(self.shares, -(-n // 2), rng)
+        shares = self.shares
+        if len(shares) > MOST_POINTS_DRAWN:  # Each costs two factorisations.
+            kept, times = resample(shares, MOST_POINTS_DRAWN, rng)
+            shares = np.bincount(kept, times / MOST_POINTS_DRAWN).astype(float)
+        chosen, pairs = resample(shares, -(-n // 2), rng)
         points = [self._draws(i, count, rng) for i, count in zip(chosen, pairs, strict=True)]
         order = rng.permutation(2 * pairs.sum())[None, :n]
         scatter = [point.scatter for point in points]
