@@ -1,3 +1,4 @@
+import os
 import sys
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ import pytest
 from yourcast.cli import main
 
 matplotlib.use("Agg")
+# The tests already run on every core. Their processes inherit this.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @dataclass
