@@ -188,7 +188,9 @@ def test_a_folder_of_r_yourcast():
 
 def test_r_objects():
     names = pd.DataFrame({"code": list(CODES.values()), "name": list(CODES)})
-    prepared = {"data": dict(sections()), "index.code": "ggggaatttt", "G.names": names}
+    # rdata cannot write row names in pandas's own type for text.
+    tables = {code: table.set_axis(table.index.astype(object)) for code, table in sections()}
+    prepared = {"data": tables, "index.code": "ggggaatttt", "G.names": names}
     rdata.write_rda("d.RData", {"prepared": prepared})
     assert_same(yc.read("d.RData"), SECTIONS)
     rdata.write_rds("d.rds", SECTIONS)

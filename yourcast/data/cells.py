@@ -94,7 +94,10 @@ def checked(table: Table) -> tuple[Table, dict[str, str]]:
         notes += found
     table = table.with_frame(frame, *notes)
     _refuse_negative(table, COUNTS)
-    return table.with_frame(frame.take(_order_of_distinct_cells(table, list(text)))), text
+    order = _order_of_distinct_cells(table, list(text))
+    # This is the one copy of the user's columns. `frame.take` makes none if they are in order.
+    ordered = {name: values.array.take(order) for name, values in frame.items()}
+    return table.with_frame(pd.DataFrame(ordered, index=frame.index[order], copy=False)), text
 
 
 def missing_marks(table: Table, name: str, missing: np.ndarray) -> list[Note]:
