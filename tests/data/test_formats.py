@@ -187,15 +187,16 @@ def test_a_folder_of_r_yourcast():
 
 
 def test_r_objects():
-    names = pd.DataFrame({"code": list(CODES.values()), "name": list(CODES)})
-    # rdata cannot write row names in pandas's own type for text.
+    # rdata cannot write pandas's own type for text.
+    names = pd.DataFrame({"code": list(CODES.values()), "name": list(CODES)}, dtype=object)
     tables = {code: table.set_axis(table.index.astype(object)) for code, table in sections()}
+    long = SECTIONS.astype(dict.fromkeys(SECTIONS.select_dtypes(exclude="number"), object))
     prepared = {"data": tables, "index.code": "ggggaatttt", "G.names": names}
     rdata.write_rda("d.RData", {"prepared": prepared})
     assert_same(yc.read("d.RData"), SECTIONS)
-    rdata.write_rds("d.rds", SECTIONS)
+    rdata.write_rds("d.rds", long)
     assert_same(yc.read("d.rds"), SECTIONS)
-    rdata.write_rda("d.RData", {"a": SECTIONS, "b": SECTIONS})
+    rdata.write_rda("d.RData", {"a": long, "b": long})
     with pytest.raises(yc.YourcastError, match="holds a, b"):
         yc.read("d.RData")
 
