@@ -89,6 +89,8 @@ def test_two_commands_give_life_expectancy_and_a_page_that_stands_alone(command,
         (["out", "--coherent"], "needs a forecast of all causes together"),
     ]:
         assert message in command("report", *flags).error
+    again = command("forecast", DANISH_MEN, "--model", "map", "--plots", 0, "--out", "out")
+    assert "report.html and its tables are of an earlier run" in again.out
 
 
 def test_the_charts_carry_the_tables_numbers(report):

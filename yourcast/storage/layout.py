@@ -5,6 +5,7 @@ from pathlib import Path
 FIT = "fit.yourcast"
 BLOCKS = "fit-blocks"
 BLOCK_SUFFIX = ".block"
+PAGE = "report.html"
 
 
 def block_path(folder: Path, name: str) -> Path:

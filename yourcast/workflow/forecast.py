@@ -13,7 +13,7 @@ from yourcast.results.files.saving import content_of
 from yourcast.results.files.streaming import gather, require_format
 from yourcast.results.fit import Fit
 from yourcast.storage.kept import KeptBlocks
-from yourcast.storage.layout import BLOCKS, FIT
+from yourcast.storage.layout import BLOCKS, FIT, PAGE
 from yourcast.workflow.csv_file import write_csv
 from yourcast.workflow.folder import (
     Written,
@@ -68,6 +68,8 @@ def run_forecast(run: Run) -> Written:
     if done.resumed:
         blocks = counted(len(done.blocks), "block")
         summary += f"\n\nReused {done.resumed:,} of {blocks} from an earlier run."
+    if (run.out / PAGE).exists():
+        summary += f"\n\n{PAGE} and its tables are of an earlier run, so run yourcast report again."
     return Written(summary, run.out, files, complete=not fit._failures)
 
 

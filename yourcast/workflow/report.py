@@ -11,13 +11,12 @@ from yourcast.report.contents import Contents, Options
 from yourcast.report.overview import headlines
 from yourcast.report.page import render
 from yourcast.results.standards import STANDARDS
+from yourcast.storage.layout import PAGE
 from yourcast.storage.loading import load
 from yourcast.workflow.csv_file import write_csv
 from yourcast.workflow.folder import Written, output_folder
 from yourcast.workflow.run_file import load_run
 from yourcast.workflow.standard_file import read_standard
-
-PAGE = "report.html"
 
 
 def run_report(source: Path, options: Options, out: Path | None = None) -> Written:
