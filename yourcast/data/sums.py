@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from yourcast.arrays import Floats
+from yourcast.data.cells import ORDER
 from yourcast.data.vocabulary import CELL, COUNTS
 from yourcast.messages import Note, counted
 
@@ -18,7 +19,7 @@ def add_up(
     A sum is unknown unless all of its parts are known. Other numbers are averaged, weighted by
     exposure where there is some, and text is kept where the parts agree.
     """
-    keys = [name for name in ("sex", "cause", "area", "age", "year") if name in frame]
+    keys = [name for name in ORDER if name in frame]
     cell = frame.groupby(keys, observed=True).ngroup().to_numpy()
     order = np.argsort(cell, kind="stable")
     starts = np.flatnonzero(np.diff(cell[order], prepend=-1))

@@ -1,4 +1,4 @@
-"""Where the fit is in the output folder of a forecast."""
+"""Where the fit and its report are in the output folder of a forecast."""
 
 from pathlib import Path
 

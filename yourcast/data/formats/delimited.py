@@ -15,7 +15,7 @@ from yourcast.data.formats import outline
 from yourcast.data.numerals import decimal_mark
 from yourcast.data.table import Table, as_text, column_names
 from yourcast.data.text import decode
-from yourcast.data.vocabulary import column_meaning
+from yourcast.data.vocabulary import CELL, column_meaning
 from yourcast.errors import YourcastError
 
 SPACES = " "
@@ -65,7 +65,7 @@ def read_table(content: bytes, name: str, mapped: Collection[str] = ()) -> Table
     plain = delimiter != ";" and (delimiter == "," or text.find(",", start, stop) < 0)
     frame = _parse(name, body, at + 1, delimiter, names, labels if plain else names)
     frame = outline.without_filler(frame)
-    keys = [h for h in frame if column_meaning(h) in ("area", "sex", "cause", "age", "year")]
+    keys = [h for h in frame if column_meaning(h) in CELL]
     usual = {",": ".,", ";": ""}.get(delimiter, ".")
     texts = [h for h in frame if h not in keys and frame[h].dtype == object]
     decimal = decimal_mark(frame[texts], usual, name, "line")

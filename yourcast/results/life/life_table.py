@@ -3,6 +3,7 @@
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
+from yourcast.data.vocabulary import standard_sexes
 
 # Coale and Demeny's years lived by those who die at 0 and at 1-4: an intercept and a slope on the
 # infant death rate, and a constant for rates of HIGH_INFANT_RATE or more.
@@ -10,8 +11,6 @@ _YOUNG = {
     "male": [(0.045, 2.684, 0.330), (1.651, -2.816, 1.352)],
     "female": [(0.053, 2.800, 0.350), (1.522, -1.518, 1.361)],
 }
-_SEXES = {"m": "male", "male": "male", "males": "male", "men": "male"}
-_SEXES |= {"f": "female", "female": "female", "females": "female", "women": "female"}
 HIGH_INFANT_RATE = 0.107
 INFANTS_SHARE_OF_UNDER_FIVES = 0.75
 MOST_BY_THE_RULE = 0.5  # Of ax times the rate.
@@ -74,7 +73,8 @@ def _closed_groups(rates: Floats, ages: Integers, sex: str) -> tuple[Floats, Flo
 def _years_lived_by_the_dying(rates: Floats, ages: Integers, sex: str) -> Floats:
     """``ax`` of the closed groups: half their width, but less for the youngest."""
     lived = np.full_like(rates[..., :-1], np.diff(ages) / 2, dtype=float)
-    rules = _YOUNG[_SEXES[sex.lower()]] if sex.lower() in _SEXES else np.mean([*_YOUNG.values()], 0)
+    (sex,) = standard_sexes([sex])
+    rules = _YOUNG[sex] if sex in _YOUNG else np.mean([*_YOUNG.values()], 0)
     first = rates[..., 0]
     infant, child = (np.where(first < HIGH_INFANT_RATE, a + b * first, c) for a, b, c in rules)
     bounds = ages[:3].tolist()
