@@ -240,3 +240,10 @@ def test_the_marginal_likelihood_does_not_depend_on_the_horizon():
 def test_smooth_rates_of_strata_have_draws():
     result = fit(yc.CorrelatedAPC(rates="smooth", **QUICK), known.strata())
     np.testing.assert_allclose(result.draws(600).mean(axis=1), result.forecast()["log_rate"], 1e-5)
+
+
+@pytest.mark.parametrize("given", [False, 0, ""])
+def test_only_an_empty_list_means_no_heterogeneity(given):
+    assert yc.BayesAPC(heterogeneity=[]).heterogeneity == ()
+    with pytest.raises(yc.YourcastError, match="heterogeneity cannot be"):
+        yc.BayesAPC(heterogeneity=given)

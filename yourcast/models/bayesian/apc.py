@@ -75,7 +75,8 @@ class BayesAPC(BayesianFamily):
         settings.flag("overdispersion", self.overdispersion)
         settings.choice("likelihood", self.likelihood, get_args(Likelihood))
         given = self.heterogeneity
-        scales = settings.choices("heterogeneity", given, SCALES) if given else ()
+        is_empty = isinstance(given, list | tuple) and not given
+        scales = () if is_empty else settings.choices("heterogeneity", given, SCALES)
         settings.assign(self, heterogeneity=scales)
         if self.periods_per_age_group is not None:
             width = settings.whole("periods_per_age_group", self.periods_per_age_group, least=1)
