@@ -24,7 +24,7 @@ from yourcast.models.base import Model
 from yourcast.models.classical.apc.model import APC
 from yourcast.parallel import Workers
 from yourcast.results.fit import Fit
-from yourcast.results.intervals import LARGEST_LOG, TAILS, forecast_table
+from yourcast.results.intervals import LARGEST_LOG, TAILS, forecast_table, single_year_sd
 from yourcast.results.surface import Table, stack
 
 SECONDS_PER_ROW = 2e-5
@@ -203,7 +203,7 @@ def _forecasts(fit: Fit) -> pd.DataFrame:
         future = replace(surface, covered=surface.covered & (surface.grid.years > fit.through))
         table = forecast_table(future, is_logarithm=True)
         columns = {"log_rate": surface.log_rate} | {name: table.columns[name] for name in _BOUNDS}
-        columns["spread"] = np.hypot(surface.log_rate_sd, surface.extra_sd)
+        columns["spread"] = single_year_sd(surface, table.columns["expected_deaths"])
         kept = future.covered & surface.grid.present[..., None]
         parts.append((surface.grid, Table(table.axes, columns, kept)))
     return stack(parts)

@@ -117,6 +117,7 @@ class Average(Model):
                 (each("log_rate_sd") ** 2 + (means - mean[..., None]) ** 2) @ shares
             ),
             extra_sd=np.sqrt(each("extra_sd") ** 2 @ shares),
+            dispersion=1 + (each("dispersion") - 1).clip(0) @ shares,
             observed=block.observed(self._formula()),
             paths=MixturePaths(block.grid.shape, shares, tuple(m.paths() for m in members)),
         )

@@ -37,11 +37,13 @@ class Summed(Stratum):
 
     def observed(self) -> Observed:
         def stacked(part: Stratum) -> Floats:
-            deaths, exposure, _ = part.observed()
+            deaths, exposure, *_ = part.observed()
             return np.stack([deaths, exposure, np.ones(deaths.shape)])
 
         deaths, exposure, count = self._sum.add(stacked)
-        return Observed(deaths, exposure / count.clip(1), np.zeros(deaths.shape))
+        return Observed(
+            deaths, exposure / count.clip(1), np.zeros(count.shape), np.ones(count.shape)
+        )
 
 
 class Scaling:

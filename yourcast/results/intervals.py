@@ -7,7 +7,7 @@ from numpy.polynomial import Polynomial
 from scipy.special import digamma, expit, gammainccinv, ndtri, polygamma
 
 from yourcast.arrays import Floats
-from yourcast.results.surface import Surface, Table
+from yourcast.results.surface import Surface, Table, overdispersion_sd
 
 TAILS = {"lower_80": 0.1, "upper_80": 0.9, "lower_95": 0.025, "upper_95": 0.975}
 NEWTON_STEPS = 4
@@ -32,11 +32,17 @@ def forecast_table(surface: Surface, *, is_logarithm: bool) -> Table:
     exposure = np.broadcast_to(exposure, log_rate.shape)
     exposed = (exposure > 0) & surface.covered
     centre = log_rate[exposed] + np.log(exposure[exposed])
-    spread = np.hypot(sd, surface.extra_sd)[exposed]
+    spread = single_year_sd(surface, columns["expected_deaths"])[exposed]
     for name, tail in TAILS.items():
         columns[f"deaths_{name}"] = exposure * 0
         columns[f"deaths_{name}"][exposed] = count_quantile(tail, centre, spread)
     return Table(surface.cells, columns | dict(surface.columns), surface.covered)
+
+
+def single_year_sd(surface: Surface, expected_deaths: Floats) -> Floats:
+    """The sd of a single year's log rate: the posterior's, with overdispersion."""
+    noise = overdispersion_sd(surface.extra_sd, surface.dispersion, expected_deaths)
+    return np.hypot(surface.log_rate_sd, noise)
 
 
 def columns_without_exposure(expected: Floats, spread: Floats) -> dict[str, Floats]:

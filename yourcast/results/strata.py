@@ -19,11 +19,12 @@ LARGEST_LOG = 60.0
 
 
 class Observed(NamedTuple):
-    """Arrays of (C, A, T). ``extra_sd`` is the scatter of a year's log rate, beyond counting."""
+    """Arrays of (C, A, T). ``extra_sd`` and ``dispersion`` are those of a `Surface`."""
 
     deaths: Floats
     exposure: Floats
     extra_sd: Floats
+    dispersion: Floats
 
     def counted_deaths(self) -> Floats:
         """Where no one was at risk, a blank is no deaths."""
@@ -45,7 +46,7 @@ class Stratum(ABC):
     def observed(self) -> Observed: ...
 
     def observed_rates(self) -> Floats:
-        deaths, exposure, _ = self.observed()
+        deaths, exposure, *_ = self.observed()
         return deaths / np.where(exposure > 0, exposure, np.nan)
 
     def gap_notes(self, consequence: str) -> list[Note]:
@@ -71,17 +72,20 @@ def gaps(rates: Floats) -> Mask:
 
 
 class Latest:
-    """The last draws worked out, which several results may need in turn."""
+    """The last draws worked out, which several results may need in turn.
+
+    A key ends with its batch. The point forecast, whose batch is None, does not displace draws.
+    """
 
     def __init__(self) -> None:
-        self._key: object = None
-        self._values = np.empty(0)
+        self._kept: dict[bool, tuple[object, Floats]] = {}
 
     def get(self, key: tuple[object, ...], make: Callable[[], Floats]) -> Floats:
-        if key != self._key:
-            self._key, self._values = None, np.empty(0)  # Makes room for the next.
-            self._values, self._key = make(), key
-        return self._values
+        slot = key[-1] is None
+        if slot not in self._kept or self._kept[slot][0] != key:
+            self._kept.pop(slot, None)  # Makes room for the next.
+            self._kept[slot] = key, make()
+        return self._kept[slot][1]
 
 
 def strata_of(sampling: Sampling) -> list[Stratum]:
@@ -124,7 +128,7 @@ class _Fitted(Stratum):
     def observed(self) -> Observed:
         surface = self.sampling.surface(self.index)
         exposure = np.ones(()) if has_only_counts(surface) else surface.observed["exposure"]
-        arrays = (surface.observed["deaths"], exposure, surface.extra_sd)
+        arrays = (surface.observed["deaths"], exposure, surface.extra_sd, surface.dispersion)
         return Observed(*(np.broadcast_to(values, self.grid.shape) for values in arrays))
 
 

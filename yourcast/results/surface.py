@@ -26,7 +26,9 @@ class Table:
 class Surface:
     """The posterior of expected log mortality on a grid, (C, A, T), where ``covered``.
 
-    ``extra_sd`` is the scatter of a single year's log rate around it, beyond that of counting.
+    ``extra_sd`` is the scatter of a single year's log rate around it, beyond that of counting, and
+    ``dispersion`` multiplies the Poisson variance of a count. Neither may depend on future
+    exposure, which can be given after the fit: `overdispersion_sd` joins them once it is known.
     ``observed`` has the data to show beside it, and ``extras`` the model's own tables.
     ``paths``, a `Record`, makes any number of joint draws, (n, C, A, T). ``quantiles`` are by
     probability, for a posterior that is not normal. ``chains`` has a sampler's draws, (chain, draw,
@@ -48,6 +50,7 @@ class Surface:
     chains: Mapping[str, Floats] = field(default_factory=dict)
     family: Hashable = None
     columns: Mapping[str, Floats] = field(default_factory=dict)
+    dispersion: Floats = field(default_factory=lambda: np.ones(()))
 
     def __post_init__(self) -> None:
         in_row_order(vars(self)["paths"])
@@ -55,6 +58,16 @@ class Surface:
     @property
     def cells(self) -> dict[str, Integers]:
         return {"age": self.grid.ages, "year": self.grid.years}
+
+
+def overdispersion_sd(extra_sd: Floats, dispersion: Floats, expected_deaths: Floats) -> Floats:
+    """The sd of a single year's log rate, beyond that of Poisson counting.
+
+    The added death keeps it finite where hardly any are expected. A ``dispersion`` below 1 counts
+    as 1, and so does any where the expected deaths are unknown.
+    """
+    excess = np.nan_to_num((dispersion - 1).clip(0) / (expected_deaths + 1))
+    return np.hypot(extra_sd, np.sqrt(excess))
 
 
 def flatten(grid: Grid, table: Table) -> tuple[dict[str, np.ndarray], Integers]:

@@ -18,7 +18,7 @@ from yourcast.results.sampling import Batch
 from yourcast.results.selection import Selection
 from yourcast.results.strata import Stratum, gaps
 from yourcast.results.sums import Sum
-from yourcast.results.surface import Table
+from yourcast.results.surface import Table, overdispersion_sd
 
 # Draws overflow somewhere above these.
 MOST_DEATHS = 1e15
@@ -103,8 +103,8 @@ class Totals:
         rng = self._request.sampling.noise(summed.grid, batch)
 
         def scattered(part: Stratum) -> Floats:
-            deaths = self._expected(part, batch)
-            if (sd := np.nan_to_num(part.observed().extra_sd)).any():
+            sd, deaths = self._overdispersion(part), self._expected(part, batch)
+            if sd.any():
                 span = slice(np.nonzero(deaths[0] > 0)[-1].max(initial=0) + 1)
                 noise = rng.standard_normal(deaths[..., span].shape, dtype=np.float32)
                 noise *= sd[..., span].clip(max=LARGEST_SD)
@@ -114,6 +114,12 @@ class Totals:
         mean = summed.add(scattered)
         counts = rng.poisson(np.nan_to_num(mean).clip(max=MOST_DEATHS))
         return np.where(np.isnan(mean), np.nan, counts)
+
+    def _overdispersion(self, part: Stratum) -> Floats:
+        _, _, extra_sd, dispersion = part.observed()
+        if (dispersion > 1).any():
+            extra_sd = overdispersion_sd(extra_sd, dispersion, self._expected(part, None)[0])
+        return np.nan_to_num(extra_sd)
 
     def _expected(self, part: Stratum, batch: Batch | None) -> Floats:
         """A cohort model's totals are those of the cohorts that it has seen."""

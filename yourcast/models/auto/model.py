@@ -96,7 +96,6 @@ class Auto(Model):
     ) -> Surface:
         rows, observed = learned.posterior.field.sex == sex, block.observed(self._formula())
         log_rate, noises = learned.log_rate[rows], learned.noises[rows]
-        expected = np.nan_to_num(observed["exposure"]) * np.exp(log_rate.clip(max=50))
         scatter, counting = noises[:, 1:].T[..., None, None]
         parts = [" ".join(part).strip() for part in defaults.OWN] + ["shock", "scatter", "counting"]
         sizes = np.sqrt(np.hstack([learned.own[rows], noises]))
@@ -105,7 +104,8 @@ class Auto(Model):
             design.covered,
             log_rate=log_rate,
             log_rate_sd=sd[rows],
-            extra_sd=np.sqrt(scatter + (counting - 1).clip(0) / (expected + 1)),
+            extra_sd=np.sqrt(scatter),
+            dispersion=counting,
             observed=observed,
             paths=Paths(learned.posterior, sex, log_rate),
             extras={"sds": Table({"part": parts}, {"sd": sizes})},
