@@ -203,7 +203,8 @@ def _forecasts(fit: Fit) -> pd.DataFrame:
         future = replace(surface, covered=surface.covered & (surface.grid.years > fit.through))
         table = forecast_table(future, is_logarithm=True)
         columns = {"log_rate": surface.log_rate} | {name: table.columns[name] for name in _BOUNDS}
-        columns["spread"] = single_year_sd(surface, table.columns["expected_deaths"])
+        expected = np.asarray(table.columns["expected_deaths"], dtype=float)
+        columns["spread"] = single_year_sd(surface, expected)
         kept = future.covered & surface.grid.present[..., None]
         parts.append((surface.grid, Table(table.axes, columns, kept)))
     return stack(parts)
