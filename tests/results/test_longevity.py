@@ -93,10 +93,14 @@ def test_a_last_group_that_cannot_be_open_is_pointed_out():
     ("ages", "step"), [(range(96), 1), (ABRIDGED, 1), (ABRIDGED, 5), (range(60, 100, 5), 5)]
 )
 def test_a_cohort_meets_each_age_in_its_own_year(ages, step):
-    fit = fit_of(surface(ages=ages, years=range(2000, 2120, step)))
+    def rate(age, year):
+        """The open group's rate rises, so that no limit applies to it."""
+        return schedule(age, np.where(age < ages[-1], year, 2000 - (year - 2000) / 5))
+
+    fit = fit_of(surface(rate, ages=ages, years=range(2000, 2120, step)))
     rows = fit.life_table(cohort=True, draws=20).query("cohort == 2005")
     rates = [
-        np.mean([schedule(age, (2005 + x) // step * step) for x in range(age, end)])
+        np.mean([rate(age, (2005 + x) // step * step) for x in range(age, end)])
         for age, end in zip(ages, [*ages[1:], ages[-1] + 1], strict=True)
     ]
     assert (rows.year == 2005 + rows.age).all()

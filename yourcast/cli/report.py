@@ -19,7 +19,11 @@ def report(
     ],
     close: Annotated[
         str | None,
-        option("Close old ages by kannisto or gompertz. Default: the last group is open.", "LAW"),
+        option(
+            "Close old ages by kannisto or gompertz. Default: the last group is open, with a limit "
+            "on how far its rate can fall.",
+            "LAW",
+        ),
     ] = None,
     standard: Annotated[
         str | None,

@@ -112,7 +112,9 @@ class Fit:
             cohort: Follows people born in one year, in place of taking the rates of one year.
                 ``ex`` is blank where over 1% of those alive would outlive the forecast.
             close: Replaces the last age group, and any from 95, by this law in single ages to 110.
-                Otherwise the last group is taken to be open.
+                Otherwise the last group is taken to be open, and is closed by ``1/mx``. In forecast
+                years its ``mx`` is kept within what the mortality of the oldest ages allows, and
+                the table's ``attrs["notes"]`` say where.
             sum_causes: Declares that the causes, or those listed, together make up all deaths. By
                 default the all-cause forecast is used, and it is a warning if there is none.
             area: One area or a list. By default, every one.

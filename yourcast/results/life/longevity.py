@@ -6,10 +6,11 @@ import pandas as pd
 
 from yourcast import settings
 from yourcast.errors import YourcastError
-from yourcast.messages import Note
+from yourcast.messages import Note, merge
 from yourcast.results.causes import SUM_OF_CAUSES, Summed
 from yourcast.results.life.old_ages import LAST_AGE, LAWS
 from yourcast.results.life.survival import Survival
+from yourcast.results.quantities import Quantity
 from yourcast.results.request import Causes, Request
 from yourcast.results.selection import Selection
 from yourcast.results.strata import Stratum
@@ -39,7 +40,7 @@ class Longevity:
 
     def life_table(self, selection: Selection) -> pd.DataFrame:
         units = self._units(selection)
-        return self._request.frame([self.of(stratum).table() for stratum in unit] for unit in units)
+        return self._frame([self.of(stratum).table() for stratum in unit] for unit in units)
 
     def life_expectancy(
         self, selection: Selection, age: int | Sequence[int] | None
@@ -51,7 +52,7 @@ class Longevity:
             )
         wanted = [] if age is None else age if isinstance(age, Iterable) else [age]
         ages = sorted({settings.whole("age", each) for each in wanted})
-        table = self._request.frame(
+        table = self._frame(
             [self.of(stratum).expectancy(ages) for stratum in unit]
             for unit in self._units(selection)
         )
@@ -64,10 +65,17 @@ class Longevity:
         return table
 
     def of(self, stratum: Stratum) -> Survival:
-        survival = Survival(stratum, self._cohort, self._close, self._all_deaths)
+        through = self._request.fit.through
+        survival = Survival(stratum, through, self._cohort, self._close, self._all_deaths)
         self._request.notes += survival.notes()
         self._request.notes += stratum.gap_notes("life expectancy at those ages or below is blank")
         return survival
+
+    def _frame(self, units: Iterable[Sequence[Quantity]]) -> pd.DataFrame:
+        """With its notes, since those that are not warnings have no other way to the reader."""
+        table = self._request.frame(units)
+        table.attrs["notes"] = [str(note) for note in merge(self._request.notes)]
+        return table
 
     def _units(self, selection: Selection) -> Iterator[list[Stratum]]:
         request, selection = self._request, selection.only("cause", self.causes)

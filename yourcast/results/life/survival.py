@@ -12,6 +12,7 @@ from yourcast.messages import Note, listing
 from yourcast.results.life.cohorts import Cohorts
 from yourcast.results.life.life_table import life_expectancy, life_table
 from yourcast.results.life.old_ages import LATEST_TAKEOVER, Closure
+from yourcast.results.life.open_group import limit_open_group
 from yourcast.results.quantities import Quantity
 from yourcast.results.sampling import Batch
 from yourcast.results.strata import Stratum
@@ -19,16 +20,23 @@ from yourcast.results.surface import Table
 
 # The share of a cohort that may outlive the forecast, and still leave its life expectancy known.
 MOST_OUTLIVING = 0.01
-# An open group whose members die later than this, on average, is probably not open.
-LATEST_PLAUSIBLE_DEATH = 105
+# It is implausible for people younger than the first age to die, on average, after the second.
+OLDEST_CHECKED, LATEST_PLAUSIBLE_DEATH = 90, 105
+# In a wider open group, 1/mx depends too much on how old its people happen to be.
+YOUNGEST_SOUND_OPEN_AGE = 80
+NEGLIGIBLE_YEARS = 0.1
 VALUES_IN_CACHE = 200_000
 
 
 @dataclass(frozen=True)
 class Survival:
-    """``close`` names a law for old ages. Without ``all_deaths``, there is no life expectancy."""
+    """Life tables of rates that were fitted ``through`` a year.
+
+    ``close`` names a law for old ages. Without ``all_deaths``, there is no life expectancy.
+    """
 
     stratum: Stratum
+    through: int
     cohort: bool = False
     close: str | None = None
     all_deaths: bool = True
@@ -39,7 +47,8 @@ class Survival:
 
     def table(self) -> Quantity:
         """The whole life table, with intervals for ``ex``."""
-        columns = life_table(self._arranged(self.stratum.rates())[0], self.ages, self._sex)
+        rates = self._arranged(self._closed(self.stratum.rates()))
+        columns = life_table(rates[0], self.ages, self._sex)
         known = self._known(columns["lx"])
         for name in ("Tx", "ex"):
             columns[name] = np.where(known, columns[name], np.nan)
@@ -72,28 +81,70 @@ class Survival:
         return Quantity(whole.grid, table, "life_expectancy", lambda b: whole.draw(b)[..., at])
 
     def notes(self) -> list[Note]:
-        grid = self.stratum.grid
-        everywhere = (describe(UNLABELLED, grid.sex, grid.cause),)
-        if self.close or not self.all_deaths:
+        if not self.all_deaths:
             return []
-        if grid.last_age is not None and grid.last_age < LATEST_PLAUSIBLE_DEATH - 1:
-            text = (
-                f"Life expectancy takes the last age group to be open, but it ends at "
-                f"{grid.last_age}, so close old ages with the law kannisto"
-            )
-            return [Note(text, everywhere, serious=True)]
+        if self.close:
+            return self._implausible_forecasts()
+        return [*(self._unfit_last_group() or self._implausible_forecasts()), *self._limit_notes()]
+
+    def _unfit_last_group(self) -> list[Note]:
+        grid = self.stratum.grid
+        places: tuple[str, ...] = (describe(UNLABELLED, grid.sex, grid.cause),)
         seen = ~np.isnan(self.stratum.observed().deaths[:, -1])
         last = np.where(seen, self.stratum.rates()[0, :, -1], np.nan)
         long_lived = (grid.ages[-1] + 1 / last > LATEST_PLAUSIBLE_DEATH).sum(axis=-1)
         doubtful = long_lived > (~np.isnan(last)).sum(axis=-1) / 2
-        if grid.ages[-1] >= 90 or not doubtful.any():
+        if grid.last_age is not None and grid.last_age < LATEST_PLAUSIBLE_DEATH - 1:
+            fault = f"open, but it ends at {grid.last_age}"
+        elif grid.ages[-1] < OLDEST_CHECKED and doubtful.any():
+            fault = f"{grid.ages[-1]} and over, but its rate is too low for that"
+            if not doubtful.all() or len(doubtful) == 1:
+                places = grid.places(doubtful)
+        elif grid.ages[-1] < YOUNGEST_SOUND_OPEN_AGE:
+            fault = f"{grid.ages[-1]} and over, and 1/mx can be years out for so wide a group"
+        else:
             return []
         text = (
-            f"Life expectancy takes the last age group to be {grid.ages[-1]} and over, but its "
-            "rate is too low for that, so close old ages with the law kannisto"
+            f"Life expectancy takes the last age group to be {fault}, so close old ages with the "
+            'law kannisto (close="kannisto", or --close kannisto)'
         )
-        many = doubtful.all() and len(doubtful) > 1
-        return [Note(text, everywhere if many else grid.places(doubtful), serious=True)]
+        return [Note(text, places, serious=True)]
+
+    def _implausible_forecasts(self) -> list[Note]:
+        """By the rates of each year, since those make up the tables of cohorts too."""
+        left = life_expectancy(self._closed(self.stratum.rates())[0].mT, self.ages, self._sex)
+        late = (self.ages + left > LATEST_PLAUSIBLE_DEATH)[..., self.ages < OLDEST_CHECKED]
+        text = (
+            f"Life expectancy is implausibly high, with people under {OLDEST_CHECKED} dying on "
+            f"average after {LATEST_PLAUSIBLE_DEATH}, so compare with another model or forecast "
+            "fewer years. It is first so for"
+        )
+        forecast = np.arange(late.shape[1]) > self._jump_off[:, None]
+        places = self._first_years(late.any(axis=-1) & forecast)
+        return [Note(text, places, serious=True)] if places else []
+
+    def _limit_notes(self) -> list[Note]:
+        rates = self.stratum.rates()
+        change = 1 / rates[0, :, -1] - 1 / self._closed(rates)[0, :, -1]
+        text = (
+            f"At {self.ages[-1]} and over, life tables depart from the forecast rate, to keep to "
+            "what the mortality of the oldest ages allows. They first do so for"
+        )
+        places = self._first_years(np.abs(change) > NEGLIGIBLE_YEARS)
+        return [Note(text, places)] if places else []
+
+    def _first_years(self, marked: Mask) -> tuple[str, ...]:
+        """Name each area's first year that is marked, (C, T)."""
+        areas = np.flatnonzero(marked.any(axis=-1)).tolist()
+        return tuple(self.stratum.grid.describe(c, None, int(marked[c].argmax())) for c in areas)
+
+    @cached_property
+    def _jump_off(self) -> Integers:
+        """The index of each area's last fitted year with deaths, or just its last fitted year."""
+        fitted = self.stratum.grid.years <= self.through
+        seen = fitted & ~np.isnan(self.stratum.observed().deaths).all(axis=1)
+        seen[~seen.any(axis=-1)] = fitted
+        return (seen * np.arange(len(fitted))).max(axis=-1)
 
     @property
     def _sex(self) -> str:
@@ -108,11 +159,18 @@ class Survival:
         grid = self.stratum.grid
         return Cohorts(self.ages, grid.years, grid.step) if self.cohort else None
 
+    def _closed(self, rates: Floats) -> Floats:
+        """The model's rates, (..., C, A, T), with old ages as the life table takes them."""
+        if self._closure:
+            return self._closure(rates)
+        if not self.all_deaths:
+            return rates
+        last = limit_open_group(rates, self.ages, self._jump_off)
+        return np.concatenate([rates[..., :-1, :], last[..., None, :]], axis=-2)
+
     def _arranged(self, rates: Floats) -> Floats:
         """Rates (..., A, T) as rows of life tables: (..., years or cohorts, ages)."""
-        for step in (self._closure, self._cohorts):
-            rates = step(rates) if step else rates
-        return rates.mT
+        return (self._cohorts(rates) if self._cohorts else rates).mT
 
     def _known(self, alive: Floats) -> Mask:
         if not self._cohorts or not self.all_deaths:
@@ -126,7 +184,7 @@ class Survival:
         if known.any():
             rates, step = self.stratum.rates(batch), max(VALUES_IN_CACHE // known.size, 1)
             for start in range(0, batch.size, step):
-                some = self._arranged(rates[start : start + step])
+                some = self._arranged(self._closed(rates[start : start + step]))
                 # With each age contiguous, the recursion over ages is several times faster.
                 some = np.moveaxis(np.moveaxis(some, -1, 0).copy(), 0, -1)
                 left[start : start + step] = life_expectancy(some, self.ages, self._sex)
@@ -141,5 +199,6 @@ class Survival:
         dead = observed.counted_deaths()[:, start:].sum(axis=1, keepdims=True)
         exposed = observed.exposure[:, start:].sum(axis=1, keepdims=True)
         rates[:, start:] = dead / np.where((dead > 0) & (exposed > 0), exposed, np.nan)
+        rates = self._closure(rates) if self._closure else rates
         left = life_expectancy(self._arranged(rates), self.ages, self._sex)
         return np.where(known & (self.ages <= given[start]), left, np.nan)
