@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from yourcast.results.fit import Fit
     from yourcast.storage.loading import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "APC",

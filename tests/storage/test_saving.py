@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 
 PRIORS = [yc.Smooth(age={1: 0.5, 2: 1}, sd=0.3, age_weight={50: 2}), yc.Smooth(area=True, sd=0.5)]
 MODELS = [
-    yc.Auto(),
+    yc.Auto(breaks={"Simland 2": [1998]}),
     yc.GirosiKing("year + log(gdp)", PRIORS, year_weights={1999: 0.5}, breaks=[2000]),
     yc.Gibbs(chains=2, draws=10, warmup=5),
     yc.Poisson(),
@@ -83,12 +83,19 @@ def test_the_data_come_back_with_their_labels_and_text(tmp_path):
 def test_files_from_earlier_versions_open(path):
     fit = yc.load(path)
     assert "fitted through 2004" in fit.summary()
-    assert fit._panel.areas == ("Simland 1", "Simland 2")
+    assert fit._panel.areas[:2] == ("Simland 1", "Simland 2")
     np.testing.assert_allclose(numbers(fit), np.load(path.with_suffix(".npy")), rtol=1e-12)
     future = fit.forecast().query("year > 2004")
     draws = fit.draws(20).to_numpy()[future.index]
     scores = (draws.T - future["log_rate"].to_numpy()) / future["log_rate_sd"].to_numpy()
     assert 0.6 < np.sqrt(np.mean(scores**2)) < 1.4
+
+
+@pytest.mark.parametrize("name", ["auto", "auto-reduced"])
+def test_default_fits_of_the_first_version_draw_as_they_did(name):
+    with np.load(SAVED / "auto-draws.npz") as kept:
+        draws = yc.load(SAVED / f"{name}.yourcast").draws(3, seed=1)
+        np.testing.assert_allclose(draws, kept[name], rtol=0, atol=1e-6)
 
 
 def test_every_kind_of_record_is_in_a_kept_file():

@@ -112,6 +112,19 @@ def threads(count: int) -> Iterator[Pool]:
         executor.shutdown(wait=False, cancel_futures=True)
 
 
+@contextmanager
+def thread_map(count: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A `map` on so many threads, for work that is mostly NumPy's. Results come in order."""
+    if count == 1:
+        yield map
+        return
+    executor = ThreadPoolExecutor(count)
+    try:
+        yield executor.map
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
 def _attempt(task: Callable[[], Result]) -> Result | YourcastError:
     try:
         with single_thread():

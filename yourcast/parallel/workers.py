@@ -59,6 +59,11 @@ class Workers:
         keyed._rng = np.random.default_rng([self._seed, key] if labels else self._seed)
         return keyed
 
+    @property
+    def threads(self) -> int:
+        """How many threads a lone task may use. Among processes, each task has one."""
+        return 1 if self._pool or self._scheduler else self._jobs or cpu_count()
+
     def streams(self, count: int) -> list[np.random.Generator]:
         return self._rng.spawn(count)
 

@@ -4,19 +4,25 @@ Population ``c`` has ``n`` observations,
 
     y_c = own_c + shared[sex_c] + F_c local[area_c] + noise.
 
-Each own part is integrated out by itself. That leaves one system in the shared and local parts,
-so the cost is linear in the number of populations.
+Each own part is integrated out by itself. That leaves one system, the top, in the shared and local
+parts, so the cost is linear in the number of populations.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.linalg import cho_solve, helmert, solve_triangular
+from scipy.linalg import helmert
 
 from yourcast.arrays import Floats, Integers
-from yourcast.inference.processes.populations import Batch, Covariances, Factor
+from yourcast.inference.processes.inverse import inverse_roots, inverses
+from yourcast.inference.processes.populations import Batch, Inverses
+
+Result = TypeVar("Result")
+# Like `map`, and perhaps on several threads. Results come in order, so that sums do not vary.
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
 @dataclass(frozen=True)
@@ -24,14 +30,12 @@ class Layout:
     """``sex`` and ``area`` index each population. ``features``, (C, n, q), are the ``F_c``.
 
     The local coefficients of the areas are ``modes``, (areas, m), times independent ones, (m, q).
-    Each population's own covariance is a weighted sum of ``kernels``, (J, n, n).
     """
 
     sex: Integers
     area: Integers
     features: Floats
     modes: Floats
-    kernels: Floats
     batches: tuple[Batch, ...]
 
     @cached_property
@@ -39,9 +43,9 @@ class Layout:
         """Orthonormal: first the sexes' mean, then their contrasts."""
         return helmert(self.sex.max() + 1, full=True).T
 
-    @cached_property
-    def batch_kernels(self) -> list[Floats]:
-        return [batch.reduce(self.kernels) for batch in self.batches]
+    def by_sex(self, values: Floats) -> Floats:
+        """Sums over the areas: (C, ...) becomes (sexes, ...)."""
+        return np.tensordot(np.eye(len(self.sex_modes))[self.sex].T, values, 1)
 
     def by_area(self, values: Floats) -> Floats:
         """Sums over the sexes: (C, ...) becomes (areas, ...)."""
@@ -50,9 +54,18 @@ class Layout:
             sums[self.area[self.sex == sex]] += values[self.sex == sex]
         return sums
 
-    def local_pull(self, values: Floats) -> Floats:
+    def by_mode(self, values: Floats) -> Floats:
+        """From the populations, (C, ...), to the independent local coefficients, (m, ...)."""
+        return np.tensordot(self.modes.T, self.by_area(values), 1)
+
+    def on_local(self, values: Floats) -> Floats:
         """``Σ F_c' values_c`` for each independent local coefficient: from (C, n) to (m, q)."""
-        return self.modes.T @ self.by_area((values[:, None] @ self.features)[:, 0])
+        return self.by_mode((values[:, None] @ self.features)[:, 0])
+
+    def in_order(self, by_batch: Iterable[Floats]) -> Floats:
+        """Values for each batch's populations, joined in the order of all of them."""
+        rows = np.concatenate([batch.rows for batch in self.batches])
+        return np.concatenate(list(by_batch))[np.argsort(rows)]
 
     def heeded(self, solved: Floats) -> Floats:
         """The part of ``Cov(y)⁻¹ y``, (C, n), that moves the own processes."""
@@ -62,153 +75,136 @@ class Layout:
         return heeded
 
 
-@dataclass(frozen=True)
-class Slopes:
-    """Derivatives of the log marginal likelihood by each of `PooledProcess`'s (co)variances."""
+class TopCovariances(NamedTuple):
+    """Posterior covariances of the top, as each population sees it.
 
-    own: Floats
-    noise: Floats
-    all_sexes: Floats
-    each_sex: Floats
+    ``shared`` is (sexes, n, n), ``cross`` is (areas, sexes, n, q), and ``local`` is (areas, q, q).
+    """
+
+    shared: Floats
+    cross: Floats
     local: Floats
 
 
 class PooledProcess:
-    """``own``, (C, J), weights each population's kernels, and ``precision``, (C, n), is of noise.
+    """``own`` gives some populations' covariances, and ``precision``, (C, n), is that of the noise.
 
     The shared part is the sum of one process for ``all_sexes`` and one for ``each_sex``, both
-    (n, n). ``local``, (m, q), has the variances of the local coefficients.
+    (n, n). ``local``, (m, q), has the variances of the local coefficients. The top holds the shared
+    part of each of the `Layout.sex_modes`, and from ``split`` on, those coefficients.
     """
 
     def __init__(
         self,
         layout: Layout,
-        own: Floats,
+        own: Callable[[Integers], Floats],
         precision: Floats,
         all_sexes: Floats,
         each_sex: Floats,
         local: Floats,
+        mapper: Mapper = map,
     ) -> None:
-        self._layout, self._local = layout, local
-        self._own = [
-            batch.covariances(kernels, own, precision)
-            for batch, kernels in zip(layout.batches, layout.batch_kernels, strict=True)
-        ]
-        self._on_features = self._solve_own(layout.features)
-        sexes = len(layout.sex_modes)
-        shared = [Factor(each_sex + sexes * all_sexes * (k == 0)) for k in range(sexes)]
-        self._shared_precisions = np.array([factor.inverse() for factor in shared])
-        self._split = sexes * len(each_sex)
-        self._top = Factor(self._top_precision())
-        parts: list[Covariances | Factor] = [*self._own, *shared, self._top]
-        self.log_determinant = sum(part.log_determinant for part in parts) + float(
-            np.log(local).sum() - np.log(precision[precision > 0]).sum()
-        )
+        self.layout, self.local_variances, self.mapper = layout, local, mapper
+        sexes, size = len(layout.sex_modes), len(each_sex)
+        self.split = sexes * size
+        self.on_features = np.empty(layout.features.shape)
+
+        def invert(batch: Batch) -> tuple[Inverses, Floats]:
+            inverted = batch.inverted(own(batch.rows), precision[batch.rows])
+            self.on_features[batch.rows] = inverted.solve(layout.features[batch.rows])
+            return inverted, inverted.total()
+
+        inverting = mapper(invert, layout.batches)
+        shared = [each_sex + sexes * all_sexes * (k == 0) for k in range(sexes)]
+        self.shared_precisions = inverses(np.array(shared))
+        self.batches: list[tuple[Batch, Inverses]] = []
+        totals = np.zeros((sexes, size, size))
+        for batch, (inverted, total) in zip(layout.batches, inverting, strict=True):
+            self.batches.append((batch, inverted))
+            totals[layout.sex[batch.rows[0]]] += total
+        (self.top_root,) = inverse_roots(self._top_precision(totals)[None])
+
+    def each_batch(self, work: Callable[[Batch, Any], Result]) -> Iterator[Result]:
+        """``work`` takes a batch and its `Inverses`."""
+        return self.mapper(lambda pair: work(*pair), self.batches)
 
     def solve(self, values: Floats) -> Floats:
         """``Cov(y)⁻¹ values``, for values (C, n)."""
-        layout, weighted = self._layout, self._solve_own(values[..., None])[..., 0]
-        top = cho_solve((self._top.lower, True), self._gather(weighted), check_finite=False)
-        shared, local = self._spread(top[:, None])
+        layout, weighted = self.layout, self._solve_own(values)[..., None]
+        top = self.gather(layout.by_sex(weighted), layout.features.mT @ weighted)
+        shared, local = self.spread(self.top_root.T @ (self.top_root @ top))
         pooled = shared[layout.sex] + layout.features @ local[layout.area]
-        return weighted - self._solve_own(pooled)[..., 0]
+        return (weighted - self._solve_own(pooled[..., 0])[..., None])[..., 0]
 
-    def slopes(self, solved: Floats) -> Slopes:
-        """Given ``solve(y)``."""
-        covariance, split, size = self._top.inverse(), self._split, solved.shape[1]
-        gathered, by_mode = self._gather(solved), []
-        for k, precision in enumerate(self._shared_precisions):
-            mode = slice(k * size, (k + 1) * size)
-            remaining = precision @ covariance[mode, mode] @ precision
-            by_mode.append((np.outer(gathered[mode], gathered[mode]) - precision + remaining) / 2)
-        variances = self._local.ravel()
-        local = gathered[split:] ** 2 - (1 - covariance.diagonal()[split:] / variances) / variances
-        return Slopes(
-            *self._own_slopes(solved, covariance),
-            all_sexes=len(by_mode) * by_mode[0],
-            each_sex=np.sum(by_mode, axis=0),
-            local=local.reshape(self._local.shape) / 2,
+    def gather(self, shared: Floats, local: Floats) -> Floats:
+        """Columns of the top, from each sex's, (sexes, n, k), and each population's, (C, q, k)."""
+        parts = np.tensordot(self.layout.sex_modes.T, shared, 1), self.layout.by_mode(local)
+        return np.vstack([part.reshape(-1, part.shape[-1]) for part in parts])
+
+    def spread(self, top: Floats) -> tuple[Floats, Floats]:
+        """Columns of the top as shared parts, (sexes, n, k), and local ones, (areas, q, k)."""
+        layout, columns = self.layout, top.shape[-1]
+        shared = top[: self.split].reshape(len(layout.sex_modes), -1, columns)
+        local = top[self.split :].reshape(*self.local_variances.shape, columns)
+        return np.tensordot(layout.sex_modes, shared, 1), np.tensordot(layout.modes, local, 1)
+
+    @cached_property
+    def top_covariance(self) -> Floats:
+        return self.top_root.T @ self.top_root
+
+    @cached_property
+    def covariances(self) -> TopCovariances:
+        layout, split, covariance = self.layout, self.split, self.top_covariance
+        sexes, (modes, terms) = len(layout.sex_modes), self.local_variances.shape
+        shared = covariance[:split, :split].reshape(sexes, split // sexes, sexes, -1)
+        cross = covariance[:split, split:].reshape(sexes, -1, modes, terms)
+        by_term = covariance[split:, split:].reshape(modes, terms, modes, terms).swapaxes(0, 1)
+        local = [layout.modes[:, None] @ np.tensordot(layout.modes, term, 1) for term in by_term]
+        return TopCovariances(
+            np.array([np.einsum("k,kilj,l->ij", row, shared, row) for row in layout.sex_modes]),
+            np.tensordot(layout.modes, np.tensordot(layout.sex_modes, cross, 1), (1, 2)),
+            np.stack(local, axis=1)[:, :, 0],
         )
 
     def pooled_errors(self, k: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Posterior draws less their mean: shared, (sexes, n, k), and local, (areas, q, k)."""
-        normals = rng.standard_normal((len(self._top.lower), k))
-        return self._spread(solve_triangular(self._top.lower, normals, trans=1, lower=True))
+        return self.spread(self.top_root.T @ rng.standard_normal((len(self.top_root), k)))
 
     def solve_shared(self, values: Floats) -> Floats:
         """``Cov(shared)⁻¹ values``, for values (sexes, n, k)."""
-        modes = self._layout.sex_modes
-        return np.tensordot(modes, self._shared_precisions @ np.tensordot(modes.T, values, 1), 1)
-
-    def batches(self) -> Iterator[tuple[Batch, Covariances]]:
-        return zip(self._layout.batches, self._own, strict=True)
+        modes = self.layout.sex_modes
+        return np.tensordot(modes, self.shared_precisions @ np.tensordot(modes.T, values, 1), 1)
 
     def _solve_own(self, values: Floats) -> Floats:
         solved = np.empty(values.shape)
-        for batch, own in self.batches():
-            solved[batch.rows] = own.solve(values[batch.rows])
+
+        def solve(batch: Batch, own: Inverses) -> None:
+            solved[batch.rows] = own.solve(values[batch.rows, :, None])[..., 0]
+
+        list(self.each_batch(solve))
         return solved
 
-    def _own_slopes(self, solved: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        """By the kernels' weights and by the noise's variances, given the top's covariance."""
-        layout, size, split = self._layout, solved.shape[1], self._split
-        sexes, (modes, terms) = len(layout.sex_modes), self._local.shape
-        shared = covariance[:split, :split].reshape(sexes, size, sexes, size)
-        roots = [
-            np.linalg.cholesky(np.einsum("k,kilj,l->ij", row, shared, row))
-            for row in layout.sex_modes
-        ]
-        cross = covariance[:split, split:].reshape(sexes, size, modes, terms)
-        cross = np.tensordot(layout.modes, np.tensordot(layout.sex_modes, cross, 1), (1, 2))
-        by_term = covariance[split:, split:].reshape(modes, terms, modes, terms).swapaxes(0, 1)
-        local = np.stack(
-            [layout.modes[:, None] @ np.tensordot(layout.modes, term, 1) for term in by_term], 1
-        )[:, :, 0]
+    def _top_precision(self, totals: Floats) -> Floats:
+        layout, split = self.layout, self.split
+        (sexes, size, _), (modes, terms) = totals.shape, self.local_variances.shape
+        precision = np.empty((split + modes * terms,) * 2)
+        for k, first in enumerate(layout.sex_modes.T):
+            rows = precision[k * size : (k + 1) * size]
+            for j, second in enumerate(layout.sex_modes.T):
+                rows[:, j * size : (j + 1) * size] = np.tensordot(first * second, totals, 1)
+            rows[:, k * size : (k + 1) * size] += self.shared_precisions[k]
 
-        weights, noise = np.empty((len(solved), len(layout.kernels))), np.empty_like(solved)
-        for (batch, own), kernels in zip(self.batches(), layout.batch_kernels, strict=True):
-            rows = batch.rows
-            sex, area, on_features = layout.sex[rows[0]], layout.area[rows], self._on_features[rows]
-            half = own.solve(cross[area, sex]) + on_features @ local[area] / 2
-            left = np.concatenate([solved[rows, :, None], half, on_features], axis=-1)
-            right = np.concatenate([solved[rows, :, None], on_features, half], axis=-1)
-            slopes, noise[rows] = own.slopes(roots[sex], left, right)
-            weights[rows] = slopes.reshape(len(rows), -1) @ kernels.reshape(len(kernels), -1).T
-        return weights / 2, noise / 2
-
-    def _top_precision(self) -> Floats:
-        layout, split = self._layout, self._split
-        (sexes, size, _), (modes, terms) = self._shared_precisions.shape, self._local.shape
-        totals, cross = np.zeros((sexes, size, size)), np.empty((sexes, modes, size, terms))
-        for batch, own in self.batches():
-            totals[layout.sex[batch.rows[0]]] += own.total()
+        cross = np.empty((sexes, modes, size, terms))
         for sex in range(sexes):
-            rows = layout.sex == sex
-            cross[sex] = np.tensordot(layout.modes[layout.area[rows]].T, self._on_features[rows], 1)
-
-        precision = np.zeros((split + modes * terms,) * 2)
-        for row, total in zip(layout.sex_modes, totals, strict=True):
-            precision[:split, :split] += np.kron(np.outer(row, row), total)
-        for k, prior in enumerate(self._shared_precisions):
-            precision[k * size : (k + 1) * size, k * size : (k + 1) * size] += prior
+            own = layout.sex == sex
+            cross[sex] = np.tensordot(layout.modes[layout.area[own]].T, self.on_features[own], 1)
         side = np.tensordot(layout.sex_modes.T, cross, 1).swapaxes(1, 2).reshape(split, -1)
         precision[:split, split:], precision[split:, :split] = side, side.T
-        grams = layout.by_area(layout.features.mT @ self._on_features)
+        grams = layout.by_area(layout.features.mT @ self.on_features)
         for term in range(terms):
             weighted = layout.modes[:, :, None] * grams[:, term, None]
             precision[split + term :: terms, split:] = layout.modes.T @ weighted.reshape(
                 len(weighted), -1
             )
-        np.einsum("ii->i", precision)[split:] += 1 / self._local.ravel()
+        np.einsum("ii->i", precision)[split:] += 1 / self.local_variances.ravel()
         return precision
-
-    def _gather(self, values: Floats) -> Floats:
-        layout = self._layout
-        shared = layout.sex_modes[layout.sex].T @ values
-        return np.concatenate([shared.ravel(), layout.local_pull(values).ravel()])
-
-    def _spread(self, top: Floats) -> tuple[Floats, Floats]:
-        layout, columns = self._layout, top.shape[-1]
-        shared = top[: self._split].reshape(len(layout.sex_modes), -1, columns)
-        local = top[self._split :].reshape(*self._local.shape, columns)
-        return np.tensordot(layout.sex_modes, shared, 1), np.tensordot(layout.modes, local, 1)

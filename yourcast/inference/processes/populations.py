@@ -1,24 +1,27 @@
-"""The covariance ``V = Σ variance · kernel + noise`` of each population's own observations.
+"""The covariance ``V = own + noise`` of each population's observations, and its inverse.
 
 A population with few deaths says something about only a few directions of its own process. Keeping
-just those takes the cost of ``n`` observations from n³ to n², and their memory from n² to n.
+just those takes the memory for ``n`` observations from n² to n.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from yourcast.arrays import Floats, Integers
+from yourcast.inference.processes.inverse import inverses
 from yourcast.records import Record
 
 BATCH = 32
 ALWAYS_EXACT = 128
 MOST_EXACT_BYTES = 6e8
+VALUES_IN_CACHE = 400_000
 # A direction is kept if its prior variance is at least this share of the noise's.
 FAINTEST_SIGNAL = 0.03
 FEWEST_DIRECTIONS, MOST_DIRECTIONS = 8, 72
 LEAST_PRECISION = 1e-6
+# The variance that stands for no observation.
+UNOBSERVED = 1e30
 
 
 @dataclass(frozen=True)
@@ -32,15 +35,11 @@ class Batch(Record, kind="population-batch"):
     summaries: Floats | None = None
     loadings: Floats | None = None
 
-    def reduce(self, kernels: Floats) -> Floats:
-        return kernels if self.summaries is None else self.summaries.T @ kernels @ self.summaries
-
-    def covariances(self, kernels: Floats, variances: Floats, precision: Floats) -> "Covariances":
-        """From the kernels that `reduce` gave, and the variances and precisions of all rows."""
-        own = np.tensordot(variances[self.rows], kernels, 1)
-        if self.loadings is None:
-            return Exact(own, precision[self.rows])
-        return Reduced(own, precision[self.rows], self.loadings)
+    def inverted(self, own: Floats, precision: Floats) -> "Inverses":
+        """From the own covariances, (B, n, n), which it overwrites, and the noise's precisions."""
+        if self.summaries is None or self.loadings is None:
+            return Exact(own, precision)
+        return Reduced(self.summaries.T @ own @ self.summaries, precision, self.loadings)
 
     def seen(self, own: Floats) -> Floats:
         """The part of the own process, (..., n), that the observations are taken to see."""
@@ -53,6 +52,12 @@ class Batch(Record, kind="population-batch"):
         if self.summaries is None or self.loadings is None:
             return solved
         return solved @ self.loadings @ self.summaries.T
+
+
+def exact_batches(sex: Integers, size: int) -> tuple[Batch, ...]:
+    """For populations with ``size`` observations each."""
+    groups = (np.flatnonzero(sex == each) for each in np.unique(sex))
+    return tuple(batch for rows in groups for batch in _in_cache(rows, size))
 
 
 def plan_batches(sex: Integers, precision: Floats, covariance: Floats) -> tuple[Batch, ...]:
@@ -78,43 +83,30 @@ def plan_batches(sex: Integers, precision: Floats, covariance: Floats) -> tuple[
                 summaries = root * directions[:, kept] / np.sqrt(signal[kept])
                 batches.append(Batch(rows, summaries, covariance @ summaries))
                 continue
-        batches.append(Batch(rows))
+        batches += _in_cache(rows, len(covariance))
         exact += len(rows)
     return tuple(batches)
 
 
-class Exact:
-    """Holds each ``V⁻¹``, in the place of ``own``, (B, n, n).
+def _in_cache(rows: Integers, size: int) -> list[Batch]:
+    count = min(-(-len(rows) * size**2 // VALUES_IN_CACHE), len(rows))
+    return [Batch(some) for some in np.array_split(rows, count)]
 
-    Its ``log_determinant`` leaves out the noise's, so a missing observation is simply a zero.
-    """
+
+class Exact:
+    """Holds each ``V⁻¹`` in ``matrices``, (B, n, n)."""
 
     def __init__(self, own: Floats, precision: Floats) -> None:
-        self._inverses, self.log_determinant = own, 0.0
-        for matrix, root in zip(own, np.sqrt(precision), strict=True):
-            scale = np.outer(root, root)
-            matrix *= scale
-            matrix.flat[:: len(root) + 1] += 1
-            factor = Factor(matrix)
-            self.log_determinant += factor.log_determinant
-            np.multiply(factor.inverse(), scale, out=matrix)
+        np.einsum("bii->bi", own)[:] += 1 / np.maximum(precision, 1 / UNOBSERVED)
+        self.matrices = inverses(own)
 
     def solve(self, values: Floats, which: int | slice = slice(None)) -> Floats:
         """``V⁻¹ values``, (B, n, k)."""
-        return self._inverses[which] @ values
+        return self.matrices[which] @ values
 
     def total(self) -> Floats:
         """``Σ V⁻¹``."""
-        return self._inverses.sum(axis=0)
-
-    def slopes(self, root: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
-        """``V⁻¹ root root' V⁻¹ + left right' − V⁻¹`` as the kernels see it, and its diagonal."""
-        slopes = left @ right.mT
-        for slope, inverse in zip(slopes, self._inverses, strict=True):
-            rooted = blas.dtrmm(1.0, root.T, inverse.T)
-            slope += rooted.T @ rooted
-            slope -= inverse
-        return slopes, np.einsum("bii->bi", slopes)
+        return self.matrices.sum(axis=0)
 
 
 class Reduced:
@@ -122,8 +114,7 @@ class Reduced:
 
     def __init__(self, own: Floats, precision: Floats, loadings: Floats) -> None:
         self._precision, self._loadings = precision, loadings
-        inner = np.eye(own.shape[1]) + own @ _times(self._weighted(), loadings)
-        self.log_determinant = float(np.linalg.slogdet(inner)[1].sum())
+        inner = np.eye(own.shape[1]) + own @ np.tensordot(self._weighted(), loadings, 1)
         self._posterior = np.linalg.solve(inner, own)
 
     def solve(self, values: Floats, which: int | slice = slice(None)) -> Floats:
@@ -133,49 +124,12 @@ class Reduced:
 
     def total(self) -> Floats:
         weighted = self._weighted()
-        explained = _flat(weighted).T @ _flat(self._posterior @ weighted)
+        explained = np.tensordot(weighted, self._posterior @ weighted, ((0, 1), (0, 1)))
         return np.diag(self._precision.sum(axis=0)) - explained
-
-    def slopes(self, root: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
-        precision, loadings, weighted = self._precision, self._loadings, self._weighted()
-        shared, gram = root @ root.T, _times(weighted, loadings)
-        gain, on_shared = self._posterior @ weighted, _times(weighted, shared)
-        between = on_shared @ weighted.mT
-        rest = np.eye(gram.shape[1]) - gram @ self._posterior
-        slopes = rest @ (between @ rest.mT - gram) + (loadings.T @ left) @ (right.mT @ loadings)
-        diagonal = precision**2 * shared.diagonal() - precision + np.vecdot(left, right)
-        diagonal += np.einsum("brn,brn->bn", gain, between @ gain + weighted)
-        diagonal -= 2 * precision * np.einsum("brn,brn->bn", gain, on_shared)
-        return slopes, diagonal
 
     def _weighted(self) -> Floats:
         """``Φ'D``, (B, r, n), which is quicker to make than to keep."""
         return np.ascontiguousarray(self._loadings.T) * self._precision[:, None]
 
 
-Covariances = Exact | Reduced
-
-
-class Factor:
-    """Cholesky's, ``lower lower'``, made in the place of a symmetric matrix."""
-
-    def __init__(self, matrix: Floats) -> None:
-        self.lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("Matrix is not positive definite")
-        self.log_determinant = 2 * float(np.log(self.lower.diagonal()).sum())
-
-    def inverse(self) -> Floats:
-        half: Floats = lapack.dpotri(self.lower, lower=True)[0]
-        inverse = half + half.T
-        inverse.flat[:: len(inverse) + 1] /= 2
-        return inverse
-
-
-def _flat(stack: Floats) -> Floats:
-    return stack.reshape(-1, stack.shape[-1])
-
-
-def _times(stack: Floats, matrix: Floats) -> Floats:
-    """``stack @ matrix`` as one large product."""
-    return np.tensordot(stack, matrix, 1)
+Inverses = Exact | Reduced

@@ -1,14 +1,13 @@
 """The populations of one cause, on one grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from yourcast.arrays import Floats, Integers
+from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.graph import Graph
-from yourcast.design.matrix import Design
+from yourcast.design.matrix import CONSTANT, Design
 from yourcast.models.auto.bins import Bins
 from yourcast.models.blocks import Block
 
@@ -17,11 +16,13 @@ from yourcast.models.blocks import Block
 class Cause:
     """``deaths`` and ``exposure``, (C, A, T), are zero where unobserved, and scaled by ``weights``.
 
-    ``covariates`` are (C, K, A, T). ``sex`` and ``area`` index each population.
+    ``covariates`` are (C, K, A, T). ``sex`` and ``area`` index each population. ``breaks``, (C, T),
+    marks the first year of each declared change of coding.
     """
 
     ages: Integers
     years: Integers
+    step: int
     through: int
     sex: Integers
     area: Integers
@@ -30,9 +31,16 @@ class Cause:
     exposure: Floats
     weights: Floats
     covariates: Floats
+    breaks: Mask
 
     @classmethod
-    def of(cls, blocks: Sequence[Block], designs: Sequence[Design], graph: Graph | None) -> "Cause":
+    def of(
+        cls,
+        blocks: Sequence[Block],
+        designs: Sequence[Design],
+        graph: Graph | None,
+        breaks: Sequence[Sequence[int]],
+    ) -> "Cause":
         """Join the sexes' blocks, which have the same ages and years."""
         grid = blocks[0].grid
         areas, area = np.unique(
@@ -47,9 +55,11 @@ class Cause:
             )
         )
         last_seen = int(grid.years[np.flatnonzero(weights.any(axis=(0, 1)))[-1]])
+        before = grid.years - grid.step
         return cls(
             grid.ages,
             grid.years,
+            grid.step,
             last_seen,
             np.repeat(np.arange(len(blocks)), [len(block.grid.areas) for block in blocks]),
             area,
@@ -57,19 +67,50 @@ class Cause:
             deaths * weights,
             exposure * weights,
             weights,
-            _on_one_scale(designs),
+            _on_one_scale(designs, grid.years <= last_seen),
+            np.array(
+                [
+                    np.searchsorted(own, grid.years, "right")
+                    > np.searchsorted(own, before, "right")
+                    for own in breaks
+                ]
+            ),
         )
 
-    @cached_property
-    def bins(self) -> Bins:
-        return Bins.of(self.ages, self.weights.sum(axis=(0, 1)) > 0)
+    @property
+    def seen(self) -> Mask:
+        """The years with observations."""
+        return self.weights.sum(axis=(0, 1)) > 0
+
+    def fitted(self) -> "Cause":
+        """Without the years of the forecast, so that nothing learned can depend on them."""
+        past = slice(np.count_nonzero(self.years <= self.through))
+        by_year = ("years", "deaths", "exposure", "weights", "covariates", "breaks")
+        return replace(self, **{name: getattr(self, name)[..., past] for name in by_year})
+
+    def decline(self) -> float:
+        """A rough yearly fall in log mortality: the mean over ages, by the root of their deaths."""
+        ratio = (self.deaths.sum(axis=-1) + 0.5) / (self.exposure.sum(axis=-1) + 0.5)
+        expected = self.exposure * ratio[..., None]
+        centre = expected @ self.years / (expected.sum(axis=-1) + 1e-12)
+        since = self.years - centre[..., None]
+        score, information = ((x * since).sum(axis=(0, 2)) for x in (self.deaths, expected * since))
+        weights = np.sqrt(self.deaths.sum(axis=(0, 2))) * (information > 0)
+        return -float(weights @ (score / information.clip(1e-12)) / max(weights.sum(), 1))
+
+    def bins(self, ratio: float, most: float = np.inf) -> Bins:
+        return Bins.of(self.ages, self.deaths.sum(axis=(0, 2)), self.seen, ratio, most)
 
 
-def _on_one_scale(designs: Sequence[Design]) -> Floats:
-    """Terms centred in each cross section, in units of their typical spread within one."""
-    terms, scale, active = (
-        np.concatenate([getattr(design, part)[:, :, 1:] for design in designs])
-        for part in ("standardised", "scale", "active")
-    )
-    typical = np.sqrt((scale**2 * active).sum(axis=(0, 1)) / active.sum(axis=(0, 1)).clip(1))
-    return (terms * (scale / np.where(typical > 0, typical, 1))[..., None]).swapaxes(1, 2)
+def _on_one_scale(designs: Sequence[Design], fitted: Mask) -> Floats:
+    """Terms centred on each cross section's fitted years, in units of their typical spread then."""
+    terms = np.concatenate([(d.standardised * d.scale[..., None])[:, :, 1:] for d in designs])
+    covered = np.concatenate([design.covered for design in designs])[:, :, None]
+    past, size = covered & fitted, np.abs(terms).max(axis=(0, 1, 3), initial=0)
+    years = past.sum(axis=-1, keepdims=True).clip(1)
+    terms = (terms - (terms * past).sum(axis=-1, keepdims=True) / years) * covered
+    variances = (terms**2 * past / years).sum(axis=-1)
+    varies = variances > (CONSTANT * size) ** 2
+    typical = np.sqrt((variances * varies).sum(axis=(0, 1)) / varies.sum(axis=(0, 1)).clip(1))
+    # A term that never varied in the fitted years has no effect that could be learned.
+    return (terms / np.where(typical > 0, typical, np.inf)[:, None]).swapaxes(1, 2)

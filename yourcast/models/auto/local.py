@@ -1,50 +1,95 @@
 """What the sexes of an area share with each other and with their neighbours, and covariates."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg import eigh
 
 from yourcast.arrays import Floats
 from yourcast.models.auto import defaults
+from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.field import Local
-from yourcast.models.auto.processes import Processes
+from yourcast.models.auto.correlations import age_correlation
+from yourcast.models.auto.shapes import root_of
+from yourcast.records import Record
 
 MOST_COEFFICIENTS = 1200
 MOST_AREA_MODES = 300
-LEAST_VARIANCE = 1e-18
+LEAST_VARIANCE = 1e-14
+
+
+@dataclass(frozen=True)
+class Local(Record, kind="auto-local"):
+    """Surfaces with a coefficient in every area, which is ``modes``, (areas, m), times m others.
+
+    They are ``shapes``, (q, A, T), and then each of ``covariates``, (C, K, A, T), times each of
+    ``by_age``, (2, A).
+    """
+
+    modes: Floats
+    shapes: Floats
+    covariates: Floats
+    by_age: Floats
+
+    def features(self, bins: Bins) -> Floats:
+        """The surfaces' means, (C, n, q + 2K)."""
+        shapes = bins.means(self.shapes).T
+        shapes = np.broadcast_to(shapes, (len(self.covariates), *shapes.shape))
+        effects = [
+            bins.means(covariate[:, None] * self.by_age[..., None]).mT
+            for covariate in self.covariates.swapaxes(0, 1)
+        ]
+        return np.concatenate([shapes, *effects], axis=-1) if effects else shapes
+
+    def at_ages(self, population: int, ages: slice) -> Floats:
+        """One population's surfaces in the cells of some ages, (cells, q + 2K)."""
+        effects = self.covariates[population, :, None, ages] * self.by_age[:, ages, None]
+        surfaces = np.concatenate([self.shapes[:, ages], *effects])
+        return surfaces.reshape(len(surfaces), -1).T
+
+    def surface(self, coefficients: Floats, population: int | slice = slice(None)) -> Floats:
+        """From (k, q + 2K) to (k, A, T): one for each population, or any number for one."""
+        count = len(self.shapes)
+        surface = np.tensordot(coefficients[:, :count], self.shapes, 1)
+        if self.covariates.size:
+            effects = coefficients[:, count:].reshape(len(surface), -1, len(self.by_age))
+            covariates = self.covariates[population]
+            surface += np.einsum("...ka,...kat->...at", effects @ self.by_age, covariates)
+        return surface
 
 
 class LocalEffects:
-    """A few surfaces, each with a coefficient in every area.
+    """An area's level, a few smooth shapes over age, and the effects of covariates.
 
     A coefficient is the sum of three: one of the area's own, one smooth over the graph, with
-    precision ``I + range · W_area``, and one common to all areas. ``sizes`` has their typical sds
-    for each kind of surface. With many areas, only the first kinds are affordable.
+    precision ``I + range · W_area``, and one common to all areas. ``sds`` has the typical size of
+    each of those that a kind of surface has, and ``patterns``, (sds, m, q + 2K), the variances
+    that each gives to the independent coefficients.
     """
 
-    def __init__(self, cause: Cause, processes: Processes) -> None:
-        modes, self._reach = _area_modes(cause)
-        most = MOST_COEFFICIENTS // modes.shape[1] if modes.shape[1] > 1 else 0
-        shapes, sizes = _shapes(processes, most)
+    def __init__(self, cause: Cause) -> None:
+        self._modes, reach = _area_modes(cause)
+        kinds = [np.ones((1, len(cause.ages)))]
+        smooth = root_of(age_correlation(cause.ages, "smooth", defaults.AGE_LENGTH))
+        smooth = smooth.T[: defaults.LOCAL_AGE_SHAPES]
+        if (1 + len(smooth)) * self._modes.shape[1] <= MOST_COEFFICIENTS:
+            kinds.append(smooth)
+        self._over_age, covariates = np.concatenate(kinds), cause.covariates.shape[1]
+        sds = [[defaults.LOCAL_LEVEL, defaults.LOCAL_LEVEL, 0]] * len(kinds)
+        sds += [[defaults.COVARIATE] * 3] * covariates
+        kind = np.repeat(np.arange(len(sds)), [*map(len, kinds), *[2] * covariates])
+        which, part = np.nonzero(np.array(sds) * reach.any(axis=0))
+        self.sds = np.array(sds)[which, part]
+        self.patterns = reach.T[part, :, None] * (kind == which[:, None, None])
+
+    def surfaces(self, cause: Cause) -> Local:
+        shapes = np.repeat(self._over_age[..., None], len(cause.years), axis=-1)
         # A covariate's effect may be a line in age.
-        by_age, covariates = np.vander(np.linspace(-1, 1, len(cause.ages)), 2).T, cause.covariates
-        self.surfaces = Local(modes, np.concatenate(shapes), covariates, by_age)
-        self.sizes = np.array(sizes + [[defaults.COVARIATE] * 3] * covariates.shape[1])
-        counts = [len(kind) for kind in shapes] + [len(by_age)] * covariates.shape[1]
-        self._kind = np.repeat(np.arange(len(counts)), counts)
+        by_age = np.vander(np.linspace(-1, 1, len(cause.ages)), 2).T
+        return Local(self._modes, shapes, cause.covariates, by_age)
 
-    def variances(self, multipliers: Floats) -> Floats:
-        """Of the coefficients in the graph's eigenvectors, (modes, q)."""
-        return self._parts(multipliers).sum(axis=-1) + LEAST_VARIANCE
-
-    def gradient(self, multipliers: Floats, slopes: Floats) -> Floats:
-        """Turn derivatives by `variances` into derivatives by the log multipliers."""
-        gradient = np.zeros_like(multipliers)
-        np.add.at(gradient, self._kind, np.einsum("mq,mqk->qk", slopes, self._parts(multipliers)))
-        return gradient
-
-    def _parts(self, multipliers: Floats) -> Floats:
-        return self._reach[:, None] * (self.sizes**2 * np.exp(multipliers))[self._kind]
+    def variances(self, log_variances: Floats) -> Floats:
+        return np.tensordot(np.exp(log_variances), self.patterns, 1) + LEAST_VARIANCE
 
 
 def _area_modes(cause: Cause) -> tuple[Floats, Floats]:
@@ -55,22 +100,9 @@ def _area_modes(cause: Cause) -> tuple[Floats, Floats]:
         near = 1 / (1 + defaults.NEIGHBOUR_RANGE * values / values.mean())
         vectors, near = vectors[:, :MOST_AREA_MODES], near[:MOST_AREA_MODES] / near.mean()
     else:
-        vectors = np.eye(areas, areas if areas <= MOST_AREA_MODES else 0)
+        # Without a graph, this term only joins the sexes of one area among several.
+        useful = 1 < areas <= MOST_AREA_MODES and cause.sex.any()
+        vectors = np.eye(areas, areas if useful else 0)
         near = np.zeros(vectors.shape[1])
     reach = np.column_stack([np.ones(len(near)), near, np.zeros(len(near))])
     return np.column_stack([vectors, np.ones(areas)]), np.vstack([reach, [0, 0, 1]])
-
-
-def _shapes(processes: Processes, most: int) -> tuple[list[Floats], list[list[float]]]:
-    """Each kind's surfaces, (q, A, T), and its three sizes. The first kind is always there."""
-    shapes: list[Floats] = []
-    sizes = []
-    for (time, age), (size, age_shapes, time_shapes) in defaults.LOCAL.items():
-        by_age = processes.age_root(time, age)[:, :age_shapes]
-        by_year = processes.leading_in_time(time, time_shapes)
-        kind = np.einsum("ai,tj->ijat", by_age, by_year).reshape(-1, len(by_age), len(by_year))
-        if (most := most - len(kind)) < 0 and shapes:
-            break
-        shapes.append(kind)
-        sizes.append([size, size, 0])
-    return shapes, sizes

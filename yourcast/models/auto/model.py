@@ -2,61 +2,71 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from yourcast import settings
-from yourcast.arrays import Floats
 from yourcast.data.cells import UNLABELLED, describe
 from yourcast.data.graph import Graph
+from yourcast.data.panel import Panel
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.matrix import Design, build_design
 from yourcast.design.response import without_future_outcome
+from yourcast.design.time_terms import Breaks, BreakYears, checked_breaks, require_areas
 from yourcast.errors import YourcastError
 from yourcast.inference.laplace import NoMode
-from yourcast.messages import Note
-from yourcast.models.auto import defaults
+from yourcast.messages import Note, merge
 from yourcast.models.auto.cause import Cause
+from yourcast.models.auto.findings import TEXTS
 from yourcast.models.auto.learning import Learned, learn
 from yourcast.models.auto.paths import Paths
 from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
-from yourcast.parallel import Workers
+from yourcast.parallel import Workers, thread_map
 from yourcast.results.surface import Surface, Table
 
-DRAWS_FOR_SD = 300
-SECONDS_PER_SECTION = 0.02
+SECONDS_PER_SECTION = 0.005
 
 
 @dataclass(frozen=True)
 class Auto(Model):
-    """Smoothness priors over age, time, cohort and areas, with their weights learned from the data.
+    """A hierarchical Gaussian process over age, time, cohort and areas, with nothing to tune.
 
-    Expected log mortality is a sum of smooth processes: some that all areas share, some shared by
-    the sexes of an area and by neighbours, and some of each population's own. Deaths are Poisson
-    with extra scatter. The variance of every part is chosen by marginal likelihood, for each cause.
+    Expected log mortality is a sum of processes: a lasting trend by age that all populations share,
+    slopes that fade, random walks, one-year shocks and cohort effects. Deaths are Poisson with
+    extra scatter. The size of every process at every age, and how fast slopes fade, are chosen by
+    marginal likelihood, for each cause.
 
     Attributes:
         formula: Covariates, as in ``"log(gdp) + log(tobacco)"``. Their effects are shrunk, so a
             useless one does little harm. Trends need no term. The response may be another
             ``log(count / exposure)``.
+        breaks: The years in which the data changed meaning, as with a new ICD revision: a list,
+            or ``{area: list}``. The level may jump at each, and the jump is no trend.
         year_weights: ``{year: weight}``, to trust some years less. 0 leaves a year out.
 
     A fit has the extra table ``sds``, with the learned size of each population's own parts.
     """
 
     formula: str = "1"
+    breaks: BreakYears = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        settings.assign(self, breaks=checked_breaks(self.breaks))
         formula = parse_formula(settings.text("formula", self.formula))
         if formula.rate is None or formula.time_basis:
             raise YourcastError(
                 f"The model auto cannot fit '{self.formula}': it needs a count and its exposure, "
                 "and brings its own basis in time.\nList covariates alone, or use the model map."
             )
+
+    def _resolved(self, panel: Panel) -> Self:
+        require_areas(self.breaks, panel.areas)
+        return self
 
     def _formula(self) -> Formula:
         return parse_formula(self.formula)
@@ -69,47 +79,57 @@ class Auto(Model):
         for whole in study.blocks:
             for block in whole.separate_areas(sys.maxsize):
                 groups.setdefault(_family(block), []).append(block)
-        tasks = [
-            partial(self._fit, blocks, study.graph, rng)
-            for blocks, rng in zip(groups.values(), workers.streams(len(groups)), strict=True)
-        ]
+        threads = workers.threads if len(groups) == 1 else 1
+        tasks = [partial(self._fit, blocks, study.graph, threads) for blocks in groups.values()]
         sections = sum(block.grid.present.size for block in study.blocks)
         return [
             s for surfaces in workers.run(tasks, SECONDS_PER_SECTION * sections) for s in surfaces
         ]
 
-    def _fit(
-        self, blocks: Sequence[Block], graph: Graph | None, rng: np.random.Generator
-    ) -> list[Surface]:
+    def _fit(self, blocks: Sequence[Block], graph: Graph | None, threads: int) -> list[Surface]:
         designs = [self._design(block) for block in blocks]
-        learned = _learn(blocks, designs, graph, rng)
-        sd = np.empty_like(learned.log_rate)
-        for c, errors in learned.posterior.errors(DRAWS_FOR_SD, rng):
-            sd[c] = np.sqrt(np.einsum("nat,nat->at", errors, errors) / DRAWS_FOR_SD)
+        learned = _learn(blocks, self._cause(blocks, designs, graph), threads)
+        notes = _notes(blocks, learned)
         return [
-            self._surface(block, design, learned, sex, sd)
+            self._surface(block, design, learned, sex, notes)
             for sex, (block, design) in enumerate(zip(blocks, designs, strict=True))
         ]
 
+    def _cause(
+        self, blocks: Sequence[Block], designs: Sequence[Design], graph: Graph | None
+    ) -> Cause:
+        observed = [b.response.observed & d.covered for b, d in zip(blocks, designs, strict=True)]
+        if not any(cells.any() for cells in observed):
+            raise YourcastError(
+                f"{blocks[0].grid.describe(0)} has no observations, nor has any population with "
+                "its cause and age groups.\nRemove its rows, or fit through a later year."
+            )
+        breaks = [
+            years
+            for block, cells in zip(blocks, observed, strict=True)
+            for years in Breaks.of(self.breaks, block.grid, cells, with_slopes=False).years
+        ]
+        return Cause.of(blocks, designs, graph, breaks)
+
     def _surface(
-        self, block: Block, design: Design, learned: Learned, sex: int, sd: Floats
+        self, block: Block, design: Design, learned: Learned, sex: int, notes: Sequence[Note]
     ) -> Surface:
-        rows, observed = learned.posterior.field.sex == sex, block.observed(self._formula())
-        log_rate, noises = learned.log_rate[rows], learned.noises[rows]
-        scatter, counting = noises[:, 1:].T[..., None, None]
-        parts = [" ".join(part).strip() for part in defaults.OWN] + ["shock", "scatter", "counting"]
-        sizes = np.sqrt(np.hstack([learned.own[rows], noises]))
+        rows = learned.posterior.field.sex == sex
+        log_rate, sds = learned.log_rate[rows], {k: sd[rows] for k, sd in learned.sds.items()}
+        if places := block.grid.places(~block.response.observed.any(axis=-1)):
+            text = "With no observations, forecast from other ages and areas"
+            notes = [Note(text, places), *notes]
         return Surface(
             block.grid,
             design.covered,
             log_rate=log_rate,
-            log_rate_sd=sd[rows],
-            extra_sd=np.sqrt(scatter),
-            dispersion=counting,
-            observed=observed,
+            log_rate_sd=learned.log_rate_sd[rows],
+            extra_sd=sds["scatter"][:, None, None],
+            dispersion=sds["counting"][:, None, None] ** 2,
+            observed=block.observed(self._formula()),
             paths=Paths(learned.posterior, sex, log_rate),
-            extras={"sds": Table({"part": parts}, {"sd": sizes})},
-            notes=(*design.notes, *_notes(block, learned)),
+            extras={"sds": Table({"part": list(sds)}, {"sd": np.column_stack([*sds.values()])})},
+            notes=(*design.notes, *notes),
             family=_family(block),
         )
 
@@ -129,22 +149,10 @@ def _family(block: Block) -> tuple[str | int, ...]:
     return block.grid.cause, *block.grid.ages.tolist()
 
 
-def _learn(
-    blocks: Sequence[Block],
-    designs: Sequence[Design],
-    graph: Graph | None,
-    rng: np.random.Generator,
-) -> Learned:
-    if not any(
-        (block.response.observed & design.covered).any()
-        for block, design in zip(blocks, designs, strict=True)
-    ):
-        raise YourcastError(
-            f"{blocks[0].grid.describe(0)} has no observations, nor has any population with "
-            "its cause and age groups.\nRemove its rows, or fit through a later year."
-        )
+def _learn(blocks: Sequence[Block], cause: Cause, threads: int) -> Learned:
     try:
-        return learn(Cause.of(blocks, designs, graph), rng)
+        with thread_map(threads) as mapper:
+            return learn(cause, mapper)
     except (NoMode, np.linalg.LinAlgError):
         raise YourcastError(
             f"The fit of {_name(blocks[0])} did not converge.\nLook for deaths or exposures that "
@@ -156,14 +164,12 @@ def _name(block: Block, year: int | None = None) -> str:
     return describe(UNLABELLED, UNLABELLED, block.grid.cause, year=year)
 
 
-def _notes(block: Block, learned: Learned) -> list[Note]:
-    notes = []
-    if places := block.grid.places(~block.response.observed.any(axis=-1)):
-        notes.append(Note("With no observations, forecast from other ages and areas", places))
-    if learned.crises.size:
-        text = "Deaths far above what earlier years led one to expect are taken as a passing crisis"
-        notes.append(Note(text, tuple(_name(block, year) for year in learned.crises.tolist())))
+def _notes(blocks: Sequence[Block], learned: Learned) -> list[Note]:
+    populations, notes = [labels for block in blocks for labels in block.populations], []
+    for kind, row, year in learned.findings:
+        place = _name(blocks[0], year) if row is None else describe(*populations[row], year=year)
+        notes.append(Note(TEXTS[kind], (place,), serious=kind != "passed"))
     if not learned.converged:
         text = "The variances did not converge, so check the data and compare with another model"
-        notes.append(Note(text, (_name(block),), serious=True))
-    return notes
+        notes.append(Note(text, (_name(blocks[0]),), serious=True))
+    return list(merge(notes))

@@ -11,7 +11,7 @@ import numpy as np
 
 from yourcast.arrays import Floats
 from yourcast.inference.processes.pooling import PooledProcess
-from yourcast.models.auto.field import Field, Part, pull
+from yourcast.models.auto.field import Field, Part
 from yourcast.models.auto.shapes import Product, Shocks
 from yourcast.records import Record
 
@@ -20,14 +20,14 @@ from yourcast.records import Record
 class Posterior(Record, kind="auto-posterior"):
     """A prior, and the ``precision`` with which its bins were observed, (C, n).
 
-    In each draw, ``doubt`` is the sd of every part's log variance, and the shocks of unobserved
-    years are Student's t with ``freedom``.
+    The other fields are set in fits saved by version 0.1. In each of their draws, ``doubt`` is the
+    sd of every part's log variance, and `Shocks` in unobserved years are t with ``freedom``.
     """
 
     field: Field
     precision: Floats
-    doubt: float
-    freedom: float
+    doubt: float = 0.0
+    freedom: float = np.inf
 
     def errors(
         self, n: int, rng: np.random.Generator, sexes: Sequence[int] | None = None
@@ -38,13 +38,14 @@ class Posterior(Record, kind="auto-posterior"):
         its own stream of random numbers, so a sex gets the same draws alone as with the other.
         """
         field = self.field
-        layout, system = field.pooled(self.precision)
+        system = field.covariance().observed(self.precision)
+        layout = system.layout
         seed = int(rng.integers(2**63))
         shared_bins, coefficients = system.pooled_errors(n, rng)
         shared = self._shared(system, shared_bins, rng)
         binned = [part.process.over(field.bins) for part in field.own]
         noise_sd = np.where(self.precision > 0, self.precision, np.inf) ** -0.5
-        for batch, covariances in system.batches():
+        for batch, inverses in system.batches:
             sex = int(field.sex[batch.rows[0]])
             if sexes is not None and sex not in sexes:
                 continue
@@ -53,7 +54,7 @@ class Posterior(Record, kind="auto-posterior"):
                 own = self._from_prior(field.own, binned, c, n, stream)
                 data = batch.seen(own.means()) + (shared_bins[sex] + layout.features[c] @ local).T
                 data += stream.standard_normal(data.shape) * noise_sd[c]
-                errors = own.less(batch.heeded(covariances.solve(data.T, index).T))
+                errors = own.less(batch.heeded(inverses.solve(data.T, index).T))
                 errors += shared[sex]
                 errors += field.local.surface(local.T, c)
                 yield c, errors
@@ -129,7 +130,7 @@ class _Draws:
         """The surfaces less ``Cov(surface, bins) solved``, by Matheron's rule: (n, A, T)."""
         solved = np.ascontiguousarray(solved)
         return _total(
-            part.process.surface(normals - pull(binned, solved) * part.variances[self.copy])
+            part.process.surface(normals - binned.transposed(solved) * part.variances[self.copy])
             for part, binned, normals in zip(self.parts, self.binned, self.normals, strict=True)
         )
 

@@ -1,8 +1,6 @@
 """Gaussian processes as linear maps from independent standard normals to a surface, (..., A, T).
 
-``over`` gives the map to the surface's means over bins, and ``kernels`` their covariances,
-(J, n, n), one for each variance that the process has. ``trimmed`` leaves out the last columns of
-the roots, as far as they add less than a ``negligible`` variance to any cell.
+``shape`` is that of the normals, and ``over`` gives the map to the surface's means over bins.
 """
 
 from dataclasses import dataclass
@@ -12,6 +10,8 @@ import numpy as np
 from yourcast.arrays import Floats, Integers
 from yourcast.models.auto.bins import Bins
 from yourcast.records import Record
+
+NEGLIGIBLE_VARIANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -23,35 +23,23 @@ class Product(Record, kind="auto-product"):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the normals."""
         return self.age_root.shape[1], self.time_root.shape[1]
 
     def surface(self, normals: Floats) -> Floats:
         return _last(self.age_root @ normals, self.time_root.T)
 
-    def pull(self, surface: Floats) -> Floats:
-        """The transpose of `surface`."""
-        return _last(self.age_root.T @ surface, self.time_root)
+    def transposed(self, values: Floats) -> Floats:
+        """The transpose of `surface`, for flattened surfaces, (k, A · T)."""
+        surfaces = values.reshape(len(values), len(self.age_root), -1)
+        return _last(self.age_root.T @ surfaces, self.time_root)
 
     def over(self, bins: Bins) -> "Product":
         return Product(bins.age_means @ self.age_root, bins.year_means @ self.time_root)
 
-    def kernels(self, bins: Bins) -> Floats:
-        binned = self.over(bins)
-        by_age, by_year = (root @ root.T for root in (binned.age_root, binned.time_root))
-        return np.kron(by_age, by_year).astype(float, copy=False)[None]
-
-    def trimmed(self, negligible: float) -> "Product":
-        by_age, by_year = (np.vecdot(r, r).max() for r in (self.age_root, self.time_root))
-        return Product(
-            _leading(self.age_root, by_year, negligible),
-            _leading(self.time_root, by_age, negligible),
-        )
-
 
 @dataclass(frozen=True)
 class Shocks(Record, kind="auto-shocks"):
-    """Independent from year to year. Each bin of years has its own variance."""
+    """Independent from year to year, and heavy-tailed in draws. Only saved fits of 0.1 have it."""
 
     age_root: Floats
     years: int
@@ -60,52 +48,57 @@ class Shocks(Record, kind="auto-shocks"):
     def shape(self) -> tuple[int, ...]:
         return self.age_root.shape[1], self.years
 
+    @property
+    def time_root(self) -> Floats:
+        return np.eye(self.years)
+
     def surface(self, normals: Floats) -> Floats:
         return self.age_root @ normals
 
     def over(self, bins: Bins) -> Product:
         return Product(bins.age_means @ self.age_root, bins.year_means)
 
-    def kernels(self, bins: Bins) -> Floats:
-        root, variances = bins.age_means @ self.age_root, np.diag(1 / bins.years.sum(axis=1))
-        return np.array([np.kron(root @ root.T, np.diag(row)) for row in variances])
-
-    def trimmed(self, negligible: float) -> "Shocks":
-        return Shocks(_leading(self.age_root, 1, negligible), self.years)
-
 
 @dataclass(frozen=True)
 class Cohorts(Record, kind="auto-cohorts"):
-    """A function of the year of birth. ``cohort``, (A, T), is each cell's row of ``root``."""
+    """A function of the year of birth. ``cohort``, (A, T), is each cell's row of ``root``.
+
+    With an ``age_root``, (A, r), a cohort's effect changes as it ages.
+    """
 
     root: Floats
     cohort: Integers
+    age_root: Floats | None = None
+
+    @property
+    def by_age(self) -> Floats:
+        return np.ones((len(self.cohort), 1)) if self.age_root is None else self.age_root
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return 1, self.root.shape[1]
+        return 1, self.by_age.shape[1] * self.root.shape[1]
 
-    def surface(self, normals: Floats) -> Floats:
-        return np.take(_last(normals[..., 0, :], self.root.T), self.cohort, axis=-1)
+    def surface(self, normals: Floats, ages: slice = slice(None)) -> Floats:
+        by_shape = normals.reshape(*normals.shape[:-2], -1, self.root.shape[1])
+        effects, cohort = self.by_age[ages] @ _last(by_shape, self.root.T), self.cohort[ages]
+        cells = cohort + len(self.root) * np.arange(len(cohort))[:, None]
+        return np.take(effects.reshape(*effects.shape[:-2], -1), cells, axis=-1)
 
     def over(self, bins: Bins) -> Product:
         """Its surfaces are a single row of all the bins."""
-        return Product(np.ones((1, 1)), bins.means(self.root.T[:, self.cohort]).T)
-
-    def kernels(self, bins: Bins) -> Floats:
-        root = self.over(bins).time_root
-        return (root @ root.T)[None]
-
-    def trimmed(self, negligible: float) -> "Cohorts":
-        return Cohorts(_leading(self.root, 1, negligible), self.cohort)
+        by_years = bins.year_means @ self.root[self.cohort]
+        loadings = np.tensordot(bins.age_means[:, None] * self.by_age.T, by_years, 1)
+        return Product(np.ones((1, 1)), loadings.swapaxes(1, 2).reshape(bins.size, -1))
 
 
 Process = Product | Shocks | Cohorts
 
 
-def _leading(root: Floats, scale: float, negligible: float) -> Floats:
-    tails = np.cumsum(root[:, ::-1] ** 2, axis=1).max(axis=0)
-    return root[:, : max(np.count_nonzero(scale * tails > negligible), 1)].copy()
+def root_of(covariance: Floats, negligible: float = NEGLIGIBLE_VARIANCE) -> Floats:
+    """Its columns are in order of importance, down to that share of the first's variance."""
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values >= negligible * values[-1]
+    return (vectors[:, kept] * np.sqrt(values[kept].clip(0)))[:, ::-1].copy()
 
 
 def _last(stack: Floats, matrix: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The settings that every Girosi-King estimator shares."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, Self, get_args
 
@@ -8,9 +8,8 @@ from yourcast import settings
 from yourcast.data.panel import Panel, graph_of
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.response import Observing
-from yourcast.design.time_terms import BreakYears, checked_breaks
+from yourcast.design.time_terms import BreakYears, checked_breaks, require_areas
 from yourcast.errors import YourcastError
-from yourcast.messages import suggestion
 from yourcast.models.base import Model
 from yourcast.models.girosi_king.likelihood import Likelihood
 from yourcast.models.girosi_king.noise import Variance
@@ -59,11 +58,7 @@ class Specification(Model):
             raise YourcastError("sigma and variance both set the noise.\nGive only one of them.")
 
     def _resolved(self, panel: Panel) -> Self:
-        for area in self.breaks if isinstance(self.breaks, Mapping) else ():
-            if area not in panel.areas:
-                raise YourcastError(
-                    f"breaks names '{area}', which is no area. {suggestion(area, panel.areas)}"
-                )
+        require_areas(self.breaks, panel.areas)
         if self.priors is not None:
             return self
         formula = self._formula()

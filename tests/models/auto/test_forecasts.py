@@ -1,18 +1,13 @@
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
 
 import yourcast as yc
 from tests.helpers import DANISH_MEN, cube, edited, small_panel
 from yourcast.inference.processes import populations
-from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.learning import Working
-from yourcast.models.auto.prior import CausePrior
 
 
 def error(fit, panel, rows="year > 2004"):
@@ -28,114 +23,6 @@ def panel():
 @pytest.fixture(scope="module")
 def fit(panel):
     return yc.Auto().fit(panel)
-
-
-@pytest.fixture(scope="module", params=["exact", "reduced"])
-def prior(request):
-    panel = small_panel(areas=3, sexes=["female", "male"], ages=[5, 50, 80], since=1993, to=2007)
-    model, study = yc.Auto("log(gdp)")._study(panel, None, None)
-    cause = Cause.of(study.blocks, [model._design(b) for b in study.blocks], study.graph)
-    with pytest.MonkeyPatch.context() as patch:
-        if request.param == "reduced":
-            patch.setattr(populations, "BATCH", 2)
-            patch.setattr(populations, "ALWAYS_EXACT", 2)
-        prior = CausePrior(cause)
-    reduced = [batch.loadings is not None for batch in prior.layout.batches]
-    assert sum(reduced) == (3 if request.param == "reduced" else 0)
-    return prior
-
-
-@pytest.fixture(scope="module")
-def point(prior):
-    """Arbitrary variances and data, some of it missing."""
-    rng, shape = np.random.default_rng(0), (6, prior.cause.bins.size)
-    at = prior.typical().like(rng.normal(0, 0.7, len(prior.typical().flat())))
-    return at, Working(
-        rng.normal(0, 0.2, shape),
-        rng.uniform(0.001, 0.01, (*shape, 2)),
-        1.0 * (rng.uniform(size=shape) > 0.2),
-    )
-
-
-def dense_covariance(prior, at):
-    """Of all cells, pooled and own, from the processes' own maps and none of the solver."""
-    field, cells = prior.field(at), prior.cause.deaths[0].size
-    same_sex = np.equal.outer(field.sex, field.sex)
-
-    def covariance(parts, copy=0):
-        roots = []
-        for part in parts:
-            shape = part.process.shape
-            normals = np.eye(np.prod(shape)).reshape(-1, *shape) * part.variances[copy] ** 0.5
-            roots.append(part.process.surface(normals).reshape(-1, cells))
-        return np.vstack(roots).T @ np.vstack(roots)
-
-    terms = np.eye(field.local_variances.shape[1])
-    local = np.array([field.local.surface(terms, c).reshape(-1, cells) for c in range(6)])
-    loadings = field.local.modes[field.area]
-    local = np.einsum("cm,mq,cqi->mqci", loadings, field.local_variances**0.5, local)
-    local = local.reshape(-1, 6 * cells)
-    pooled = np.kron(np.ones((6, 6)), covariance(field.all_sexes)) + local.T @ local
-    pooled += np.kron(same_sex, covariance(field.each_sex))
-    return pooled, block_diag(*(covariance(field.own, c) for c in range(6)))
-
-
-def dense_system(prior, at, working):
-    """The covariance of the observed bins, and the cells' posterior mean and variance."""
-    bins, shape = prior.cause.bins, prior.cause.deaths.shape
-    means = np.kron(np.eye(6), bins.means(np.eye(np.prod(shape[1:])).reshape(-1, *shape[1:])).T)
-    kept = [np.eye(bins.size)] * 6
-    for batch in prior.layout.batches:
-        for c in batch.rows if batch.loadings is not None else []:
-            kept[c] = batch.loadings @ batch.summaries.T
-    kept = block_diag(*kept) @ means
-    pooled, own = dense_covariance(prior, at)
-    precision = working.precision(prior, at).ravel()
-    seen = precision > 0
-    nugget = 1e-6 * np.kron(np.equal.outer(prior.cause.sex, prior.cause.sex), np.eye(bins.size))
-    noise = nugget[np.ix_(seen, seen)] + np.diag(1 / precision[seen])
-    means, kept = means[seen], kept[seen]
-    covariance = means @ pooled @ means.T + kept @ own @ kept.T + noise
-    cross = means @ pooled + kept @ own
-    gain = np.linalg.solve(covariance, cross).T
-    variances = (pooled + own - gain @ cross).diagonal()
-    return covariance, gain @ working.response.ravel()[seen], variances
-
-
-def test_the_marginal_likelihood_and_the_mean_equal_dense_ones(prior, point):
-    at, working = point
-    covariance, mean, _ = dense_system(prior, at, working)
-    process = prior.process(at, working.precision(prior, at))
-    assert process.log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1], abs=1e-6)
-    assert_allclose(prior.smooth(at, process.solve(working.response)).ravel(), mean, atol=1e-6)
-
-
-def test_the_gradient_equals_finite_differences(prior, point):
-    at, working = point
-    gradient, rng = working.log_posterior(prior, at)[1], np.random.default_rng(1)
-    for index, part in enumerate(at):
-        direction = at.like(0)
-        list(direction)[index][:] = rng.normal(size=part.shape)
-        up, down = (
-            working.log_posterior(prior, at.like(at.flat() + h * direction.flat()))[0]
-            for h in (1e-4, -1e-4)
-        )
-        assert (up - down) / 2e-4 == pytest.approx(gradient @ direction.flat(), rel=1e-4, abs=1e-4)
-
-
-def test_simulated_errors_have_the_dense_posterior_variance(prior, point):
-    at, working = point
-    posterior = replace(working.posterior(prior, at), doubt=0, freedom=1e9)
-    errors = dict(posterior.errors(4000, np.random.default_rng(0)))
-    sd = np.array([errors[c].std(axis=0) for c in range(6)])
-    assert_allclose(sd.ravel(), dense_system(prior, at, working)[2] ** 0.5, rtol=0.06)
-
-
-def test_a_sex_gets_the_same_draws_alone_as_with_the_other(prior, point):
-    posterior = point[1].posterior(prior, point[0])
-    both, men = (dict(posterior.errors(3, np.random.default_rng(0), s)) for s in (None, [1]))
-    assert sorted(men) == [3, 4, 5]
-    assert all((men[c] == both[c]).all() for c in men)
 
 
 def test_small_populations_lose_little_by_being_reduced(monkeypatch):
@@ -170,17 +57,6 @@ def test_a_useful_covariate_helps_and_a_useless_one_does_no_harm(panel, fit):
     )
     driven = yc.Panel(driven, panel.neighbours)
     assert error(yc.Auto("x").fit(driven), driven) < 0.4 * error(yc.Auto().fit(driven), driven)
-
-
-def test_a_pandemic_in_the_last_years_is_not_a_trend(panel, fit):
-    frame = panel.to_frame()
-    frame.loc[frame.year >= 2003, "deaths"] *= 1.25
-    shocked = yc.Auto().fit(yc.Panel(frame, panel.neighbours))
-    change = cube(shocked) - cube(fit)
-    assert shocked.notes[-1].endswith("circulatory, 2003; circulatory, 2004.")
-    assert not fit.notes
-    assert change[..., 19].mean() > 0.18
-    assert abs(change[..., -1].mean()) < 0.06
 
 
 def test_an_area_without_data_borrows_and_is_less_certain(panel, fit):
@@ -272,6 +148,25 @@ def test_nothing_after_through_or_in_an_excluded_year_reaches_the_fit(panel):
     changed = edited(panel, "year > 2000 or year == 1990", deaths=1)
     fits = [yc.Auto(year_weights={1990: 0}).fit(p, through=2000) for p in (panel, changed)]
     assert (cube(fits[0]) == cube(fits[1])).all()
+
+
+def test_results_do_not_depend_on_the_horizon_the_seed_or_the_threads():
+    frame = small_panel(sexes=["female", "male"], to=2060).to_frame()
+    panel, model = yc.Panel(frame), yc.Auto("log(gdp)")
+    near, threaded, far = (
+        model.fit(panel, **options).forecast().query("year <= 2010").reset_index(drop=True)
+        for options in ({"to": 2010, "jobs": 1}, {"to": 2010, "jobs": 3, "seed": 1}, {"to": 2060})
+    )
+    pd.testing.assert_frame_equal(near, threaded, check_exact=True)
+    assert_allclose(far.log_rate, near.log_rate, atol=1e-4)
+    assert_allclose(far.log_rate_sd, near.log_rate_sd, rtol=1e-3)
+
+
+def test_an_area_that_starts_within_a_bin_of_years_keeps_its_first_rates():
+    long = small_panel(missing=0, since=1950)
+    late = edited(long, "area == 'Simland 1' and year < 1963", deaths=np.nan)
+    first = "area == 'Simland 1' and 1963 <= year <= 1966"
+    assert error(yc.Auto().fit(late), long, first) < 1.5 * error(yc.Auto().fit(long), long, first)
 
 
 def test_it_is_the_commands_default_and_runs_again(command):

@@ -1,0 +1,102 @@
+"""Derivatives of a `PooledProcess`'s log marginal likelihood, whose batches must all be exact.
+
+With ``P = Cov(y)⁻¹`` and ``α = P y``, the gradient by any covariance within ``Cov(y)`` is half of
+that block of ``αα' − P``.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from yourcast.arrays import Floats
+from yourcast.inference.processes.pooling import PooledProcess
+from yourcast.inference.processes.populations import Batch, Exact
+
+
+class Information(NamedTuple):
+    """Of ``p`` parameters that are common to all populations, and ``g`` of each one's own.
+
+    ``common`` is (p, p), ``cross`` is (C, g, p) and ``own`` is (C, g, g).
+    """
+
+    common: Floats
+    cross: Floats
+    own: Floats
+
+
+class Gradients:
+    """``solved`` is ``α``, (C, n). Each block is twice the gradient."""
+
+    def __init__(self, system: PooledProcess, solved: Floats) -> None:
+        self._system, self._solved = system, solved
+        self._top = system.covariances
+        self._shared_roots = np.linalg.cholesky(self._top.shared).astype(np.float32)
+
+    def own(self, batch: Batch, inverses: Exact) -> Floats:
+        """(B, n, n)."""
+        layout, rows = self._system.layout, batch.rows
+        sex, area, on_features = layout.sex[rows[0]], layout.area[rows], self._system.on_features
+        on_features, solved = on_features[rows], self._solved[rows, :, None]
+        half = inverses.solve(self._top.cross[area, sex]) + on_features @ self._top.local[area] / 2
+        left = np.concatenate([solved, half, on_features], axis=-1)
+        block = left @ np.concatenate([solved, on_features, half], axis=-1).mT
+        # This is half of the whole search's arithmetic, and only steers it.
+        rooted = inverses.matrices.astype(np.float32) @ self._shared_roots[sex]
+        block += rooted @ rooted.mT
+        block -= inverses.matrices
+        return block
+
+    def all_sexes(self) -> Floats:
+        """(n, n)."""
+        return len(self._by_sex_mode) * self._by_sex_mode[0]
+
+    def each_sex(self) -> Floats:
+        """(n, n)."""
+        return self._by_sex_mode.sum(axis=0)
+
+    def local(self) -> Floats:
+        """By each variance of the local coefficients, (m, q)."""
+        system, prior = self._system, self._system.local_variances
+        posterior = system.top_covariance.diagonal()[system.split :].reshape(prior.shape)
+        return system.layout.on_local(self._solved) ** 2 - (1 - posterior / prior) / prior
+
+    @cached_property
+    def _by_sex_mode(self) -> Floats:
+        system, blocks = self._system, []
+        gathered = system.layout.sex_modes.T @ system.layout.by_sex(self._solved)
+        for k, (precision, pull) in enumerate(zip(system.shared_precisions, gathered, strict=True)):
+            mode = slice(k * len(pull), (k + 1) * len(pull))
+            remaining = precision @ system.top_covariance[mode, mode] @ precision
+            blocks.append(np.outer(pull, pull) - precision + remaining)
+        return np.array(blocks)
+
+
+def average_information(system: PooledProcess, common: Floats, own: Floats) -> Information:
+    """``u' P u / 2`` (Gilmour, Thompson and Cullis's), where each ``u`` is ``∂Cov(y) α``.
+
+    ``common`` is (C, p, n) and ``own`` is (C, g, n). Among the own parameters, what populations
+    share is taken as known. That overstates their information, and so only shortens their steps.
+    """
+    layout, (count, size, _) = system.layout, common.shape
+    cross, within = np.empty((count, own.shape[1], size)), np.empty((count, *[own.shape[1]] * 2))
+    weighted_own, on_local = np.empty_like(own), np.empty((count, layout.features.shape[2], size))
+
+    def weigh(batch: Batch, inverses: Exact) -> tuple[int, Floats, Floats]:
+        rows = batch.rows
+        weighted, weighted_own[rows] = (u[rows] @ inverses.matrices for u in (common, own))
+        cross[rows], within[rows] = own[rows] @ weighted.mT, own[rows] @ weighted_own[rows].mT
+        on_local[rows] = (weighted @ layout.features[rows]).mT
+        return layout.sex[rows[0]], weighted.sum(axis=0).T, (weighted @ common[rows].mT).sum(axis=0)
+
+    total, on_shared = np.zeros((size, size)), np.zeros((len(layout.sex_modes), own.shape[2], size))
+    for sex, summed, products in system.each_batch(weigh):
+        on_shared[sex] += summed
+        total += products
+    gathered = system.gather(on_shared, on_local)
+    top = system.top_covariance @ gathered
+    shared, local = system.spread(top)
+    for sex, columns in enumerate(shared):
+        cross[layout.sex == sex] -= weighted_own[layout.sex == sex] @ columns
+    cross -= weighted_own @ layout.features @ local[layout.area]
+    return Information((total - gathered.T @ top) / 2, cross / 2, within / 2)
