@@ -74,6 +74,8 @@ COVARIATE = 0.05
 SPREAD, TREND_SPREAD, POPULATION_SPREAD, COUNTING_SPREAD = 3.0, 1.5, 0.7, 0.2
 # In foreseeing how turbulent the future will be, a past year counts for at most this many.
 MOST_TURBULENT = 10.0
+# Far ahead, the sd of the shared slope tends to this, over about so many years.
+TYPICAL_SLOPE, YEARS_TO_TYPICAL = 0.008, 15.0
 
 
 class EventKind(NamedTuple):

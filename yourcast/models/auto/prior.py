@@ -82,7 +82,11 @@ class CausePrior:
     def covariance(self, at: Hyperparameters, *history: Jumps | Events | None) -> Covariance:
         sums = []
         for scope in SCOPES:
-            kernels: list[Kernel] = [term.kernel(at) for term in self._terms(scope)]
+            separable = {term: term.kernel(at) for term in self.separable[scope]}
+            kernels: list[Kernel] = [*separable.values()]
+            kernels += [term.kernel(at) for term in self.cohorts[scope]]
+            for term, kernel in separable.items():
+                kernels += term.unforeseen(at, kernel)
             kernels += [self._sex_level] * (scope == "sex")
             for each in filter(None, history):
                 kernels += each.kernels(scope, self.cause, self.bins)

@@ -58,7 +58,22 @@ class SeparableTerm:
         if self.freedom:
             variances = variances * self._scales(at.scales[self.name])
         by_age = self._age_parts(at.common).sum(axis=0)
+        if self.name == ("shared", "slope"):
+            variances = variances * self._towards_typical(by_age.diagonal() * variances[0, -1])
         return SeparableKernel(by_age, self._time_root(at.common), variances, self._bins)
+
+    def unforeseen(self, at: Hyperparameters, kernel: SeparableKernel) -> list[SeparableKernel]:
+        """More variance for the future of a shared walk, in its shape that is common to all ages.
+
+        That has shown only one history, which may well have missed the worst. So its steps get the
+        variance of Student's t, and not just its scale.
+        """
+        future = self._cause.years > self._cause.through
+        if not (self.freedom and self.kind == "walk" and self.scope != "own" and future.any()):
+            return []
+        variances = kernel.variances[:, future] * 2 / (self.freedom - 2)
+        by_age = self._age_parts(at.common)[0]
+        return [SeparableKernel(by_age, kernel.time_root[:, future], variances, self._bins)]
 
     def derivatives(self, at: Hyperparameters, kernel: SeparableKernel) -> "Derivatives":
         means = self._bins.age_means
@@ -79,16 +94,17 @@ class SeparableTerm:
     def _time_root(self, common: Floats) -> Floats:
         return correlations.time_root(self._cause, self.kind, *expit(common[self.persistence]))
 
-    def _scales(self, fitted: Floats) -> Floats:
-        """The future is as turbulent as the observed years were on average.
+    def _towards_typical(self, variances: Floats) -> Floats:
+        """Multipliers by year. One history says ever less of how much the slope will change."""
+        cause, typical = self._cause, defaults.TYPICAL_SLOPE**2 * self._by_age[0].diagonal()
+        weights = np.sqrt(cause.deaths.sum(axis=(0, 2)) + 1)
+        ahead = (cause.years - cause.through).clip(0) / defaults.YEARS_TO_TYPICAL
+        return np.exp(np.average(np.log(typical / variances), weights=weights) * -np.expm1(-ahead))
 
-        A shared walk has shown only one history, which may well have missed the worst. So its
-        steps also get the variance of Student's t, and not just its scale.
-        """
+    def _scales(self, fitted: Floats) -> Floats:
+        """Future innovations are as large as those of the observed years were on average."""
         seen = fitted[:, self._seen[: fitted.shape[1]]]
         usual = seen.clip(max=defaults.MOST_TURBULENT).mean(axis=1, keepdims=True)
-        if self.freedom and self.kind == "walk" and self.scope != "own":
-            usual *= self.freedom / (self.freedom - 2)
         scales = np.repeat(usual, len(self._seen), axis=1)
         scales[:, : fitted.shape[1]] = fitted
         return scales
