@@ -15,7 +15,7 @@ AGES, SINCE, THROUGH, TO = range(0, 90, 5), 1991, 2020, 2030
 # About the median of US counties. The simulator's spread of sizes is like theirs already.
 MEDIAN_PEOPLE_OF_A_SEX = 13_000
 SAMPLED_AREAS = 10
-MOST_GB = 4
+MOST_GB = {"auto": 2.5, "map": 4}
 CELL = ["area", "sex", "age", "year"]
 
 
@@ -71,7 +71,7 @@ def main(folder: Path) -> bool:
             seconds, peak = time_command("forecast", deaths, *flags, "--out", out)
             report(f"{model}, from file to file, in {peak / 1e9:.2f} GB", seconds, peer)
             print(accuracy(frame, out / "forecast.csv"))
-            met.append(verdict(peak / 1e9, MOST_GB, "GB or less", at_most=True))
+            met.append(verdict(peak / 1e9, MOST_GB[model], "GB or less", at_most=True))
     return all(met)
 
 

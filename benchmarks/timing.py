@@ -21,6 +21,7 @@ from yourcast.workflow.run_file import Run, load_run
 
 Result = TypeVar("Result")
 
+REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 LUNG_TERMS = ["year", "np.log(year - 1906)", "np.log(gdp)", "np.log(tobacco)"]
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # A process inherits its parent's peak memory, so a small one starts the command and measures it.
@@ -38,8 +39,7 @@ def machine() -> str:
 def reference_folder(description: str | None) -> Path:
     """The folder with the book's data, from the command line."""
     parser = argparse.ArgumentParser(description=description)
-    default = Path(__file__).resolve().parents[2] / "shared"
-    parser.add_argument("folder", nargs="?", type=Path, default=default, help="has data/book/")
+    parser.add_argument("folder", nargs="?", type=Path, default=REFERENCE, help="has data/book/")
     print(machine())
     return parser.parse_args().folder
 

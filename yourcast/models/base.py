@@ -60,7 +60,8 @@ class Model(ABC):
             to: The last year to forecast. By default, the panel's last year if that is after
                 ``through``, and otherwise 20 years on.
             jobs: The number of processes; -1 is one for each core. By default, large fits use
-                every core. Results do not depend on it.
+                every core, and `Auto` shares a lone cause among threads. Results do not depend on
+                it.
             seed: Seeds any random numbers that the model draws.
             progress: Whether to show a progress bar on a terminal, if the fit takes a while.
             skip_failures: Go on without the populations that cannot be fitted, and list them in

@@ -13,12 +13,12 @@ import yourcast as yc
 from tests.helpers import small_panel
 from yourcast.inference.processes import populations
 from yourcast.inference.processes.inverse import inverses
-from yourcast.models.auto.events import Events, Excess, explanations, weigh
-from yourcast.models.auto.field import Field
+from yourcast.models.auto.history.events import Events, Excess, explanations, weigh
+from yourcast.models.auto.history.jumps import Jumps
 from yourcast.models.auto.hyperparameters import MULTIPLIER_SDS, Hyperparameters
-from yourcast.models.auto.jumps import Jumps
 from yourcast.models.auto.local import LocalEffects
-from yourcast.models.auto.paths import Posterior
+from yourcast.models.auto.posterior.field import Field
+from yourcast.models.auto.posterior.paths import Posterior
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.auto.score import Score
 from yourcast.models.auto.working import Solution, Working

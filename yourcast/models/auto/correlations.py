@@ -11,7 +11,7 @@ from yourcast.arrays import Floats, Integers
 from yourcast.data.ages import group_widths
 from yourcast.models.auto import defaults
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.shapes import Cohorts, root_of
+from yourcast.models.auto.posterior.shapes import Cohorts, root_of
 
 NEGLIGIBLE_IN_COHORTS = 1e-4
 

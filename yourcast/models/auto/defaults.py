@@ -1,7 +1,7 @@
 """The processes of the model, and the hyperpriors of what is learned about them.
 
-Sizes are sds of log mortality: of a yearly slope or step, or else of the level. Each is only the
-centre of a hyperprior that is wide enough to span all causes.
+Sizes are sds of log mortality: of a yearly slope or step, or else of the level. A process's size
+is only the centre of a hyperprior that is wide enough to span all causes.
 """
 
 from typing import NamedTuple

@@ -9,12 +9,12 @@ from yourcast.arrays import Floats
 from yourcast.inference.processes.pooling import Mapper
 from yourcast.inference.processes.populations import plan_batches
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.covariance import Covariance
-from yourcast.models.auto.field import Field
-from yourcast.models.auto.findings import Finding, findings
+from yourcast.models.auto.history.findings import Finding, findings
 from yourcast.models.auto.hyperparameters import Hyperparameters
 from yourcast.models.auto.local import LocalEffects
-from yourcast.models.auto.paths import Posterior
+from yourcast.models.auto.posterior.covariance import Covariance
+from yourcast.models.auto.posterior.field import Field
+from yourcast.models.auto.posterior.paths import Posterior
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.auto.profile import mean_profiles
 from yourcast.models.auto.search import Search

@@ -10,7 +10,7 @@ from yourcast.models.auto import defaults
 from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.correlations import age_correlation
-from yourcast.models.auto.shapes import root_of
+from yourcast.models.auto.posterior.shapes import root_of
 from yourcast.records import Record
 
 MOST_COEFFICIENTS = 1200

@@ -20,9 +20,9 @@ from yourcast.errors import YourcastError
 from yourcast.inference.laplace import NoMode
 from yourcast.messages import Note, merge
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.findings import TEXTS
+from yourcast.models.auto.history.findings import TEXTS
 from yourcast.models.auto.learning import Learned, learn
-from yourcast.models.auto.paths import Paths
+from yourcast.models.auto.posterior.paths import Paths
 from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers, thread_map

@@ -10,12 +10,12 @@ from yourcast.inference.processes.populations import exact_batches
 from yourcast.models.auto import correlations, defaults
 from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.covariance import Covariance
-from yourcast.models.auto.events import Events
+from yourcast.models.auto.history.events import Events
+from yourcast.models.auto.history.jumps import Jumps
 from yourcast.models.auto.hyperparameters import MULTIPLIED, Hyperparameters, Hyperprior
-from yourcast.models.auto.jumps import Jumps
-from yourcast.models.auto.kernels import CohortKernel, Kernel, KernelSum, SeparableKernel
 from yourcast.models.auto.local import LocalEffects
+from yourcast.models.auto.posterior.covariance import Covariance
+from yourcast.models.auto.posterior.kernels import CohortKernel, Kernel, KernelSum, SeparableKernel
 from yourcast.models.auto.terms import CohortTerm, SeparableTerm
 
 NUGGET = 1e-6  # Keeps the shared covariance invertible.
@@ -100,15 +100,12 @@ class CausePrior:
     def own_sds(self, at: Hyperparameters) -> dict[str, Floats]:
         """The size of each population's own parts, (C,), at a typical age."""
         variances: dict[str, Floats] = {}
-        for term in self._terms("own"):
-            own = (
-                at.multipliers(term.kind) if term.kind in MULTIPLIED else np.ones((term.copies, 1))
-            )
+        terms: list[SeparableTerm | CohortTerm] = [*self.separable["own"], *self.cohorts["own"]]
+        for term in terms:
+            own = np.ones((term.copies, 1))
+            own = at.multipliers(term.kind) if term.kind in MULTIPLIED else own
             for shape, variance in zip(term.shapes, np.exp(at.common[term.sizes]), strict=True):
                 name = term.kind if term.kind == "shock" else f"{term.kind} {shape}"
                 variances[name] = variances.get(name, 0) + variance * own
         variances |= {name: self.noise(at, name) for name in self.noise_sizes}
         return {name: np.sqrt(variance)[:, 0] for name, variance in variances.items()}
-
-    def _terms(self, scope: str) -> list[SeparableTerm | CohortTerm]:
-        return [*self.separable[scope], *self.cohorts[scope]]

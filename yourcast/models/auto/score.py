@@ -8,7 +8,7 @@ from yourcast.arrays import Floats
 from yourcast.inference.processes.gradient import Gradients, Information, average_information
 from yourcast.inference.processes.populations import Batch, Exact
 from yourcast.models.auto.hyperparameters import MULTIPLIED, MULTIPLIER_SDS, Hyperparameters
-from yourcast.models.auto.kernels import Contractions, KernelSum, SeparableKernel
+from yourcast.models.auto.posterior.kernels import Contractions, KernelSum, SeparableKernel
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.auto.terms import Derivatives, SeparableTerm
 from yourcast.models.auto.working import Solution

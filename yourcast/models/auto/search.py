@@ -9,12 +9,12 @@ from yourcast.inference.processes.pooling import Mapper
 from yourcast.inference.processes.scoring import newton_step
 from yourcast.models.auto import defaults
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.events import Events, weigh
+from yourcast.models.auto.history.events import Events, weigh
+from yourcast.models.auto.history.jumps import Jumps
+from yourcast.models.auto.history.recent import own_excess, recent_years, shared_excess
 from yourcast.models.auto.hyperparameters import Hyperparameters
-from yourcast.models.auto.jumps import Jumps
 from yourcast.models.auto.local import LocalEffects
 from yourcast.models.auto.prior import CausePrior
-from yourcast.models.auto.recent import own_excess, recent_years, shared_excess
 from yourcast.models.auto.score import Evidence, Score
 from yourcast.models.auto.working import Solution, Working
 

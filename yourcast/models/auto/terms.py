@@ -11,7 +11,7 @@ from yourcast.models.auto import correlations, defaults
 from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.hyperparameters import Hyperparameters, Hyperprior
-from yourcast.models.auto.kernels import CohortKernel, SeparableKernel
+from yourcast.models.auto.posterior.kernels import CohortKernel, SeparableKernel
 
 DIFFERENCE = 1e-4
 

@@ -9,8 +9,8 @@ import numpy as np
 from yourcast.arrays import Floats, Mask
 from yourcast.inference.processes.pooling import Mapper, PooledProcess
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.covariance import Covariance
 from yourcast.models.auto.hyperparameters import Hyperparameters
+from yourcast.models.auto.posterior.covariance import Covariance
 from yourcast.models.auto.prior import CausePrior
 
 # Newton's method overshoots upwards on counts.

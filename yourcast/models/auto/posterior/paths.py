@@ -11,8 +11,8 @@ import numpy as np
 
 from yourcast.arrays import Floats
 from yourcast.inference.processes.pooling import PooledProcess
-from yourcast.models.auto.field import Field, Part
-from yourcast.models.auto.shapes import Product, Shocks
+from yourcast.models.auto.posterior.field import Field, Part
+from yourcast.models.auto.posterior.shapes import Product, Shocks
 from yourcast.records import Record
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from yourcast.arrays import Floats, Integers
 from yourcast.models.auto.bins import Bins
-from yourcast.models.auto.shapes import Cohorts, Product
+from yourcast.models.auto.posterior.shapes import Cohorts, Product
 
 
 class SeparableKernel:

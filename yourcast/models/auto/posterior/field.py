@@ -6,10 +6,10 @@ from yourcast.arrays import Floats, Integers
 from yourcast.inference.processes.pooling import Layout
 from yourcast.inference.processes.populations import Batch
 from yourcast.models.auto.bins import Bins
-from yourcast.models.auto.covariance import Covariance
-from yourcast.models.auto.kernels import CohortKernel, Kernel, KernelSum, SeparableKernel
 from yourcast.models.auto.local import Local
-from yourcast.models.auto.shapes import Cohorts, Process, Product, root_of
+from yourcast.models.auto.posterior.covariance import Covariance
+from yourcast.models.auto.posterior.kernels import CohortKernel, Kernel, KernelSum, SeparableKernel
+from yourcast.models.auto.posterior.shapes import Cohorts, Process, Product, root_of
 from yourcast.records import Record
 
 

@@ -17,7 +17,7 @@ from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.correlations import age_covariance
 from yourcast.models.auto.defaults import CRISIS_GOES_ON, EVENT_KINDS, TURN_GOES_ON, EventKind
-from yourcast.models.auto.kernels import SeparableKernel
+from yourcast.models.auto.posterior.kernels import SeparableKernel
 
 TURNS = ("turn", "surge")
 # The standard normals at which an event's sd is tried.

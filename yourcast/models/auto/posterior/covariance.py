@@ -7,8 +7,8 @@ import numpy as np
 from yourcast.arrays import Floats
 from yourcast.inference.processes.pooling import Layout, Mapper, PooledProcess
 from yourcast.models.auto.bins import Bins
-from yourcast.models.auto.kernels import CellKernels, KernelSum
 from yourcast.models.auto.local import Local
+from yourcast.models.auto.posterior.kernels import CellKernels, KernelSum
 
 CELLS_AT_ONCE = 300
 

@@ -14,7 +14,7 @@ from yourcast.models.auto import defaults
 from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.correlations import age_covariance
-from yourcast.models.auto.kernels import SeparableKernel
+from yourcast.models.auto.posterior.kernels import SeparableKernel
 
 # A jump changes log deaths by this much, and by this many sds of their usual yearly change.
 LEAST_JUMP, LEAST_SURPRISE = 0.2, 6.0

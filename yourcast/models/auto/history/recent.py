@@ -7,7 +7,7 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.inference.processes.gradient import Gradients
 from yourcast.inference.processes.populations import Batch, Exact
 from yourcast.models.auto.bins import Bins
-from yourcast.models.auto.events import Excess
+from yourcast.models.auto.history.events import Excess
 from yourcast.models.auto.hyperparameters import Hyperparameters
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.auto.working import Solution

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from yourcast.arrays import Integers
-from yourcast.models.auto.events import TURNS, Events, Weights, explanations
-from yourcast.models.auto.jumps import Jumps
-from yourcast.models.auto.recent import UNOBSERVED_VARIANCE
+from yourcast.models.auto.history.events import TURNS, Events, Weights, explanations
+from yourcast.models.auto.history.jumps import Jumps
+from yourcast.models.auto.history.recent import UNOBSERVED_VARIANCE
 
 LEAST_PROBABILITY = 0.9
 # A year is named if its excess of log deaths is this large, and is this many sds.

@@ -1,0 +1,1 @@
+"""Changes of coding, crises and turns: finding them, allowing for them and naming them."""

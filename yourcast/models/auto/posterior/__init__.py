@@ -1,0 +1,1 @@
+"""The processes at given hyperparameters: their covariances, posterior sds and draws."""
