@@ -31,7 +31,6 @@ class Gradients:
     def __init__(self, system: PooledProcess, solved: Floats) -> None:
         self._system, self._solved = system, solved
         self._top = system.covariances
-        self._shared_roots = np.linalg.cholesky(self._top.shared).astype(np.float32)
 
     def own(self, batch: Batch, inverses: Exact) -> Floats:
         """(B, n, n)."""
@@ -42,7 +41,7 @@ class Gradients:
         left = np.concatenate([solved, half, on_features], axis=-1)
         block = left @ np.concatenate([solved, on_features, half], axis=-1).mT
         # This is half of the whole search's arithmetic, and only steers it.
-        rooted = inverses.matrices.astype(np.float32) @ self._shared_roots[sex]
+        rooted = inverses.matrices.astype(np.float32) @ self._top.shared_roots[sex]
         block += rooted @ rooted.mT
         block -= inverses.matrices
         return block

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import helmert
 
 from yourcast.arrays import Floats, Integers
@@ -78,10 +79,11 @@ class Layout:
 class TopCovariances(NamedTuple):
     """Posterior covariances of the top, as each population sees it.
 
-    ``shared`` is (sexes, n, n), ``cross`` is (areas, sexes, n, q), and ``local`` is (areas, q, q).
+    ``shared_roots`` are Cholesky factors in single precision, (sexes, n, n). ``cross`` is (areas,
+    sexes, n, q), and ``local`` is (areas, q, q).
     """
 
-    shared: Floats
+    shared_roots: NDArray[np.float32]
     cross: Floats
     local: Floats
 
@@ -160,8 +162,9 @@ class PooledProcess:
         cross = covariance[:split, split:].reshape(sexes, -1, modes, terms)
         by_term = covariance[split:, split:].reshape(modes, terms, modes, terms).swapaxes(0, 1)
         local = [layout.modes[:, None] @ np.tensordot(layout.modes, term, 1) for term in by_term]
+        by_sex = [np.einsum("k,kilj,l->ij", row, shared, row) for row in layout.sex_modes]
         return TopCovariances(
-            np.array([np.einsum("k,kilj,l->ij", row, shared, row) for row in layout.sex_modes]),
+            np.linalg.cholesky(by_sex).astype(np.float32),
             np.tensordot(layout.modes, np.tensordot(layout.sex_modes, cross, 1), (1, 2)),
             np.stack(local, axis=1)[:, :, 0],
         )

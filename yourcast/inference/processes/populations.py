@@ -104,6 +104,10 @@ class Exact:
         """``V⁻¹ values``, (B, n, k)."""
         return self.matrices[which] @ values
 
+    def solve_rows(self, rows: Floats, which: int) -> Floats:
+        """``rows V⁻¹``, (k, n), for one population."""
+        return rows @ self.matrices[which]
+
     def total(self) -> Floats:
         """``Σ V⁻¹``."""
         return self.matrices.sum(axis=0)
@@ -121,6 +125,11 @@ class Reduced:
         precision = self._precision[which, :, None]
         fitted = self._posterior[which] @ (self._loadings.T @ (precision * values))
         return precision * (values - self._loadings @ fitted)
+
+    def solve_rows(self, rows: Floats, which: int) -> Floats:
+        precision = self._precision[which]
+        fitted = (rows * precision) @ self._loadings @ self._posterior[which].T
+        return (rows - fitted @ self._loadings.T) * precision
 
     def total(self) -> Floats:
         weighted = self._weighted()

@@ -10,7 +10,7 @@ from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.local import Local
 from yourcast.models.auto.posterior.kernels import CellKernels, KernelSum
 
-CELLS_AT_ONCE = 300
+CELLS_AT_ONCE, FEWEST_TASKS = 600, 4
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,8 @@ class Covariance:
     def posterior_sd(self, system: PooledProcess) -> Floats:
         """Of every cell, (C, A, T), given the `observed` system."""
         ages, years = self.bins.ages.shape[1], self.bins.years.shape[1]
-        edges = np.linspace(0, ages, min(-(-ages * years // CELLS_AT_ONCE), ages) + 1).astype(int)
+        tasks = min(max(ages * years // CELLS_AT_ONCE, FEWEST_TASKS), ages)
+        edges = np.linspace(0, ages, tasks + 1).astype(int)
         sd = np.empty((len(self.layout.sex), ages, years))
         system.covariances  # noqa: B018  Worked out once, before the threads need it.
 
@@ -73,12 +74,15 @@ class Covariance:
             shared_variance, with_bins, with_modes = shared[sex]
             for index, c in enumerate(batch.rows):
                 area, cross = layout.area[c], batch.seen(own.with_bins(c))
-                gain = inverses.solve(cross.T, index).T
+                gain = inverses.solve_rows(cross, index)
                 on_local = self.local.at_ages(c, ages) - cross @ system.on_features[c]
                 with_local = np.tensordot(layout.modes[area], with_modes, 1)
                 with_local += top.local[area] @ on_local.T / 2 - (gain @ top.cross[area, sex]).T
                 variances[c] += shared_variance + 2 * np.vecdot(on_local, with_local.T)
-                variances[c] += np.vecdot(gain, gain @ top.shared[sex] - cross - 2 * with_bins)
+                variances[c] -= np.vecdot(gain, cross) + 2 * np.vecdot(gain, with_bins)
+                # Single precision is twice as fast, and moves an sd by under a thousandth.
+                rooted = gain.astype(np.float32) @ top.shared_roots[sex]
+                variances[c] += np.vecdot(rooted, rooted)
         return variances
 
     def _shared(self, system: PooledProcess, ages: slice) -> list[tuple[Floats, Floats, Floats]]:
@@ -91,9 +95,10 @@ class Covariance:
         modes, split, own = self.layout.sex_modes, system.split, each.with_bins(0)
         crosses = np.array([own + len(modes) * both.with_bins(0), *[own] * (len(modes) - 1)])
         gains, posteriors = crosses @ system.shared_precisions, []
+        by_mode = gains @ system.top_covariance[:split].reshape(len(modes), self.bins.size, -1)
         for row in modes:
             gain = np.hstack(list(row[:, None, None] * gains))
-            with_top = gain @ system.top_covariance[:split]
+            with_top = np.tensordot(row, by_mode, 1)
             variance = (both.variances() + each.variances())[0] - row**2 @ np.vecdot(gains, crosses)
             posteriors.append(
                 (
