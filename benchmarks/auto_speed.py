@@ -1,4 +1,4 @@
-"""Auto beside another checkout of yourcast, on one core, and beside itself on two."""
+"""Auto beside another checkout of yourcast, on one core, and beside itself on two. For Linux."""
 
 import argparse
 import json

@@ -20,8 +20,9 @@ def inverse_roots(matrices: Floats) -> Floats:
 
 
 def inverses(matrices: Floats) -> Floats:
-    roots = inverse_roots(matrices)
-    return roots.mT @ roots
+    products = np.empty(matrices.shape)
+    _square(inverse_roots(matrices), products)
+    return products
 
 
 def _fill(matrices: Floats, roots: Floats) -> None:
@@ -36,3 +37,14 @@ def _fill(matrices: Floats, roots: Floats) -> None:
     below = matrices[:, bottom, top] @ roots[:, top, top].mT
     _fill(matrices[:, bottom, bottom] - below @ below.mT, roots[:, bottom, bottom])
     np.matmul(roots[:, bottom, bottom], -below @ roots[:, top, top], out=roots[:, bottom, top])
+
+
+def _square(roots: Floats, products: Floats) -> None:
+    """``roots' roots``, without multiplying by the zeros above the diagonal."""
+    if (size := roots.shape[-1]) <= 4 * LARGEST_WHOLE:
+        np.matmul(roots.mT, roots, out=products)
+        return
+    top, bottom = slice(size // 2), slice(size // 2, None)
+    np.matmul(roots[:, :, top].mT, roots[:, :, top], out=products[:, top, top])
+    np.matmul(roots[:, bottom, bottom].mT, roots[:, bottom], out=products[:, bottom])
+    products[:, top, bottom] = products[:, bottom, top].mT

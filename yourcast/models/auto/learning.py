@@ -25,6 +25,7 @@ YEAR_BIN_RATIO = 5.0
 MOST_NEWTON_STEPS = 30
 SETTLED_ERROR = 0.05
 TYPICAL_POPULATIONS = 16
+REUSED_VALUES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Learned:
 
 
 def learn(cause: Cause, mapper: Mapper = map) -> Learned:
+    # Once a block this large has been freed, glibc reuses memory instead of returning it to the
+    # system after each step. That saves a tenth of the time.
+    np.empty(REUSED_VALUES)
     past, local = cause.fitted(), LocalEffects(cause)
     profile = mean_profiles(past)
     search = Search(past, local, profile, mapper)

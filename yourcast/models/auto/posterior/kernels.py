@@ -108,17 +108,19 @@ class KernelSum:
 
 
 class CellKernels:
-    """A sum's covariances for the cells of some ages, in all years."""
+    """A sum's covariances for the cells of some ages, in all years.
+
+    All its copies must have the same variances of cohort effects.
+    """
 
     def __init__(self, kernels: KernelSum, ages: slice) -> None:
         self._kernels, self._ages = kernels, ages
         self._by_age = np.stack([kernel.age_cross[ages] for kernel in kernels.separable], axis=-1)
-        self._by_cohort = np.array(
-            [
-                k.process.surface(k.binned.time_root[:, None], ages).reshape(len(k.block), -1).T
-                for k in kernels.cohorts
-            ]
-        )
+        self._by_cohort = np.zeros(())
+        for cohort in kernels.cohorts:
+            cross = cohort.process.surface(cohort.binned.time_root[:, None], ages)
+            self._by_cohort = self._by_cohort + cohort.variances[0] * cross.reshape(len(cross), -1)
+        self._by_cohort = self._by_cohort.T.copy()
 
     def with_bins(self, copy: int) -> Floats:
         """(cells, n)."""
@@ -126,8 +128,7 @@ class CellKernels:
         by_time = [k.with_bins(k.time_root, slice(copy, copy + 1))[0] for k in kernels.separable]
         cross = self._by_age[:, None] @ np.stack(by_time, axis=1)
         cross = cross.reshape(-1, cross.shape[2] * cross.shape[3])
-        if kernels.cohorts:
-            cross += np.tensordot([k.variances[copy] for k in kernels.cohorts], self._by_cohort, 1)
+        cross += self._by_cohort
         return cross
 
     def variances(self) -> Floats:
