@@ -63,16 +63,18 @@ class SeparableTerm:
         return SeparableKernel(by_age, self._time_root(at.common), variances, self._bins)
 
     def unforeseen(self, at: Hyperparameters, kernel: SeparableKernel) -> list[SeparableKernel]:
-        """More variance for the future of a shared walk, in its shape that is common to all ages.
+        """More variance for the future of a shared walk.
 
-        That has shown only one history, which may well have missed the worst. So its steps get the
-        variance of Student's t, and not just its scale.
+        It has shown only one history, which may well have missed the worst. So its steps get the
+        variance of Student's t, and not just its scale: wholly in the shape that is common to all
+        ages, and in the others the more, the fewer areas there are to show them.
         """
         future = self._cause.years > self._cause.through
         if not (self.freedom and self.kind == "walk" and self.scope != "own" and future.any()):
             return []
         variances = kernel.variances[:, future] * 2 / (self.freedom - 2)
-        by_age = self._age_parts(at.common)[0]
+        common, *others = self._age_parts(at.common)
+        by_age = common + np.sum(others, axis=0) / (self._cause.area.max() + 1)
         return [SeparableKernel(by_age, kernel.time_root[:, future], variances, self._bins)]
 
     def derivatives(self, at: Hyperparameters, kernel: SeparableKernel) -> "Derivatives":
