@@ -40,7 +40,7 @@ class Gradients:
         half = inverses.solve(self._top.cross[area, sex]) + on_features @ self._top.local[area] / 2
         left = np.concatenate([solved, half, on_features], axis=-1)
         block = left @ np.concatenate([solved, on_features, half], axis=-1).mT
-        # This is half of the whole search's arithmetic, and only steers it.
+        # These are the gradient's largest products. It only steers, so single precision will do.
         rooted = inverses.matrices.astype(np.float32) @ self._top.shared_roots[sex]
         block += rooted @ rooted.mT
         block -= inverses.matrices

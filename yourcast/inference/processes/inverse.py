@@ -1,7 +1,7 @@
 """Inverses of stacks of positive definite matrices.
 
-Halving each matrix turns nearly all the work into matrix products. At a few hundred rows they are
-twice as fast as LAPACK's own inverse, and they let other threads run meanwhile.
+Halving each matrix turns nearly all the work into matrix products. They take a whole stack at once,
+and let other threads run meanwhile.
 """
 
 import numpy as np

@@ -42,7 +42,7 @@ class Learned:
 
 def learn(cause: Cause, mapper: Mapper = map) -> Learned:
     # Once a block this large has been freed, glibc reuses memory instead of returning it to the
-    # system after each step. That saves a tenth of the time.
+    # system after each step. That spares most of the page faults.
     np.empty(REUSED_VALUES)
     past, local = cause.fitted(), LocalEffects(cause)
     profile = mean_profiles(past)

@@ -96,13 +96,13 @@ class Covariance:
         crosses = np.array([own + len(modes) * both.with_bins(0), *[own] * (len(modes) - 1)])
         gains, posteriors = crosses @ system.shared_precisions, []
         by_mode = gains @ system.top_covariance[:split].reshape(len(modes), self.bins.size, -1)
+        prior, explained = (both.variances() + each.variances())[0], np.vecdot(gains, crosses)
         for row in modes:
             gain = np.hstack(list(row[:, None, None] * gains))
             with_top = np.tensordot(row, by_mode, 1)
-            variance = (both.variances() + each.variances())[0] - row**2 @ np.vecdot(gains, crosses)
             posteriors.append(
                 (
-                    variance + np.vecdot(gain, with_top[:, :split]),
+                    prior - row**2 @ explained + np.vecdot(gain, with_top[:, :split]),
                     row @ with_top[:, :split].reshape(len(gain), len(row), -1),
                     with_top[:, split:].T.reshape(*self.local_variances.shape, -1).copy(),
                 )
