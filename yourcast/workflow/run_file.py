@@ -24,7 +24,7 @@ DEFAULT_OUT = Path("yourcast-output")
 DEFAULT_PLOTS = 4
 _PATHS = ("data", "neighbours", "out")
 _NUMBERS = ("through", "to", "jobs", "seed", "plots")
-_TEXTS = ("format", "scheduler")
+_RUN_KEYS = ("model", *_PATHS, *_NUMBERS, "format", "scheduler", *STEPS)
 FORMATS = ("csv", "parquet")
 
 
@@ -92,6 +92,12 @@ def run_text(run: Run) -> str:
     return f"# Written by yourcast {__version__}. Paths are relative to this file.\n{text}"
 
 
+def keys_of(model: str) -> list[str]:
+    """Those that may stand above a run file's first table."""
+    own = ("prior" if f.name == "priors" else f.name for f in fields(MODELS[model]))
+    return [*_RUN_KEYS, *own]
+
+
 def _read(config: Path) -> dict[str, Any]:
     try:
         given = tomllib.loads(read_text(config)[0])
@@ -114,13 +120,12 @@ def _read(config: Path) -> dict[str, Any]:
 
 def _run(given: dict[str, Any], config: Path | None, preparation: Preparation) -> Run:
     name = settings.choice("model", given.pop("model"), MODELS)
-    model_keys = ["prior" if f.name == "priors" else f.name for f in fields(MODELS[name])]
+    model_keys = keys_of(name)[len(_RUN_KEYS) :]
     for step in STEPS:
         for key in given.keys() & arguments_of(step):
             if key not in model_keys or (key == "exposure" and isinstance(given[key], str)):
                 raise YourcastError(f"Unknown setting '{key}'. Move it under a line [{step}].")
-    known = ["model", *_PATHS, *_NUMBERS, *_TEXTS, *STEPS, *model_keys]
-    _refuse_unknown(given, known, f"for the model '{name}'")
+    _refuse_unknown(given, keys_of(name), f"for the model '{name}'")
     if "data" not in given:
         raise YourcastError(
             'No data were given.\nName a file after the command, or set data = "..." in a run file.'
@@ -161,7 +166,7 @@ def _priors(tables: object) -> list[Smooth]:
 def _refuse_unknown(table: Mapping[str, object], known: list[str], where: str) -> None:
     for key in table:
         if key not in known:
-            misplaced = key in (*_PATHS, *_NUMBERS, *_TEXTS, "model", "formula", "mean_profile")
+            misplaced = key in (*_RUN_KEYS, "formula", "mean_profile")
             advice = (
                 "Move it above the first [[prior]]."
                 if misplaced and "sd" in known
