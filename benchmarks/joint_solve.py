@@ -13,6 +13,7 @@ from timing import best_time, reference_folder, report, verdict
 import yourcast as yc
 from yourcast.inference.matrices.block_matrix import BlockMatrix, spread_sections
 from yourcast.inference.matrices.cholesky import factorise
+from yourcast.models.base import study_of
 from yourcast.models.girosi_king.problem import split
 
 
@@ -39,7 +40,7 @@ def as_sparse(matrix: BlockMatrix) -> sparse.csc_array:
 
 def main() -> bool:
     panel = world(reference_folder(__doc__) / "data/book/neighbours.csv")
-    (problem,) = split(*MODEL._study(panel, 2000, 2030))
+    (problem,) = split(*study_of(MODEL, panel, 2000, 2030))
     system = problem.conditional
     matrix = as_sparse(system.precision())
     right = system.regression.project(system.regression.response) / system.sigma[..., None] ** 2

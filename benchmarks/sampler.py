@@ -16,7 +16,9 @@ from scipy.linalg import cholesky
 from timing import best_time, reference_run, verdict
 
 import yourcast as yc
+from yourcast.fit import results_of
 from yourcast.inference.regressions.modes import Start, find_starts
+from yourcast.models.base import study_of
 from yourcast.models.girosi_king.problem import Problem, split
 
 CHAINS, DRAWS, WARMUP = 4, 1000, 300
@@ -91,9 +93,11 @@ def worst_cell(
 
 def compare(model: yc.Gibbs, panel: yc.Panel, baselines: list[Callable[[Problem], Update]]) -> bool:
     """The verdict is on the first baseline, which has the same posterior."""
-    (problem,) = split(*model._study(panel, None, None))
+    (problem,) = split(*study_of(model, panel, None, None))
     seconds, fit = best_time(lambda: model.fit(panel, jobs=1), 1)
-    rhat, ours = worst_cell("yourcast", seconds, problem, fit._surfaces[0].paths.coefficients)
+    rhat, ours = worst_cell(
+        "yourcast", seconds, problem, results_of(fit).surfaces[0].paths.coefficients
+    )
     # Each baseline starts, free of charge, where it does best: near its own posterior's peak.
     peaks, ratios = find_starts(problem.hierarchy, CHAINS), []
     stated = [Start(peak.noise**0, peak.weights**0) for peak in peaks]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import yourcast as yc
-from yourcast.workflow.csv_file import write_csv
+from yourcast.storage.csv_file import write_csv
 from yourcast.workflow.run_file import Run, run_text
 
 AREAS, CAUSES, SEXES = 191, 24, ("female", "male")

@@ -16,6 +16,7 @@ from timing import best_time, machine, report, statsmodels_loop, time_command, v
 import yourcast as yc
 from yourcast.inference.matrices.cholesky import factorise
 from yourcast.inference.matrices.elimination import arithmetic, plan_elimination
+from yourcast.models.base import study_of
 from yourcast.models.girosi_king.problem import split
 from yourcast.workflow.run_file import load_run
 
@@ -51,7 +52,7 @@ def profile(panel: yc.Panel, file: Path) -> None:
         seconds[name], result = best_time(work, repeats=1)
         return result
 
-    (problem,) = split(*world.MODEL._study(panel, world.THROUGH, world.TO))
+    (problem,) = split(*study_of(world.MODEL, panel, world.THROUGH, world.TO))
     stage("the design", lambda: problem.design)
     stage("θ: ranks and traces of the priors", lambda: problem.priors)
     model = stage("σ: least squares", lambda: problem.conditional)

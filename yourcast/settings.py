@@ -83,6 +83,11 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
+def listed(given: Any) -> list[Any]:
+    """Several values as they are, or one in a list."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def wholes(name: str, values: object, least: int | None = 0) -> tuple[int, ...]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise YourcastError(f"{name} must be a list of whole numbers, not {values!r}.")
@@ -91,8 +96,7 @@ def wholes(name: str, values: object, least: int | None = 0) -> tuple[int, ...]:
 
 def choices(name: str, values: object, known: Sequence[str]) -> tuple[str, ...]:
     """One or more of ``known``, in its order."""
-    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    if not (chosen := {choice(name, value, known) for value in listed}):
+    if not (chosen := {choice(name, value, known) for value in listed(values)}):
         raise YourcastError(f"{name} is empty.\nGive one or more of {', '.join(known)}.")
     return tuple(value for value in known if value in chosen)
 

@@ -8,10 +8,10 @@ from scipy import linalg, optimize
 from yourcast.inference.effects.conditional import Effects, Point
 from yourcast.inference.effects.constraints import Constraints
 from yourcast.inference.effects.exchangeable import Exchangeable
-from yourcast.inference.effects.predictor import Layout, Predictor, Term
+from yourcast.inference.effects.predictor import Positions, Predictor, Term
 from yourcast.inference.laplace import Counts, NoMode
 
-LAYOUT = Layout()
+LAYOUT = Positions()
 ALPHA, BETA, KAPPA = LAYOUT.add(2, 3), LAYOUT.add(3), LAYOUT.add(4)
 SIZE = LAYOUT.size
 RNG = np.random.default_rng(0)
@@ -41,7 +41,7 @@ def test_a_predictor_and_its_derivatives():
     assert_allclose(tangent.at(TRUTH + 1).ravel(), plain(TRUTH).ravel() + dense.sum(axis=1))
     assert_allclose(PREDICTOR.transposed(TRUTH, by_cell), by_cell.ravel() @ dense)
     hessian = jacobian(lambda x: by_cell.ravel() @ jacobian(plain, x), TRUTH)
-    assert_allclose(PREDICTOR.bend(by_cell), hessian, atol=1e-12)
+    assert_allclose(PREDICTOR.curvature(by_cell), hessian, atol=1e-12)
 
     rows, covariance = tangent.jacobian, linalg.toeplitz(0.5 ** np.arange(SIZE))
     assert_allclose(rows.gram(by_cell), dense.T * by_cell.ravel() @ dense, atol=1e-12)

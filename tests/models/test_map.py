@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 import yourcast as yc
 from tests import dense
 from tests.helpers import cube, edited, small_panel
+from yourcast.fit import results_of
 from yourcast.inference.matrices import cholesky, elimination
 
 FORMULA = "year + log(gdp) + smoking"
@@ -182,7 +183,7 @@ class UnitNoise:
 @pytest.mark.parametrize(("priors", "by_age"), [(EVERY_KIND, False), (EVERY_KIND[:3], True)])
 def test_paths_have_the_dense_covariance(priors, by_age):
     panel = with_smoking(small_panel(missing=0.4), np.random.default_rng(0), by_age)
-    (surface,) = yc.GirosiKing(FORMULA, priors).fit(panel)._surfaces
+    (surface,) = results_of(yc.GirosiKing(FORMULA, priors).fit(panel)).surfaces
     deviations = surface.paths(surface.paths.mean.size, UnitNoise()) - surface.log_rate
     deviations = deviations[:, np.broadcast_to(surface.covered, surface.grid.shape)]
     blocks = [system.solve()[1] for system in dense.systems(panel, terms, priors, 2004)]
@@ -190,6 +191,6 @@ def test_paths_have_the_dense_covariance(priors, by_age):
 
 
 def test_paths_keep_what_cross_sections_share_once(panel):
-    (surface,) = yc.GirosiKing(FORMULA, EVERY_KIND).fit(panel)._surfaces
+    (surface,) = results_of(yc.GirosiKing(FORMULA, EVERY_KIND).fit(panel)).surfaces
     shapes = [term.shape[:2] for term in surface.paths.basis.terms]
     assert shapes == [(1, 1), (1, 1), (4, 1), (4, 5)]

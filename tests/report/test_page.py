@@ -14,9 +14,10 @@ from numpy.testing import assert_allclose
 import yourcast as yc
 from tests.helpers import DANISH_MEN
 from tests.results.known import counts_only, fit_of, surface
+from yourcast.fit import results_of
 from yourcast.messages import Note
 from yourcast.report import gallery, page
-from yourcast.report.contents import Contents, Options
+from yourcast.report.contents import Options, Report
 from yourcast.workflow.report import write_report
 
 LABELS = ["<b>", r"$\x$", "=1+1", "../a", '"></tr></script><i>']
@@ -51,7 +52,7 @@ def report(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "pictures", lambda *_: [])
 
     def write(fit, settings="", **options):
-        write_report(Contents(fit, Options(draws=20, **options)), tmp_path, settings)
+        write_report(Report(results_of(fit), Options(draws=20, **options)), tmp_path, settings)
         return Page((tmp_path / "report.html").read_text("utf-8"))
 
     return write
@@ -70,7 +71,7 @@ def test_two_commands_give_life_expectancy_and_a_page_that_stands_alone(command,
         "life_expectancy": fit.life_expectancy([0, 65], close="kannisto", **draws),
         "life_table": fit.life_table(close="kannisto", **draws),
         "standardised_rates": fit.standardised_rates({0: 3, 50: 1}, **draws),
-        **{f"model_{name}": getattr(fit, name) for name in fit._extra_names()},
+        **{f"model_{name}": getattr(fit, name) for name in results_of(fit).extra_names},
     }.items():
         pd.testing.assert_frame_equal(pd.read_csv(f"out/{name}.csv"), expected, check_dtype=False)
     found = Page(Path("out/report.html").read_text("utf-8"))
@@ -104,7 +105,9 @@ def test_the_charts_carry_the_tables_numbers(report):
 def test_labels_warnings_and_failures_are_shown_as_text(report, tmp_path):
     fit = fit_of(surface(areas=LABELS, sex="<b>"), failures=[("<i>", "<b>", "all", "<b>No mode.")])
     notes = [Note("Look at <b>", (*LABELS, "x", "y"), serious=True)]
-    found = report(replace(fit, _notes=notes, _facts={"Formula": "<b>"}), settings="# <b>")
+    found = report(
+        yc.Fit(replace(results_of(fit), notes=notes, facts={"Formula": "<b>"})), settings="# <b>"
+    )
     tags = [tag for tag, _ in found.tags]
     assert not {"b", "i"} & set(tags)
     assert tags.count("script") == 1

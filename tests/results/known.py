@@ -6,6 +6,7 @@ import numpy as np
 
 import yourcast as yc
 from yourcast.data.grid import Grid
+from yourcast.results.fit_results import FitResults
 from yourcast.results.intervals import columns_without_exposure
 from yourcast.results.surface import Surface
 
@@ -48,7 +49,9 @@ def surface(
 def fit_of(*surfaces, failures=()):
     to = int(surfaces[0].grid.years[-1])
     facts = {"Model": "Known"}
-    return yc.Fit(None, 2002, to, 0.0, None, surfaces, (), facts, "Log mortality", True, failures)
+    return yc.Fit(
+        FitResults(None, 2002, to, 0.0, None, surfaces, (), facts, "Log mortality", True, failures)
+    )
 
 
 def _paths(log_rate, sd, n, rng):

@@ -13,6 +13,7 @@ import pytest
 import yourcast as yc
 from tests.helpers import small_panel
 from tests.storage.keep_saved_fit import SAVED, numbers
+from yourcast.fit import results_of
 from yourcast.storage import loading
 
 pytestmark = pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
@@ -36,7 +37,7 @@ def assert_same_fit(found, fit):
     assert (found.model, found.summary(), found.notes) == (fit.model, fit.summary(), fit.notes)
     pd.testing.assert_frame_equal(found.forecast(), fit.forecast(), check_exact=True)
     pd.testing.assert_frame_equal(found.draws(5, seed=3), fit.draws(5, seed=3), check_exact=True)
-    for name in fit._extra_names():
+    for name in results_of(fit).extra_names:
         pd.testing.assert_frame_equal(getattr(found, name), getattr(fit, name), check_exact=True)
 
 
@@ -74,7 +75,7 @@ def test_the_data_come_back_with_their_labels_and_text(tmp_path):
     frame["source"] = np.where(frame["year"] > 2000, None, "census")
     panel = yc.Panel(frame, PANEL.neighbours.replace(names))
     yc.RandomWalk().fit(panel).save(tmp_path / "fit")
-    found = yc.load(tmp_path / "fit")._panel
+    found = results_of(yc.load(tmp_path / "fit")).panel
     pd.testing.assert_frame_equal(found.to_frame(), panel.to_frame(), check_exact=True)
     pd.testing.assert_frame_equal(found.neighbours, panel.neighbours)
 
@@ -83,7 +84,7 @@ def test_the_data_come_back_with_their_labels_and_text(tmp_path):
 def test_files_from_earlier_versions_open(path):
     fit = yc.load(path)
     assert "fitted through 2004" in fit.summary()
-    assert fit._panel.areas[:2] == ("Simland 1", "Simland 2")
+    assert results_of(fit).panel.areas[:2] == ("Simland 1", "Simland 2")
     np.testing.assert_allclose(numbers(fit), np.load(path.with_suffix(".npy")), rtol=1e-12)
     future = fit.forecast().query("year > 2004")
     draws = fit.draws(20).to_numpy()[future.index]

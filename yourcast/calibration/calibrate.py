@@ -9,15 +9,21 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats
-from yourcast.calibration.objectives import Outcome, Search, match_targets, minimise_held_out_error
+from yourcast.calibration.objectives import (
+    SearchRange,
+    Trials,
+    match_targets,
+    minimise_held_out_error,
+)
 from yourcast.calibration.result import Calibration
-from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
 from yourcast.messages import merge, warn_of
+from yourcast.models.base import study_of
 from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.model import GirosiKingFamily
 from yourcast.models.girosi_king.prior import SIMULATED_DRAWS
 from yourcast.models.girosi_king.problem import split
+from yourcast.panel import Panel
 from yourcast.parallel import Workers
 from yourcast.priors.measures import Measure
 
@@ -70,7 +76,7 @@ def calibrate(
             "Give targets such as age=0.53 and time=0.033, or a holdout such as 10."
         )
     workers = Workers(jobs, seed, progress)
-    model, study = model._study(panel, through, to)
+    model, study = study_of(model, panel, through, to)
     where = _search(model, bounds, grid)
     method = f"{grid} evenly spaced sds for each prior" if grid else "continuous"
     if targets:
@@ -86,7 +92,7 @@ def calibrate(
         measures += [] if "sd" in wanted else [Measure.parse("sd")]
         names, problems = [m.label for m in measures], split(model, study, sections=1)
         values = np.array(list(wanted.values()))
-        tasks: list[Callable[[], Outcome]] = [
+        tasks: list[Callable[[], Trials]] = [
             partial(match_targets, p, where, measures, values, draws, seed) for p in problems
         ]
     else:
@@ -103,7 +109,7 @@ def calibrate(
     return Calibration(study.through, study.to, model, method, names, wanted, outcomes, notes)
 
 
-def _search(model: GirosiKingFamily, bounds: Any, grid: int | None) -> Search:
+def _search(model: GirosiKingFamily, bounds: Any, grid: int | None) -> SearchRange:
     given = np.array([prior.sd for prior in model.priors or ()])
     try:
         limits: Floats = np.broadcast_to(np.array(bounds, dtype=float), (len(given), 2))
@@ -124,17 +130,17 @@ def _search(model: GirosiKingFamily, bounds: Any, grid: int | None) -> Search:
             f"A grid of {grid} sds for each of {len(given)} priors has over {MOST_GRID_POINTS:,} "
             "points.\nUse a coarser one, or the continuous search."
         )
-    return Search(given, limits, grid)
+    return SearchRange(given, limits, grid)
 
 
 def _held_out_tasks(
-    model: GirosiKingFamily, panel: Panel, study: Study, years: int, where: Search
-) -> list[Callable[[], Outcome]]:
+    model: GirosiKingFamily, panel: Panel, study: Study, years: int, where: SearchRange
+) -> list[Callable[[], Trials]]:
     if study.through - years < panel.years[0]:
         raise YourcastError(f"A holdout of {years} years leaves none to fit.\nHold out fewer.")
-    _, training = model._study(panel, study.through - years, study.to)
+    _, training = study_of(model, panel, study.through - years, study.to)
     truth = {(block.grid.sex, block.grid.cause): block for block in study.blocks}
-    tasks: list[Callable[[], Outcome]] = []
+    tasks: list[Callable[[], Trials]] = []
     for key, group in groupby(
         split(model, training), lambda p: (p.block.grid.sex, p.block.grid.cause)
     ):

@@ -7,7 +7,7 @@ import numpy as np
 
 from yourcast.arrays import Floats
 from yourcast.calibration import search
-from yourcast.data.cells import UNLABELLED, describe
+from yourcast.data.labels import UNLABELLED, describe
 from yourcast.errors import YourcastError
 from yourcast.inference.matrices.cholesky import factorise
 from yourcast.messages import Note, listing
@@ -18,7 +18,7 @@ from yourcast.priors.measures import Measure
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Trials:
     """Every point tried for some areas of a sex and cause, the best first.
 
     ``sds`` is (n, P), ``values`` (n, measures) and ``distance`` (n,).
@@ -38,7 +38,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchRange:
     """Where to look: ``bounds`` is (P, 2), and ``grid`` is None for a continuous search."""
 
     given: Floats
@@ -48,12 +48,12 @@ class Search:
 
 def match_targets(
     problem: Problem,
-    where: Search,
+    where: SearchRange,
     measures: Sequence[Measure],
     wanted: Floats,
     draws: int,
     seed: int,
-) -> Outcome:
+) -> Trials:
     """``wanted`` has the targets of the first measures. The rest are only reported."""
     problem, count = problem.fresh(), len(wanted)
     with explained(problem):
@@ -99,8 +99,8 @@ def match_targets(
 
 
 def minimise_held_out_error(
-    problems: Sequence[Problem], truths: Sequence[Floats], where: Search
-) -> Outcome:
+    problems: Sequence[Problem], truths: Sequence[Floats], where: SearchRange
+) -> Trials:
     """``truths`` are each problem's held-out responses, (C, A, T), with NaN elsewhere."""
     problems = [problem.fresh() for problem in problems]
     if not (count := sum(np.count_nonzero(~np.isnan(truth)) for truth in truths)):
@@ -147,7 +147,7 @@ class _Log:
         for sds in points:
             self(sds)
 
-    def outcome(self, problems: Sequence[Problem], distance: Callable[[Floats], Floats]) -> Outcome:
+    def outcome(self, problems: Sequence[Problem], distance: Callable[[Floats], Floats]) -> Trials:
         sds, values = np.array(list(self._values)), np.array(list(self._values.values()))
         order = np.argsort(distance(values), kind="stable")
         grids = [problem.block.grid for problem in problems]
@@ -155,7 +155,7 @@ class _Log:
         notes = tuple(
             note for p in problems for prior in p.priors for note in prior.notes(p.block.grid)
         )
-        return Outcome(
+        return Trials(
             areas,
             grids[0].sex,
             grids[0].cause,
@@ -166,13 +166,13 @@ class _Log:
         )
 
 
-def _without_idle_priors(where: Search, problems: Sequence[Problem]) -> Floats:
+def _without_idle_priors(where: SearchRange, problems: Sequence[Problem]) -> Floats:
     """Bounds that hold a prior at its given sd if it has no effect."""
     acts = np.any([[prior.rank.any() for prior in problem.priors] for problem in problems], axis=0)
     return np.where(np.reshape(acts, (-1, 1)), where.bounds, where.given[:, None])
 
 
-def _conflict(targets: Sequence[str], where: Search) -> str:
+def _conflict(targets: Sequence[str], where: SearchRange) -> str:
     scope = "on this grid" if where.grid else "within the bounds"
     if len(targets) == 1:
         remedy = "widen the bounds, or add a prior or term that acts on it"

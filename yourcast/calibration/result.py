@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from yourcast.calibration.objectives import Outcome
-from yourcast.data.cells import LABELS, describe
+from yourcast.calibration.objectives import Trials
+from yourcast.data.labels import LABELS, describe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, layout
 from yourcast.models.girosi_king.model import GirosiKingFamily
@@ -28,7 +28,7 @@ class Calibration:
     _method: str
     _measures: Sequence[str]
     _targets: Mapping[str, float]
-    _outcomes: Sequence[Outcome]
+    _outcomes: Sequence[Trials]
     _notes: Sequence[Note]
 
     @cached_property

@@ -1,35 +1,28 @@
 """Targets for summary measures, estimated from related data (Girosi and King 2008, 7.6.2)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.data.panel import graph_of
 from yourcast.errors import YourcastError
+from yourcast.fit import Fit, results_of
 from yourcast.inference.matrices.block_matrix import NO_EDGES
+from yourcast.panel import data_of
 from yourcast.priors.measures import Measure
-from yourcast.results.fit import Fit
+from yourcast.settings import FrozenMap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Targets(Mapping[str, float]):
+class Targets(FrozenMap[str, float]):
     """The mean of each measure in a fit, ready to give to `calibrate`."""
 
     def __init__(self, terms: Mapping[str, Sequence[Floats]]) -> None:
+        super().__init__({n: float(np.mean([*map(np.mean, own)])) for n, own in terms.items()})
         self._terms = terms
-
-    def __getitem__(self, name: str) -> float:
-        return float(np.mean([population.mean() for population in self._terms[name]]))
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._terms)
-
-    def __len__(self) -> int:
-        return len(self._terms)
 
     def __repr__(self) -> str:
         return f"<Targets: {', '.join(f'{name} {value:.3g}' for name, value in self.items())}>"
@@ -58,7 +51,7 @@ def estimate_targets(fit: Fit, measures: Sequence[str] = ("age", "time", "age_ti
             "Work out others from fit.forecast()."
         )
     table = fit.forecast().query("year <= @fit.through")
-    graph = graph_of(fit._panel)
+    graph = data_of(results_of(fit).panel).graph
     terms: dict[str, list[Floats]] = {measure.label: [] for measure in parsed}
     for _, rows in table.groupby(["sex", "cause"]):
         series = rows.set_index(["area", "age", "year"])["log_rate"]

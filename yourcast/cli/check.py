@@ -1,20 +1,13 @@
 """``yourcast check``."""
 
-from yourcast.cli.reading import Column, Covariates, ExposureFile, Sheet
-from yourcast.cli.shared import Config, Data, Neighbours
+from typing import Any
+
+from yourcast.cli.shared import CONFIG, DATA, verb
 
 
-def check(
-    data: Data = None,
-    config: Config = None,
-    neighbours: Neighbours = None,
-    exposure_file: ExposureFile = None,
-    covariates: Covariates = None,
-    sheet: Sheet = None,
-    column: Column = None,
-) -> None:
+@verb(DATA, CONFIG)
+def check(**flags: Any) -> None:
     """Say what was understood of the data, and what in them looks wrong. Nothing is written."""
-    flags = dict(locals())
     from yourcast.workflow.check import findings
     from yourcast.workflow.run_file import load_run
 

@@ -1,41 +1,71 @@
-"""The options and the printing that verbs have in common."""
+"""The flags and the printing that verbs have in common."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from yourcast.models.catalogue import MODELS
 
 if TYPE_CHECKING:
     from yourcast.workflow.folder import Written
 
-MODEL_NAMES = (
-    "auto, map, gibbs, least-squares, poisson, pooled, random-walk, lee-carter, "
-    "poisson-lee-carter, bayes-lee-carter, apc, bayes-apc or correlated-apc"
-)
+Verb = Callable[..., None]
+MODEL_NAMES = " or ".join(", ".join(MODELS).rsplit(", ", 1))
 
 
-def option(text: str, metavar: str) -> object:
-    return typer.Option(help=text, metavar=metavar, show_default=False)
+def argument(text: str, metavar: str | None = None) -> Any:
+    return typer.Argument(help=text, metavar=metavar, show_default=False)
 
 
-Data = Annotated[
-    Path | None,
-    typer.Argument(
-        help="A table with age, year, deaths and exposure, and any area, sex, cause or covariate.",
-        show_default=False,
-    ),
-]
-Config = Annotated[Path | None, option("A run file. Flags override it.", "RUN.toml")]
-Formula = Annotated[str | None, option('The terms, such as "year + log(gdp)".', "F")]
-Neighbours = Annotated[Path | None, option("A table of area, neighbour and weight.", "FILE")]
-Through = Annotated[int | None, option("The last year to fit. Default: the last observed.", "YEAR")]
-To = Annotated[
-    int | None,
-    option("The last year to forecast. Default: the table's last future year, or 20 on.", "YEAR"),
-]
-Jobs = Annotated[int | None, option("Processes to use. Default: all cores, on large runs.", "N")]
-Seed = Annotated[int | None, option("Seeds any random numbers. Default: 0.", "N")]
-Out = Annotated[Path | None, option("The folder to write. Default: yourcast-output.", "DIR")]
+def given(flags: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def flag(kind: Any, text: str, metavar: str | None, *names: str) -> Any:
+    option = typer.Option(*names, help=text, metavar=metavar, show_default=False)
+    return Annotated[kind | None, option]
+
+
+_TABLE = "A table with age, year, deaths and exposure, and any area, sex, cause or covariate."
+_COLUMN = "A header that is not recognised, such as area=Kommune. Repeat it."
+_TO = "The last year to forecast. Default: the table's last future year, or 20 on."
+DATA = {
+    "data": Annotated[Path | None, argument(_TABLE)],
+    "neighbours": flag(Path, "A table of area, neighbour and weight.", "FILE"),
+    "exposure_file": flag(list[Path], "The population, if DATA lacks it.", "FILE", "--exposure"),
+    "covariates": flag(list[Path], "A table of covariates. Repeat it.", "FILE"),
+    "sheet": flag(list[str], "A sheet of the workbook to read. Repeat it.", "NAME"),
+    "column": flag(list[str], _COLUMN, "NAME=HEADER"),
+}
+CONFIG = {"config": flag(Path, "A run file. Flags override it.", "RUN.toml")}
+YEARS = {
+    "through": flag(int, "The last year to fit. Default: the last observed.", "YEAR"),
+    "to": flag(int, _TO, "YEAR"),
+}
+FITTING = {
+    "formula": flag(str, 'The terms, such as "year + log(gdp)".', "F"),
+    "jobs": flag(int, "Processes to use. Default: all cores, on large runs.", "N"),
+    "seed": flag(int, "Seeds any random numbers. Default: 0.", "N"),
+    "out": flag(Path, "The folder to write. Default: yourcast-output.", "DIR"),
+}
+
+
+def verb(*groups: Mapping[str, Any], **own: Any) -> Callable[[Verb], Verb]:
+    """Give a verb groups of flags and its own. It gets them by name, with None for the absent."""
+
+    def add(function: Verb) -> Verb:
+        flags = {name: kind for group in (own, *groups) for name, kind in group.items()}
+        *required, _ = signature(function).parameters.values()
+        keyword = partial(Parameter, kind=Parameter.KEYWORD_ONLY, default=None)
+        optional = [keyword(name, annotation=kind) for name, kind in flags.items()]
+        vars(function)["__signature__"] = Signature([*required, *optional])
+        return function
+
+    return add
 
 
 def show(written: "Written") -> None:

@@ -1,1 +1,1 @@
-"""Tables of deaths and exposure, the neighbour graph, readers and example data."""
+"""The data model: labels, ages, grids, the neighbour graph, and reshaping."""

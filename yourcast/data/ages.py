@@ -1,8 +1,4 @@
-"""Age groups, which are known by their lower bounds, and the labels that people give them."""
-
-import re
-from collections.abc import Callable
-from functools import lru_cache
+"""Age groups, which are known by their lower bounds."""
 
 import numpy as np
 import pandas as pd
@@ -15,52 +11,11 @@ OPEN = OLDEST_AGE + 1
 # The column that holds the first age after a row's group, while tables are put together.
 END = "\0end"
 
-_SPANS: dict[str, Callable[..., tuple[int, int]]] = {
-    r"#(?:[.,]0*)?": lambda first: (first, 0),
-    r"#(?:-|--|to|\.\.|à|bis)#": lambda first, last: (first, last + 1),
-    r"\[#[,;]#[)\[]": lambda first, end: (first, end),
-    r"#(?:-|to)(?:<|under)#": lambda first, end: (first, end),
-    r"\[#[,;]#\]": lambda first, last: (first, last + 1),
-    r"(?:<|under|lessthan|below|lt)#": lambda end: (0, end),
-    r"(?:<=|≤)#": lambda last: (0, last + 1),
-    r"infants?|underone": lambda: (0, 1),
-    r"#(?:\+|-|plus|(?:and|or|&)(?:over|older|above|more|up))": lambda first: (first, OPEN),
-    r"(?:>=|≥|ge|\[)#(?:,inf[)\]])?": lambda first: (first, OPEN),
-    r"(?:>|over)#": lambda age: (age + (age % 5 == 4), OPEN),
-}
-
 
 def group_widths(ages: Integers) -> Integers:
     """The last group is taken to be as wide as the one before it."""
     widths = np.diff(ages)
     return np.append(widths, widths[-1] if len(widths) else WIDTH_OF_LONE_GROUP)
-
-
-@lru_cache(4096)
-def age_span(label: str) -> tuple[int, int] | None:
-    """The first age of a group and the first after it, which is 0 if the label does not say."""
-    text = re.sub(r"[‐-―−]", "-", label.casefold().replace("_", " ")).lstrip("'")
-    text = re.sub(r"(?<=\d) (?=\d)", "-", re.sub(r"(?<=\d)\.0\b", "", text))
-    text = re.sub(
-        r"(?<![a-z])(aged?|ages|years?|yrs?|y|x|old|of|from|ans|jahre|år)(?![a-z])", "", text
-    )
-    text = re.sub(r"\s+", "", text).rstrip("*")
-    for pattern, span in _SPANS.items():
-        if found := re.fullmatch(pattern.replace("#", r"(\d{1,9})"), text):
-            return span(*map(int, found.groups()))
-    return None
-
-
-@lru_cache(4096)
-def undated(label: str) -> str | None:
-    """The age group that a spreadsheet took for a date: 1-4, 5-9 or 10-14."""
-    text = label.casefold().removesuffix(" 00:00:00")
-    for number, month in [(1, "jan"), (4, "apr"), (5, "may"), (9, "sep"), (10, "oct")]:
-        text = re.sub(rf"{month}[a-z]*", f"{number}/", text)
-    if text == label.casefold() and not re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", text):
-        return None
-    parts = {int(part) % 100 for part in re.findall(r"\d{1,4}", text)}
-    return next((f"{a}-{b}" for a, b in [(10, 14), (5, 9), (1, 4)] if {a, b} <= parts), None)
 
 
 def age_label(first: int, end: int) -> str:

@@ -1,15 +1,16 @@
 """One sex and cause as dense arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from yourcast.arrays import Floats, Integers, Mask
-from yourcast.data.cells import LABELS, describe
+from yourcast.data.labels import LABELS, describe
 from yourcast.errors import YourcastError
 from yourcast.messages import listing, suggestion
+from yourcast.settings import listed
 
 
 @dataclass(frozen=True)
@@ -64,13 +65,13 @@ class Grid:
         return tuple(names)
 
     def take(self, areas: Sequence[int], ages: Sequence[int]) -> "Grid":
-        chosen = np.ix_(areas, ages)
+        cells = np.ix_(areas, ages)
         return replace(
             self,
             areas=tuple(self.areas[area] for area in areas),
             ages=self.ages[list(ages)],
-            columns={name: values[chosen] for name, values in self.columns.items()},
-            present=self.present[chosen],
+            columns={name: values[cells] for name, values in self.columns.items()},
+            present=self.present[cells],
         )
 
 
@@ -84,11 +85,17 @@ def find_population(
         for row, name in enumerate(grid.areas)
     ]
     for position, (label, wanted) in enumerate(zip(LABELS, (area, sex, cause), strict=True)):
-        available = sorted({labels[position] for labels, _, _ in found})
-        if wanted is not None and wanted not in available:
-            raise YourcastError(
-                f"No population has {label} {wanted!r}. {suggestion(wanted, available)}"
-            )
-        found = [entry for entry in found if wanted in (None, entry[0][position])]
+        names = chosen(label, wanted, (labels[position] for labels, _, _ in found))
+        found = [entry for entry in found if entry[0][position] in names]
     _, index, row = min(found)
     return index, row
+
+
+def chosen(name: str, wanted: object, available: Iterable[str]) -> frozenset[str]:
+    """One label or several, checked; None is all of them."""
+    known = frozenset(available)
+    names = known if wanted is None else listed(wanted)
+    for label in (label for label in names if label not in known):
+        hint = suggestion(label, sorted(known))
+        raise YourcastError(f"No population has {name} {label!r}. {hint}")
+    return frozenset(map(str, names))

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from yourcast.arrays import Integers
+from yourcast.data.adding import add_up
 from yourcast.data.ages import END, OPEN, age_label
-from yourcast.data.cells import ORDER, describe
-from yourcast.data.sums import add_up
+from yourcast.data.labels import ORDER, describe
 from yourcast.data.widths import implied_ends
 from yourcast.messages import Note, listing
 

@@ -9,10 +9,18 @@ import pandas as pd
 from yourcast import settings
 from yourcast.arrays import Mask
 from yourcast.data import layouts
-from yourcast.data.cells import CELL, COUNTS, LABELS, UNLABELLED, describe_row
-from yourcast.data.sums import add_up
-from yourcast.data.table import as_text
-from yourcast.data.vocabulary import is_total, is_unknown, standard_sexes
+from yourcast.data.adding import add_up
+from yourcast.data.labels import (
+    CELL,
+    COUNTS,
+    LABELS,
+    UNLABELLED,
+    as_text,
+    describe_row,
+    is_total,
+    is_unknown,
+    standard_sexes,
+)
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing, suggestion
 
@@ -36,10 +44,8 @@ def within(frame: pd.DataFrame, name: str, limits: object) -> Mask:
 def regrouped(frame: pd.DataFrame, ages: object) -> tuple[pd.DataFrame, list[Note]]:
     if not isinstance(ages, Real | Iterable) or isinstance(ages, str):
         raise YourcastError(f"Age groups must be a width or a list of lower bounds, not {ages!r}.")
-    given = (
-        [settings.whole("Each age", age, 0) for age in ages] if isinstance(ages, Iterable) else []
-    )
     width = 0 if isinstance(ages, Iterable) else settings.whole("The width", ages, least=1)
+    given = [] if width else [settings.whole("Each age", age, 0) for age in settings.listed(ages)]
     parts, notes = [], []
     for _, rows in frame.groupby("cause", observed=True):
         first = rows["age"].to_numpy()
@@ -116,8 +122,7 @@ def merged_links(links: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _labels(frame: pd.DataFrame, name: str, wanted: object) -> list[str]:
-    many = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-    labels = [as_text(label) for label in many]
+    labels = [as_text(label) for label in settings.listed(wanted)]
     available: Collection[str] = frame[name].cat.categories.tolist()
     if not labels:
         raise YourcastError(f"A list of {PLURALS[name]} is empty.\nName at least one.")

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import logit
 
 from yourcast.arrays import Floats, Mask
-from yourcast.data.cells import LABELS
 from yourcast.data.grid import Grid
+from yourcast.data.labels import LABELS
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
 

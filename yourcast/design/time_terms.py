@@ -1,7 +1,7 @@
 """Terms made from the calendar: flexible bases, and breaks (Girosi and King 2008, 8.3 and 8.4)."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,7 +83,7 @@ class Breaks:
 
 def checked_breaks(breaks: Any) -> BreakYears:
     def years(given: Any) -> tuple[int, ...]:
-        listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        listed = settings.listed(given)
         return tuple(sorted({settings.whole("Each year in breaks", year) for year in listed}))
 
     if isinstance(breaks, Mapping):

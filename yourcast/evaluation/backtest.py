@@ -11,20 +11,19 @@ import numpy as np
 import pandas as pd
 
 from yourcast import settings
-from yourcast.data import panel as panels
-from yourcast.data.arguments import has_exposure, require_panel
-from yourcast.data.cells import CELL, COUNTS, LABELS, describe
-from yourcast.data.panel import Panel
+from yourcast.arrays import LARGEST_LOG
+from yourcast.data.labels import CELL, COUNTS, LABELS, describe
 from yourcast.errors import YourcastError, YourcastWarning
 from yourcast.evaluation.entrants import Entrant, name_entrants
 from yourcast.evaluation.result import Backtest
 from yourcast.evaluation.scores import score_cells
+from yourcast.fit import Fit, results_of
 from yourcast.messages import Note, merge, warn_of
-from yourcast.models.base import Model
+from yourcast.models.base import Model, fitter_of
 from yourcast.models.classical.apc.model import APC
+from yourcast.panel import Panel, data_of
 from yourcast.parallel import Workers
-from yourcast.results.fit import Fit
-from yourcast.results.intervals import LARGEST_LOG, TAILS, forecast_table, single_year_sd
+from yourcast.results.intervals import TAILS, forecast_table, single_year_sd
 from yourcast.results.surface import Table, stack
 
 SECONDS_PER_ROW = 2e-5
@@ -61,13 +60,12 @@ def backtest(
     """
     started = time.perf_counter()
     entrants, baseline = name_entrants(models, baseline)
-    require_panel(panel)
-    counts = COUNTS if has_exposure(panel) else ["deaths"]
-    panels.require_numbers(panel, counts, "A backtest")
+    counts = COUNTS if data_of(panel).has_exposure else ["deaths"]
+    data_of(panel).require_numbers(counts, "A backtest")
     horizon = settings.whole("horizon", horizon, least=1)
     min_years = settings.whole("min_years", min_years, least=1)
     workers, frame = Workers(jobs, seed, progress), panel.to_frame()
-    if (last := panels.last_year_with(panel, counts)) is None:
+    if (last := data_of(panel).last_year_with(counts)) is None:
         raise YourcastError(f"No row has {' and '.join(counts)}.\nThere is nothing to score.")
     splits = [
         _Split.of(frame, panel, origin, min(origin + horizon, last), min_years)
@@ -80,22 +78,23 @@ def backtest(
     ]
     trials = iter(workers.run(tasks, SECONDS_PER_ROW * len(frame) * len(tasks), "Backtesting"))
 
-    tables, notes = [], panels.notes_of(panel)
+    tables, notes = [], list(data_of(panel).notes)
     for split in splits:
         found = {name: next(trials) for name in entrants}
         table, left_out = _on_common_cells(split, {name: t for name, (t, _) in found.items()})
         tables.append(table)
         notes += [*split.notes, *left_out, *(note for _, own in found.values() for note in own)]
     merged = merge(notes)
-    warn_of(note for note in merged if note not in panels.notes_of(panel))
+    warn_of(note for note in merged if note not in data_of(panel).notes)
     cells = pd.concat(tables, ignore_index=True)
     cells["model"] = pd.Categorical(cells["model"], list(entrants))
     return Backtest(baseline, time.perf_counter() - started, cells, merged)
 
 
 def _checked_origins(origins: int | Iterable[int]) -> list[int]:
-    listed = origins if isinstance(origins, Iterable) else [origins]
-    if not (checked := sorted({settings.whole("Each origin", origin) for origin in listed})):
+    if not (
+        checked := sorted({settings.whole("Each origin", x) for x in settings.listed(origins)})
+    ):
         raise YourcastError("There are no origins.\nGive at least one year.")
     return checked
 
@@ -116,7 +115,7 @@ class _Split:
     ) -> "_Split":
         frame = frame[frame["year"] <= to]
         observed = frame["deaths"].notna()
-        if has_exposure(panel):
+        if data_of(panel).has_exposure:
             observed &= frame["exposure"] > 0
         past = frame["year"] <= origin
         populations = [frame[label] for label in LABELS]
@@ -175,8 +174,8 @@ def _trial(
         expected_deaths=np.exp(cells["log_deaths"].clip(upper=LARGEST_LOG))
     )
     table = table.join(score_cells(cells, oldest), how="inner")
-    of_data = panels.notes_of(split.training)
-    notes = [*raised, *(note for note in fit._notes if note not in of_data)]
+    of_data = data_of(split.training).notes
+    notes = [*raised, *(note for note in results_of(fit).notes if note not in of_data)]
     return table.set_index(list(CELL)), [replace(n, text=f"{name}: {n.text}") for n in notes]
 
 
@@ -186,9 +185,10 @@ def _require_deaths(model: object) -> None:
             f"the function returned a {type(model).__name__}, not a model.\n"
             "Return one, as in calibrate(model, panel, holdout=10).model."
         )
-    if model._formula().rate != COUNTS and not isinstance(model, APC):
+    formula = fitter_of(model).formula()
+    if formula.rate != COUNTS and not isinstance(model, APC):
         raise YourcastError(
-            f"the response is {model._formula().response.text}, but a backtest scores deaths.\n"
+            f"the response is {formula.response.text}, but a backtest scores deaths.\n"
             "Name the counts deaths and exposure, and leave the response out of the formula."
         )
 
@@ -199,7 +199,7 @@ def _forecasts(fit: Fit) -> pd.DataFrame:
     For a model of deaths alone, ``log_rate`` is the log of their number.
     """
     parts = []
-    for surface in fit._surfaces:
+    for surface in results_of(fit).surfaces:
         future = replace(surface, covered=surface.covered & (surface.grid.years > fit.through))
         table = forecast_table(future, is_logarithm=True)
         columns = {"log_rate": surface.log_rate} | {name: table.columns[name] for name in _BOUNDS}

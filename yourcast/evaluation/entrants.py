@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from yourcast import settings
-from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
 from yourcast.models.base import Model
 from yourcast.models.baselines.lee_carter import LeeCarter
 from yourcast.models.catalogue import MODELS
+from yourcast.panel import Panel
 
 Entrant = Model | Callable[[Panel], Model]
 
@@ -20,8 +20,7 @@ def name_entrants(
     if isinstance(models, Mapping):
         named = {settings.text("Each name", key): _checked(model) for key, model in models.items()}
     else:
-        several = isinstance(models, Iterable) and not isinstance(models, str)
-        for model in models if several else [models]:  # type: ignore[union-attr]
+        for model in settings.listed(models):
             _add(named, model)
     if not named:
         raise YourcastError("There are no models to score.\nGive at least one.")

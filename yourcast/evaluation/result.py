@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from yourcast import settings
-from yourcast.data.cells import CELL, LABELS
+from yourcast.data.labels import CELL, LABELS
 from yourcast.evaluation.scores import COVERAGES, SCORES
 from yourcast.messages import Note, Text, counted, layout, listing
 

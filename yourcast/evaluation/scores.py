@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import kl_div
 
-from yourcast.arrays import Floats
-from yourcast.data.cells import LABELS
+from yourcast.arrays import LARGEST_LOG, Floats
+from yourcast.data.labels import LABELS
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.results.intervals import count_quantile
 from yourcast.results.life.life_table import life_expectancy
@@ -17,7 +17,6 @@ COVERAGES = ("coverage_80", "coverage_95")
 SCORES = (*ERRORS, *COVERAGES)
 
 QUANTILES = 40
-LARGEST_LOG = 100.0  # Keeps the score of an absurd forecast finite, and absurd.
 _ALL_CAUSES = re.compile(r"all([\W_]?causes?)?|total", re.IGNORECASE)
 
 

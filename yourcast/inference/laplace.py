@@ -153,12 +153,12 @@ def find_mode(
     observed with the precisions ``weights``, and anything else worth keeping. Its prior must be the
     same in every call. Raises `NoMode` unless every observed log rate settles within ``tolerance``.
 
-    The prior's energy is not needed. At a solution its gradient balances the data's pull,
+    The prior's energy is not needed. At a solution its gradient balances that of the data,
     ``weights · (response − mean)``, and between two solutions that gradient is linear.
     """
     seen = counts.weights > 0
     current = np.where(seen, counts.crude() if start is None else start, 0)
-    pull = None
+    gradient = None
     for steps in range(1, MOST_STEPS + 1):
         response, weights = counts.working(current, dispersion)
         proposed, solution = solve(response, weights)
@@ -168,19 +168,19 @@ def find_mode(
             return Mode(proposed, response, weights, solution, steps)
         if not np.isfinite(step).all():
             break
-        new_pull = weights * (response - current - step)
-        if pull is None:  # The prior's energy at the start is unknown, so this step is whole.
+        new_gradient = weights * (response - current - step)
+        if gradient is None:  # The prior's energy at the start is unknown, so this step is whole.
             if start is not None and np.abs(step).max() > LONGEST_FIRST_STEP:
                 return find_mode(counts, solve, dispersion, None, tolerance)
-            current, pull = current + step, new_pull
+            current, gradient = current + step, new_gradient
             continue
-        slope, bend = np.vdot(pull, step), np.vdot(new_pull - pull, step)
+        slope, curvature = np.vdot(gradient, step), np.vdot(new_gradient - gradient, step)
         # Within a short step the likelihood is as good as quadratic, and the test only rounding.
         share, longest = 1.0, np.abs(step).max()
         for _ in range(MOST_HALVINGS):
-            energy = share * slope + share**2 * bend / 2
+            energy = share * slope + share**2 * curvature / 2
             if share * longest < 0.1 or counts.gain(current, share * step, dispersion) >= energy:
                 break
             share /= 2
-        current, pull = current + share * step, pull + share * (new_pull - pull)
+        current, gradient = current + share * step, gradient + share * (new_gradient - gradient)
     raise NoMode(moving)

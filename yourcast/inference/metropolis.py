@@ -21,13 +21,13 @@ def curvature(log_density: Callable[[Floats], Floats], point: Floats) -> Floats:
     steps = PROBE * np.eye(size)
     middle = log_density(point)
 
-    def bend(step: Floats) -> Floats:
+    def along(step: Floats) -> Floats:
         return (2 * middle - log_density(point + step) - log_density(point - step)) / PROBE**2
 
-    alone = [bend(step) for step in steps]
+    alone = [along(step) for step in steps]
     found = np.empty((len(point), size, size))
     for i, j in combinations_with_replacement(range(size), 2):
-        together = alone[i] if i == j else (bend(steps[i] + steps[j]) - alone[i] - alone[j]) / 2
+        together = alone[i] if i == j else (along(steps[i] + steps[j]) - alone[i] - alone[j]) / 2
         found[:, i, j] = found[:, j, i] = together
     return found
 

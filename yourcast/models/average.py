@@ -1,6 +1,6 @@
 """Averages of models (Girosi and King 2008, section 12.1)."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -9,15 +9,15 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
-from yourcast.data.cells import LABELS
 from yourcast.data.grid import Grid
-from yourcast.data.panel import Panel
+from yourcast.data.labels import LABELS
 from yourcast.design.formula import Formula
 from yourcast.errors import YourcastError
 from yourcast.messages import counted, listing
-from yourcast.models.base import Model
+from yourcast.models.base import Model, fitter_of
 from yourcast.models.blocks import Block, Study
 from yourcast.models.fitting import fit_part
+from yourcast.panel import Panel
 from yourcast.parallel import Workers
 from yourcast.records import Record
 from yourcast.results.surface import Surface
@@ -41,7 +41,7 @@ class Average(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        models = tuple(self.models) if isinstance(self.models, Iterable) else ()
+        models = tuple(settings.listed(self.models))
         if len(models) < 2 or not all(isinstance(model, Model) for model in models):
             raise YourcastError(
                 f"An average needs two or more models, not {self.models!r}.\n"
@@ -53,8 +53,9 @@ class Average(Model):
                 "Average only models of the same one."
             )
         given = [1.0] * len(models) if self.weights is None else self.weights
-        listed = given if isinstance(given, Iterable) else [given]
-        weights = tuple(settings.positive("Each weight", weight) for weight in listed)
+        weights = tuple(
+            settings.positive("Each weight", weight) for weight in settings.listed(given)
+        )
         if len(weights) != len(models):
             raise YourcastError(
                 f"The average has {counted(len(weights), 'weight')} for {len(models)} models.\n"
@@ -91,9 +92,10 @@ class Average(Model):
         fitted = []
         for model in self.models:
             # Cut as it would be alone, so that each model draws the same random numbers too.
-            own = study.observing(model._formula(), model._observing())
+            fitter = fitter_of(model)
+            own = study.observing(fitter.formula(), model._observing())
             outcomes = workers.run_jobs(
-                [partial(fit_part, model, part, False) for part in model._parts(own)]
+                [partial(fit_part, fitter, part, False) for part in fitter.parts(own)]
             )
             fitted.append([surface for outcome in outcomes for surface in outcome.surfaces])
             study.notes.extend([*own.notes, *(note for o in outcomes for note in o.notes)])

@@ -5,19 +5,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Self, final
+from typing import ClassVar, Self, TypeVar
 
 from yourcast import settings
-from yourcast.data.panel import Panel, notes_of
 from yourcast.design.formula import Formula
 from yourcast.design.response import Observing
-from yourcast.errors import YourcastError
+from yourcast.fit import Fit
 from yourcast.messages import warn_of
 from yourcast.models.blocks import Study, required_columns
-from yourcast.models.fitting import assemble, fit_part
-from yourcast.models.parts import Part, cut
+from yourcast.models.fitting import Fitter, assemble, fit_part
+from yourcast.models.parts import cut
+from yourcast.panel import Panel, data_of
 from yourcast.parallel import Workers
-from yourcast.results.fit import Fit
 from yourcast.results.surface import Surface
 
 
@@ -71,35 +70,19 @@ class Model(ABC):
         """
         started = time.perf_counter()
         workers = Workers(jobs, seed, progress, scheduler)
-        model, study = self._study(
-            panel, through, to, settings.flag("skip_failures", skip_failures)
-        )
+        settings.flag("skip_failures", skip_failures)
+        model, study = study_of(self, panel, through, to, skip_failures)
+        fitter = fitter_of(model)
         outcomes = workers.run_jobs(
-            [partial(fit_part, model, part, skip_failures) for part in model._parts(study)]
+            [partial(fit_part, fitter, part, skip_failures) for part in fitter.parts(study)]
         )
-        fit = assemble(model, panel, study, outcomes, time.perf_counter() - started)
-        warn_of(fit._notes[len(notes_of(panel)) :])
-        return fit
-
-    @final
-    def _study(
-        self, panel: Panel, through: int | None, to: int | None, skip_failures: bool = False
-    ) -> tuple[Self, Study]:
-        if not isinstance(panel, Panel):
-            raise YourcastError(
-                f"A model needs a Panel, not a {type(panel).__name__}.\nUse yourcast.read."
-            )
-        model = self._resolved(panel)
-        formula, rules, columns = model._formula(), model._observing(), model._columns(panel)
-        return model, Study.of(panel, formula, through, to, rules, columns, skip_failures)
-
-    @final
-    def _parts(self, study: Study) -> list[Part]:
-        return cut(study, self._joined(), self._SECTIONS_AT_ONCE)
+        results = assemble(fitter, panel, study, outcomes, time.perf_counter() - started)
+        warn_of(results.notes[len(data_of(panel).notes) :])
+        return Fit(results)
 
     def _columns(self, panel: Panel) -> list[str]:
         """The panel's columns that the model reads."""
-        return required_columns(panel, self._formula(), self._observing())
+        return required_columns(data_of(panel), self._formula(), self._observing())
 
     def _resolved(self, panel: Panel) -> Self:
         """The model with any defaults that depend on the panel filled in."""
@@ -122,3 +105,21 @@ class Model(ABC):
     @abstractmethod
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
         """The model's lines in the summary."""
+
+
+# These are kept out of the class, whose every method is public for good.
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+def study_of(
+    model: AnyModel, panel: Panel, through: int | None, to: int | None, skip_failures: bool = False
+) -> tuple[AnyModel, Study]:
+    """The model with its defaults filled in, and the panel as it sees it."""
+    data, model = data_of(panel), model._resolved(panel)
+    formula, rules, columns = model._formula(), model._observing(), model._columns(panel)
+    return model, Study.of(data, formula, through, to, rules, columns, skip_failures)
+
+
+def fitter_of(model: Model) -> Fitter:
+    parts = partial(cut, joined=model._joined(), sections=model._SECTIONS_AT_ONCE)
+    return Fitter(model, model._formula, parts, model._surfaces, model._facts)

@@ -8,16 +8,15 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
-from yourcast.data import panel as panels
-from yourcast.data.cells import CELL, LONGEST_SPAN, describe
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
-from yourcast.data.panel import Panel
+from yourcast.data.labels import CELL, Population, describe
+from yourcast.data.limits import LONGEST_SPAN
+from yourcast.data.panel_data import PanelData
 from yourcast.design.formula import Formula
 from yourcast.design.response import Observing, Response, observe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
-from yourcast.results.sums import Population
 
 DEFAULT_HORIZON = 20
 # Fixed, so that the cut and the results do not depend on the number of workers.
@@ -90,7 +89,7 @@ class Study:
     @classmethod
     def of(
         cls,
-        panel: Panel,
+        data: PanelData,
         formula: Formula,
         through: int | None,
         to: int | None,
@@ -100,9 +99,9 @@ class Study:
     ) -> "Study":
         notes: list[Note] = []
         failures: dict[Population, str] = {}
-        through, to = _window(panel, formula, through, to, notes)
+        through, to = _window(data, formula, through, to, notes)
         blocks = []
-        for grid in panels.grids_of(panel, columns, to):
+        for grid in data.grids(columns, to):
             # In a fixed order, since kept blocks are named by their content.
             grid = replace(grid, columns=dict(sorted(grid.columns.items())))
             try:
@@ -132,7 +131,7 @@ class Study:
                 f"Every count of {formula.outcome} through {through} is zero, so there is nothing "
                 "to forecast.\nCheck the column, and leave unknown counts blank."
             )
-        return cls(through, to, blocks, panels.graph_of(panel), notes, failures)
+        return cls(through, to, blocks, data.graph, notes, failures)
 
     def observing(self, formula: Formula, rules: Observing) -> "Study":
         """The same grids, as another model sees them."""
@@ -153,14 +152,12 @@ class Study:
         return replace(block, graph=self.graph.among(block.grid.areas))
 
 
-def required_columns(panel: Panel, formula: Formula, rules: Observing) -> list[str]:
+def required_columns(data: PanelData, formula: Formula, rules: Observing) -> list[str]:
     """Those that a fit reads, which must be in the panel and be numbers."""
-    panels.require_numbers(
-        panel, formula.response.variables, f"The response {formula.response.text}"
-    )
-    panels.require_numbers(panel, formula.variables, "The formula")
+    data.require_numbers(formula.response.variables, f"The response {formula.response.text}")
+    data.require_numbers(formula.variables, "The formula")
     weights = [rules.weights] if rules.weights else []
-    panels.require_numbers(panel, weights, "The setting weights")
+    data.require_numbers(weights, "The setting weights")
     if set(weights) & set(CELL):
         raise YourcastError(
             f"weights cannot be '{rules.weights}'.\nName a covariate, or use year_weights."
@@ -187,9 +184,9 @@ def _sound_areas(
 
 
 def _window(
-    panel: Panel, formula: Formula, through: int | None, to: int | None, notes: list[Note]
+    data: PanelData, formula: Formula, through: int | None, to: int | None, notes: list[Note]
 ) -> tuple[int, int]:
-    first, last = panel.years[0], panels.last_year_with(panel, [formula.outcome])
+    first, last = data.years[0], data.last_year_with([formula.outcome])
     if last is None:
         raise YourcastError(f"The column {formula.outcome} is blank.\nThere is nothing to fit.")
     through = last if through is None else settings.whole("through", through)
@@ -198,13 +195,13 @@ def _window(
             f"through is {through}, but the data start in {first}.\nChoose a later year."
         )
     if to is None:
-        to = panel.years[-1] if panel.years[-1] > through else through + DEFAULT_HORIZON
+        to = data.years[-1] if data.years[-1] > through else through + DEFAULT_HORIZON
     if not through <= (to := settings.whole("to", to)) <= first + LONGEST_SPAN:
         raise YourcastError(
             f"Cannot forecast to {to} from a fit through {through}.\n"
             f"Set 'to' from {through} to {first + LONGEST_SPAN}, or lower 'through'."
         )
-    if (step := panels.year_step(panel)) > 1:
+    if (step := data.year_step) > 1:
         to -= (to - first) % step
         notes.append(Note(f"The data come every {step} years, and so do the forecasts, to {to}"))
     return min(through, to), to

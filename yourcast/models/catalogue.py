@@ -1,32 +1,38 @@
 """The names by which run files and the command know the models."""
 
-from yourcast.models.auto.model import Auto
-from yourcast.models.base import Model
-from yourcast.models.baselines.lee_carter import LeeCarter
-from yourcast.models.baselines.pooled import Pooled
-from yourcast.models.baselines.random_walk import RandomWalk
-from yourcast.models.baselines.regressions import LeastSquares, Poisson
-from yourcast.models.bayesian.apc import BayesAPC
-from yourcast.models.bayesian.correlated import CorrelatedAPC
-from yourcast.models.bayesian.lee_carter import BayesLeeCarter
-from yourcast.models.classical.apc.model import APC
-from yourcast.models.classical.lee_carter.model import PoissonLeeCarter
-from yourcast.models.girosi_king.gibbs import Gibbs
-from yourcast.models.girosi_king.model import GirosiKing
+from collections.abc import Iterator, Mapping
+from pkgutil import resolve_name
+from typing import Any
 
-MODELS: dict[str, type[Model]] = {
-    "auto": Auto,
-    "map": GirosiKing,
-    "gibbs": Gibbs,
-    "least-squares": LeastSquares,
-    "poisson": Poisson,
-    "pooled": Pooled,
-    "random-walk": RandomWalk,
-    "lee-carter": LeeCarter,
-    "poisson-lee-carter": PoissonLeeCarter,
-    "bayes-lee-carter": BayesLeeCarter,
-    "apc": APC,
-    "bayes-apc": BayesAPC,
-    "correlated-apc": CorrelatedAPC,
-}
 DEFAULT_MODEL = "auto"
+_HOMES = {
+    "auto": "auto.model:Auto",
+    "map": "girosi_king.model:GirosiKing",
+    "gibbs": "girosi_king.gibbs:Gibbs",
+    "least-squares": "baselines.regressions:LeastSquares",
+    "poisson": "baselines.regressions:Poisson",
+    "pooled": "baselines.pooled:Pooled",
+    "random-walk": "baselines.random_walk:RandomWalk",
+    "lee-carter": "baselines.lee_carter:LeeCarter",
+    "poisson-lee-carter": "classical.lee_carter.model:PoissonLeeCarter",
+    "bayes-lee-carter": "bayesian.lee_carter:BayesLeeCarter",
+    "apc": "classical.apc.model:APC",
+    "bayes-apc": "bayesian.apc:BayesAPC",
+    "correlated-apc": "bayesian.correlated:CorrelatedAPC",
+}
+
+
+class _Catalogue(Mapping[str, Any]):
+    """A model is imported when it is used, so that the command's help need not wait."""
+
+    def __getitem__(self, name: str) -> Any:
+        return resolve_name(f"yourcast.models.{_HOMES[name]}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_HOMES)
+
+    def __len__(self) -> int:
+        return len(_HOMES)
+
+
+MODELS = _Catalogue()

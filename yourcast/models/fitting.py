@@ -1,45 +1,43 @@
-"""One fit from start to end: its parts, what becomes of each, and the `Fit` that they make."""
+"""One fit from start to end: its parts, what becomes of each, and the results that they make."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from yourcast.data.cells import describe
-from yourcast.data.panel import Panel, notes_of
-from yourcast.design.formula import DEFAULT_RESPONSE
+from yourcast.data.labels import Population, describe
+from yourcast.design.formula import DEFAULT_RESPONSE, Formula
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, listing, merge
 from yourcast.models.blocks import Study
 from yourcast.models.isolation import fit_the_rest
 from yourcast.models.parts import Part
+from yourcast.panel import Panel, data_of
 from yourcast.parallel import Workers
-from yourcast.results.fit import Fit
-from yourcast.results.sums import Population
+from yourcast.results.fit_results import FitResults, PartResults
 from yourcast.results.surface import Surface
-
-if TYPE_CHECKING:
-    from yourcast.models.base import Model
 
 REASONS_IN_SUMMARY = 5
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What came of a part. ``notes`` are those besides the surfaces' own."""
+class Fitter:
+    """A model, and what it contributes to a fit. See the methods of `Model`."""
 
-    surfaces: Sequence[Surface] = ()
-    notes: Sequence[Note] = ()
-    failures: Mapping[Population, str] = field(default_factory=dict)
+    model: Any
+    formula: Callable[[], Formula]
+    parts: Callable[[Study], list[Part]]
+    surfaces: Callable[[Study, Workers], list[Surface]]
+    facts: Callable[[Sequence[Surface]], dict[str, str]]
 
 
-def fit_part(model: "Model", part: Part, skip_failures: bool, workers: Workers) -> Outcome:
-    def fit(populations: Sequence[Population]) -> Outcome:
+def fit_part(fitter: Fitter, part: Part, skip_failures: bool, workers: Workers) -> PartResults:
+    def fit(populations: Sequence[Population]) -> PartResults:
         study = part.among(populations)
         try:
-            return Outcome(model._surfaces(study, workers.keyed(part.labels)), study.notes)
+            return PartResults(fitter.surfaces(study, workers.keyed(part.labels)), study.notes)
         except np.linalg.LinAlgError as error:
             places = listing((describe(*labels) for labels in populations), "; ", most=3)
             raise YourcastError(
@@ -50,12 +48,12 @@ def fit_part(model: "Model", part: Part, skip_failures: bool, workers: Workers) 
     if not skip_failures:
         return fit(part.populations)
     outcome, failures = fit_the_rest(fit, part.populations, partial(_has_data, part))
-    return replace(outcome or Outcome(), failures=failures)
+    return replace(outcome or PartResults(), failures=failures)
 
 
 def assemble(
-    model: "Model", panel: Panel, study: Study, outcomes: Sequence[Outcome], seconds: float
-) -> Fit:
+    fitter: Fitter, panel: Panel, study: Study, outcomes: Sequence[PartResults], seconds: float
+) -> FitResults:
     surfaces = [surface for outcome in outcomes for surface in outcome.surfaces]
     reasons = study.failures | {p: why for o in outcomes for p, why in o.failures.items()}
     if not surfaces:
@@ -67,16 +65,16 @@ def assemble(
         *(note for outcome in outcomes for note in outcome.notes),
         *(note for surface in surfaces for note in surface.notes),
     ]
-    formula = model._formula()
-    return Fit(
-        model,
+    formula = fitter.formula()
+    return FitResults(
+        fitter.model,
         study.through,
         study.to,
         seconds,
         panel,
         surfaces,
-        (*notes_of(panel), *merge(notes)),
-        model._facts(surfaces),
+        (*data_of(panel).notes, *merge(notes)),
+        fitter.facts(surfaces),
         "Log mortality" if formula.response.text == DEFAULT_RESPONSE else formula.response.text,
         formula.is_logarithm,
         failures,

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from yourcast.data.cells import LABELS
+from yourcast.data.labels import LABELS
 from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers

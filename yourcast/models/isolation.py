@@ -4,10 +4,9 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from yourcast.data.cells import describe
+from yourcast.data.labels import Population, describe
 from yourcast.errors import YourcastError
 from yourcast.parallel import WorkersLost
-from yourcast.results.sums import Population
 
 Result = TypeVar("Result")
 

@@ -3,9 +3,8 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from yourcast.data.cells import UNLABELLED
+from yourcast.data.labels import UNLABELLED, Population
 from yourcast.models.blocks import Block, Study
-from yourcast.results.sums import Population
 
 
 @dataclass(frozen=True)

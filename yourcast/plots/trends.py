@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from yourcast.data.cells import UNLABELLED, describe
+from yourcast.data.labels import UNLABELLED, describe
 from yourcast.plots.style import BLUE, BOUNDS, fan, literal, mark_forecast, panels, whole_ticks
 
 MOST_PANELS = 36
@@ -20,7 +20,7 @@ COLOURS = ("#c8501e", BLUE, "#2a8a6b", "#8a5fa8", "#8c7a1e")
 
 
 @dataclass(frozen=True)
-class Measure:
+class Indicator:
     """An axis label, and a table's columns: observed, expected, and the intervals' prefix."""
 
     label: str
@@ -33,13 +33,13 @@ class Measure:
         return [f"{self.intervals}_{end}" for end in BOUNDS]
 
 
-LIFE_EXPECTANCY = Measure("Years", "observed", "life_expectancy", "life_expectancy")
-DEATHS = Measure("Deaths", "deaths", "expected_deaths", "deaths")
+LIFE_EXPECTANCY = Indicator("Years", "observed", "life_expectancy", "life_expectancy")
+DEATHS = Indicator("Deaths", "deaths", "expected_deaths", "deaths")
 
 
-def standardised(population: str) -> Measure:
+def standardised(population: str) -> Indicator:
     label = f"Deaths per 100,000 of {population}"
-    return Measure(label, "observed", "standardised_rate", "standardised_rate")
+    return Indicator(label, "observed", "standardised_rate", "standardised_rate")
 
 
 def draw_life_expectancy(table: pd.DataFrame, through: int, figure: Figure | None) -> Figure:
@@ -59,7 +59,7 @@ def draw_life_expectancy(table: pd.DataFrame, through: int, figure: Figure | Non
 
 def draw_small_multiples(
     table: pd.DataFrame,
-    measure: Measure,
+    measure: Indicator,
     by: str,
     available: int,
     through: int,
@@ -96,7 +96,7 @@ def draw_small_multiples(
 
 
 def _draw_sexes(
-    panel: Axes, table: pd.DataFrame, measure: Measure, colours: dict[str, str], through: int
+    panel: Axes, table: pd.DataFrame, measure: Indicator, colours: dict[str, str], through: int
 ) -> None:
     for sex, rows in table.groupby("sex"):
         year, colour = rows["year"], colours[str(sex)]
@@ -108,7 +108,7 @@ def _draw_sexes(
     whole_ticks(panel.xaxis)
 
 
-def _highest(table: pd.DataFrame, measure: Measure) -> float:
+def _highest(table: pd.DataFrame, measure: Indicator) -> float:
     """The top of an axis, which a very wide interval may pass."""
     lines = np.nan_to_num(table[[measure.observed, measure.expected]].to_numpy()).max()
     return (

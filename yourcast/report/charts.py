@@ -13,7 +13,7 @@ from matplotlib.colors import to_hex
 from yourcast.arrays import Floats, Integers
 from yourcast.plots.cells import Cells
 from yourcast.plots.style import AGE_COLOURS, BLUE, thinned
-from yourcast.plots.trends import Measure
+from yourcast.plots.trends import Indicator
 
 Json: TypeAlias = dict[str, Any]
 
@@ -23,7 +23,7 @@ STEPS_IN_A_TABLE, STEPS_IN_A_PICTURE = 20_000, 500
 LARGEST = 1e15
 
 
-def trend_chart(rows: pd.DataFrame, measure: Measure, title: str, through: int) -> str:
+def trend_chart(rows: pd.DataFrame, measure: Indicator, title: str, through: int) -> str:
     """One population's rows of a table by year. The page also lists its values."""
     values = rows[[measure.observed, measure.expected, *measure.bounds]].to_numpy().T
     line = _line("", BLUE, values, _quantum(values[:2], STEPS_IN_A_TABLE))

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from yourcast.data.cells import LABELS, describe
+from yourcast.data.labels import LABELS, Population, describe
 from yourcast.plots import trends
-from yourcast.report.contents import DEATHS, LIFE_EXPECTANCY, RATES, Contents
+from yourcast.report.contents import Report
+from yourcast.report.yearly import DEATHS, LIFE_EXPECTANCY, RATES
 from yourcast.results.figures import effect_names, plot_population
-from yourcast.results.sums import Population
 
 DPI = 110
 POPULATIONS_DRAWN = 2
@@ -27,10 +27,10 @@ class Picture(NamedTuple):
     height: int
 
 
-def pictures(contents: Contents, largest: list[Population]) -> list[Picture]:
+def pictures(report: Report, largest: list[Population]) -> list[Picture]:
     """``largest`` has every population, those with most deaths first."""
     found = []
-    for caption, figure in _figures(contents, largest):
+    for caption, figure in _figures(report, largest):
         file = io.BytesIO()
         with warnings.catch_warnings():
             # The caption spells out any label that matplotlib's font lacks.
@@ -41,8 +41,8 @@ def pictures(contents: Contents, largest: list[Population]) -> list[Picture]:
     return found
 
 
-def _figures(contents: Contents, largest: list[Population]) -> Iterator[tuple[str, Figure]]:
-    tables, through = contents.tables, contents.fit.through
+def _figures(report: Report, largest: list[Population]) -> Iterator[tuple[str, Figure]]:
+    tables, through = report.tables, report.fit.through
     order = pd.DataFrame(largest, columns=list(LABELS))
     if LIFE_EXPECTANCY in tables and len(table := tables[LIFE_EXPECTANCY]):
         area = order["area"][order["area"].isin(table["area"])].iloc[0]
@@ -55,13 +55,13 @@ def _figures(contents: Contents, largest: list[Population]) -> Iterator[tuple[st
         table = tables[name]
         table = table[(table[other] == held) & table[by].isin(names[: trends.MOST_PANELS])]
         if table[by].nunique() > 1:
-            measure = contents.measures[name]
+            measure = report.yearly[name].indicator
             figure = trends.draw_small_multiples(table, measure, by, len(names), through, Figure())
             yield f"{by.capitalize()}s side by side", figure
-    fitted = set(contents.request.populations)
-    views = VIEWS | ({"effects": "Effects"} if effect_names(contents.fit) else {})
+    fitted = set(report.joint.populations)
+    views = VIEWS | ({"effects": "Effects"} if effect_names(report.fit) else {})
     for population in [labels for labels in largest if labels in fitted][:POPULATIONS_DRAWN]:
         for kind, view in views.items():
-            figure = plot_population(contents.request, population, kind, Figure())
-            own = " (before scaling)" * (population[2] in contents.request.scaled_causes)
+            figure = plot_population(report.joint, population, kind, Figure())
+            own = " (before scaling)" * (population[2] in report.joint.scaled_causes)
             yield f"{view}: {describe(*population)}{own}", figure

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from yourcast.data.cells import LABELS, describe
-from yourcast.plots.trends import Measure
-from yourcast.report.contents import DEATHS, LIFE_EXPECTANCY, RATES, Contents, heading
-from yourcast.results.sums import Population
+from yourcast.data.labels import LABELS, Population, describe
+from yourcast.plots.trends import Indicator
+from yourcast.report.contents import Report
+from yourcast.report.yearly import DEATHS, LIFE_EXPECTANCY, RATES
 
 MOST_HEADLINES = 8
 
@@ -21,28 +21,29 @@ class Column(NamedTuple):
     cells: dict[Population, tuple[str, str]]
 
 
-def columns(contents: Contents) -> list[Column]:
+def columns(report: Report) -> list[Column]:
     """Each measure in the last fitted year, and in the last year that it is known."""
     found = []
-    for name, measure in contents.measures.items():
-        table, title = contents.tables[name], heading(name) + " per 100,000" * (name == RATES)
+    for name, yearly in report.yearly.items():
+        measure = yearly.indicator
+        table, title = report.tables[name], yearly.heading + " per 100,000" * (name == RATES)
         if name == LIFE_EXPECTANCY:
             table = table[table["age"] == table.groupby(list(LABELS))["age"].transform("min")]
             ages = table["age"].unique()
-            title = heading(name, ages[0]) if len(ages) == 1 else f"{title} at the youngest age"
+            title = yearly.title(ages[0]) if len(ages) == 1 else f"{title} at the youngest age"
         table = table.dropna(subset=measure.expected)
         years = table["year"]
-        last_fitted = years[years <= contents.fit.through].max()
+        last_fitted = years[years <= report.fit.through].max()
         for year in pd.Series([last_fitted, years.max()]).dropna().unique():
             found.append(Column(title, int(year), _cells(table[years == year], measure)))
     return found
 
 
-def headlines(contents: Contents) -> dict[str, str]:
+def headlines(report: Report) -> dict[str, str]:
     """Life expectancy in words, if there are few enough populations to print."""
     lines: dict[Population, list[str]] = {}
-    name = heading(LIFE_EXPECTANCY)
-    own = [column for column in columns(contents) if column.name.startswith(name)]
+    name = "Life expectancy"
+    own = [column for column in columns(report) if column.name.startswith(name)]
     for column in own:
         for population, (value, interval) in column.cells.items():
             text = f"{value} in {column.year}" + f" (95%: {interval})" * bool(interval)
@@ -53,15 +54,15 @@ def headlines(contents: Contents) -> dict[str, str]:
     return {name: f"{own[0].name.removeprefix(name).strip()}\n{text}"}
 
 
-def by_deaths(contents: Contents) -> list[Population]:
+def by_deaths(report: Report) -> list[Population]:
     """The populations, those with most observed deaths first."""
     deaths = {}
-    if DEATHS in contents.tables:
-        deaths = contents.tables[DEATHS].groupby(list(LABELS))["deaths"].sum().to_dict()
-    return sorted(contents.charts, key=lambda population: (-deaths.get(population, 0), population))
+    if DEATHS in report.tables:
+        deaths = report.tables[DEATHS].groupby(list(LABELS))["deaths"].sum().to_dict()
+    return sorted(report.charts, key=lambda population: (-deaths.get(population, 0), population))
 
 
-def _cells(rows: pd.DataFrame, measure: Measure) -> dict[Population, tuple[str, str]]:
+def _cells(rows: pd.DataFrame, measure: Indicator) -> dict[Population, tuple[str, str]]:
     values = rows[[measure.expected, *measure.bounds[2:]]].to_numpy()
     cells = {}
     for labels, (value, low, high) in zip(rows[list(LABELS)].to_numpy(), values, strict=True):

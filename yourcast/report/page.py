@@ -7,22 +7,22 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from yourcast.data.cells import LABELS, UNLABELLED, describe
+from yourcast.data.labels import LABELS, UNLABELLED, describe
 from yourcast.messages import counted, merge
 from yourcast.report import overview
 from yourcast.report.charts import packed
-from yourcast.report.contents import Contents
+from yourcast.report.contents import Report
 from yourcast.report.gallery import pictures
 
 
-def render(contents: Contents, version: str, run_file: str = "", caption: str = "") -> str:
+def render(report: Report, version: str, run_file: str = "", caption: str = "") -> str:
     """``run_file`` is the text of the run's settings. ``caption`` says whose the data are."""
-    fit, request, largest = contents.fit, contents.request, overview.by_deaths(contents)
+    fit, joint, largest = report.fit, report.joint, overview.by_deaths(report)
     populations = sorted(largest)
     values = [{labels[position] for labels in populations} for position in range(len(LABELS))]
     varying = [position for position, found in enumerate(values) if len(found) > 1]
     title = ", ".join(min(found) for found in values if len(found) == 1 and found != {UNLABELLED})
-    notes = merge([*fit._notes, *request.notes])
+    notes = merge([*fit.notes, *joint.notes])
     script = _asset("page.js")
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -33,21 +33,21 @@ def render(contents: Contents, version: str, run_file: str = "", caption: str = 
         caption=caption,
         version=version,
         fit=fit,
-        facts={name: text for name, text in fit._facts.items() if text},
+        facts={name: text for name, text in fit.facts.items() if text},
         run_file=run_file,
-        options=contents.options,
-        standard=contents.standard.name,
-        draws=request.sampling.draws,
-        fitted=len(request.populations),
+        options=report.options,
+        standard=report.standard.name,
+        draws=joint.sampling.draws,
+        fitted=len(joint.populations),
         warnings=[note for note in notes if note.serious],
         notes=[note for note in notes if not note.serious],
-        failures=[(describe(*row[:3]), row[3]) for row in fit.failures.to_numpy().tolist()],
+        failures=[(describe(*row[:3]), row[3]) for row in fit.failures],
         labels={position: LABELS[position] for position in varying or [0]},
-        populations=[(p, describe(*p), packed(contents.charts[p])) for p in populations],
+        populations=[(p, describe(*p), packed(report.charts[p])) for p in populations],
         first=largest[0] if largest else None,
-        columns=overview.columns(contents),
-        tables=list(contents.tables),
-        pictures=pictures(contents, largest),
+        columns=overview.columns(report),
+        tables=list(report.tables),
+        pictures=pictures(report, largest),
         style=Markup(_asset("page.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from yourcast import settings
-from yourcast.data.cells import LABELS, describe
-from yourcast.design.cohorts import SCALES
+from yourcast.data.labels import LABELS, Population, describe
+from yourcast.design.lexis import SCALES
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
 from yourcast.plots import trends
@@ -18,14 +18,14 @@ from yourcast.plots.cells import Cells
 from yourcast.plots.effects import draw_effects
 from yourcast.plots.forecast import draw_population
 from yourcast.plots.maps import draw_lexis, draw_residuals
-from yourcast.results.request import Request
-from yourcast.results.selection import Labels, Selection
-from yourcast.results.standards import StandardPopulation
-from yourcast.results.sums import Population, is_total
+from yourcast.results.draws.aggregates import is_total
+from yourcast.results.draws.joint import JointForecast
+from yourcast.results.draws.selection import Labels, Selection
+from yourcast.results.fit_results import FitResults
 from yourcast.results.surface import stack
-
-if TYPE_CHECKING:
-    from yourcast.results.fit import Fit
+from yourcast.results.tables.life_tables import LifeTables
+from yourcast.results.tables.standardised_rates import StandardPopulation, standardised_rates
+from yourcast.results.tables.total_deaths import TotalDeaths
 
 _OF_RATES = ("standard", "ages", "coherent", "draws", "seed")
 _OPTIONS: dict[str, tuple[str, ...]] = {
@@ -36,44 +36,51 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
 }
 
 
+def checked_options(kind: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Those that concern the draws are taken out, and returned."""
+    known = _OPTIONS[settings.choice("kind", kind, _OPTIONS)]
+    for name in options.keys() - set(known):
+        hint = suggestion(name, [*LABELS, "figure", *known])
+        raise YourcastError(f"The plot '{kind}' has no option {name}. {hint}")
+    return {name: options.pop(name) for name in options.keys() & {"draws", "seed", "coherent"}}
+
+
 def plot(
-    fit: "Fit",
+    joint: JointForecast,
     kind: str,
     labels: tuple[Labels, Labels, Labels],
     figure: Figure | None,
     options: Mapping[str, Any],
 ) -> Figure:
-    known = _OPTIONS[settings.choice("kind", kind, _OPTIONS)]
-    for name in options.keys() - set(known):
-        hint = suggestion(name, [*LABELS, "figure", *known])
-        raise YourcastError(f"The plot '{kind}' has no option {name}. {hint}")
-    request = Request(fit, draws=0)
-    selection = request.select(*labels)
-    found = sorted(filter(selection.has, request.populations))
+    selection = joint.select(*labels)
+    found = sorted(filter(selection.has, joint.populations))
     if not found:
         raise YourcastError("That population could not be fitted.\nSee the fit's failures.")
     if kind == "life_expectancy":
         if labels[2] is not None and not all(map(is_total, selection.cause)):
             raise YourcastError("Life expectancy is of all deaths.\nLeave out cause.")
-        return _life_expectancy(fit, found[0][0], labels[1], figure, options)
+        given = {"age": None, "cohort": False, "close": None, "sum_causes": False, **options}
+        tables = LifeTables(joint, given["cohort"], given["close"], given["sum_causes"])
+        table = tables.life_expectancy(joint.select(found[0][0], labels[1]), given["age"])
+        return trends.draw_life_expectancy(table, joint.fit.through, figure)
     if kind in ("areas", "causes"):
-        return _small_multiples(request, selection, kind[:-1], figure, options)
-    return plot_population(request, found[0], kind, figure)
+        return _small_multiples(joint, selection, kind[:-1], figure, options)
+    return plot_population(joint, found[0], kind, figure)
 
 
 def plot_population(
-    request: Request, population: Population, kind: str, figure: Figure | None
+    joint: JointForecast, population: Population, kind: str, figure: Figure | None
 ) -> Figure:
-    fit, (area, *rest) = request.fit, population
-    grids = request.sampling.grids
+    fit, (area, *rest) = joint.fit, population
+    grids = joint.sampling.grids
     index = next(i for i, g in enumerate(grids) if [g.sex, g.cause] == rest and area in g.areas)
     if kind == "effects":
-        return _effects(request, index, population, figure)
-    table = fit._table([request.sampling.surface(index)])
+        return _effects(joint, index, population, figure)
+    table = fit.forecast([joint.sampling.surface(index)])
     if not (rows := table["area"] == area).any():
         raise YourcastError(f"{describe(*population)} has no forecast.\nSee the fit's summary().")
     cells = Cells.of(
-        table[rows], describe(*population), fit._response, fit.through, grids[index].step
+        table[rows], describe(*population), fit.response, fit.through, grids[index].step
     )
     if kind == "lexis":
         return draw_lexis(cells, figure)
@@ -84,14 +91,16 @@ def plot_population(
     )
 
 
-def effect_names(fit: "Fit") -> dict[str, str]:
+def effect_names(fit: FitResults) -> dict[str, str]:
     """The fit's tables of effects, by their scales."""
-    return {scale: name for scale in SCALES if (name := f"{scale}_effects") in fit._extra_names()}
+    return {scale: name for scale in SCALES if (name := f"{scale}_effects") in fit.extra_names}
 
 
-def _effects(request: Request, index: int, population: Population, figure: Figure | None) -> Figure:
-    surface, tables = request.sampling.surface(index), {}
-    for scale, name in effect_names(request.fit).items():
+def _effects(
+    joint: JointForecast, index: int, population: Population, figure: Figure | None
+) -> Figure:
+    surface, tables = joint.sampling.surface(index), {}
+    for scale, name in effect_names(joint.fit).items():
         rows = stack([(surface.grid, surface.extras[name])])
         rows = rows[rows["area"] == population[0]].drop(columns=list(LABELS))
         tables[scale] = _side_by_side(rows) if "component" in rows else rows
@@ -99,7 +108,7 @@ def _effects(request: Request, index: int, population: Population, figure: Figur
         raise YourcastError(
             "This model has no effects of age, period or cohort.\nChoose another kind of plot."
         )
-    return draw_effects(tables, describe(*population), request.fit.through, figure)
+    return draw_effects(tables, describe(*population), joint.fit.through, figure)
 
 
 def _side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
@@ -112,49 +121,44 @@ def _side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
     return wide.reset_index()
 
 
-def _life_expectancy(
-    fit: "Fit", area: str, sex: Labels, figure: Figure | None, options: Mapping[str, Any]
-) -> Figure:
-    table = fit.life_expectancy(area=area, sex=sex, **options)
-    return trends.draw_life_expectancy(table, fit.through, figure)
-
-
 def _small_multiples(
-    request: Request,
+    joint: JointForecast,
     selection: Selection,
     by: str,
     figure: Figure | None,
     options: Mapping[str, Any],
 ) -> Figure:
     """A panel for each area or each cause, with the other label held at one value."""
-    fit, other = request.fit, "cause" if by == "area" else "area"
-    found = pd.DataFrame(filter(selection.has, request.populations), columns=list(LABELS))
+    fit, other = joint.fit, "cause" if by == "area" else "area"
+    found = pd.DataFrame(filter(selection.has, joint.populations), columns=list(LABELS))
     held = min(found[other], key=lambda label: (not is_total(label), label))
     selection = selection.only(other, [held])
-    deaths = observed_deaths(request, selection).groupby(by).sum()
+    deaths = observed_deaths(joint, selection).groupby(by).sum()
     selection = selection.only(by, deaths.nlargest(trends.MOST_PANELS).index)
-    labels: dict[str, Any] = {label: sorted(getattr(selection, label)) for label in LABELS}
-    if request.has_rates:
-        table = fit.standardised_rates(**labels, **options)
-        measure = trends.standardised(StandardPopulation(options.get("standard", "who")).name)
+    labels = {label: sorted(getattr(selection, label)) for label in LABELS}
+    selection = joint.select(**labels, ages=options.get("ages"))
+    standard = options.get("standard", "who")
+    if joint.has_rates:
+        table = standardised_rates(joint, selection, standard)
+        measure = trends.standardised(StandardPopulation(standard).name)
     else:
         if "standard" in options:
-            request.require_rates("An age-standardised rate")
-        table, measure = fit.total_deaths(**labels, **options), trends.DEATHS
+            joint.require_rates("An age-standardised rate")
+        table, measure = TotalDeaths(joint, "age").table(selection), trends.DEATHS
     if ages := options.get("ages"):
         span = f"{ages[0]} and over" if ages[1] is None else f"{ages[0]} to {ages[1]}"
         measure = replace(measure, label=f"{measure.label}, ages {span}")
     return trends.draw_small_multiples(table, measure, by, len(deaths), fit.through, figure)
 
 
-def observed_deaths(request: Request, selection: Selection) -> pd.Series:
+def observed_deaths(joint: JointForecast, selection: Selection) -> pd.Series:
     """Each population's deaths in all years, by area, sex and cause."""
-    request.require_counts("This plot")
+    joint.require_counts("This plot")
     deaths = {
-        (area, stratum.grid.sex, stratum.grid.cause): total
-        for stratum in selection.apply(request.strata)
+        (area, schedule.grid.sex, schedule.grid.cause): total
+        for schedule in selection.apply(joint.schedules)
         for area, total in zip(
-            stratum.grid.areas, np.nansum(stratum.observed().deaths, axis=(1, 2)), strict=True
+            schedule.grid.areas, np.nansum(schedule.observed().deaths, axis=(1, 2)), strict=True
         )
     }
     return pd.Series(deaths).rename_axis(list(LABELS))

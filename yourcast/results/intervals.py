@@ -6,12 +6,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.special import digamma, expit, gammainccinv, ndtri, polygamma
 
-from yourcast.arrays import Floats
+from yourcast.arrays import LARGEST_LOG, Floats
 from yourcast.results.surface import Surface, Table, overdispersion_sd
 
 TAILS = {"lower_80": 0.1, "upper_80": 0.9, "lower_95": 0.025, "upper_95": 0.975}
 NEWTON_STEPS = 4
-LARGEST_LOG = 700.0
 
 
 def forecast_table(surface: Surface, *, is_logarithm: bool) -> Table:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from yourcast.arrays import Floats, Integers, Mask
-from yourcast.data.cells import LABELS
 from yourcast.data.grid import Grid
+from yourcast.data.labels import LABELS
 from yourcast.messages import Note
 from yourcast.records import in_row_order
 
@@ -26,7 +26,8 @@ class Table:
 class Surface:
     """The posterior of expected log mortality on a grid, (C, A, T), where ``covered``.
 
-    ``extra_sd`` is the scatter of a single year's log rate around it, beyond that of counting, and
+    ``extra_sd`` is the overdispersion of a single year's log rate around it, beyond that of
+    counting, and
     ``dispersion`` multiplies the Poisson variance of a count. Neither may depend on future
     exposure, which can be given after the fit: `overdispersion_sd` joins them once it is known.
     ``observed`` has the data to show beside it, and ``extras`` the model's own tables.

@@ -1,1 +1,1 @@
-"""Opening saved fits, and keeping the blocks of a run."""
+"""Saving, opening and exporting fits, and keeping the blocks of a run."""

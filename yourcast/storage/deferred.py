@@ -6,10 +6,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
-from yourcast.results.files.archive import open_archive
+from yourcast.panel import Panel
 from yourcast.results.surface import Surface
+from yourcast.storage.archive import open_archive
 
 _READ_AT_ONCE = ("covered", "notes", "family")
 VALUES_IN_MEMORY = 12

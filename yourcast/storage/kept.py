@@ -5,29 +5,21 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from yourcast.models.base import Model
-from yourcast.models.fitting import Outcome
-from yourcast.models.parts import Part
-from yourcast.results.files.archive import (
-    RELEASE,
-    fingerprint,
-    is_intact,
-    open_archive,
-    write_archive,
-)
-from yourcast.results.files.whole_file import INCOMPLETE, whole_file
+from yourcast.data.grid import Grid
+from yourcast.results.fit_results import PartResults
+from yourcast.storage.archive import RELEASE, fingerprint, is_intact, open_archive, write_archive
 from yourcast.storage.deferred import deferred_surfaces
-from yourcast.storage.layout import BLOCK_SUFFIX, BLOCKS, block_path
+from yourcast.storage.paths import BLOCK_SUFFIX, BLOCKS, block_path
+from yourcast.storage.whole_file import INCOMPLETE, whole_file
 
 
-def block_names(model: Model, seed: int, parts: Sequence[Part]) -> list[str]:
+def block_names(shared: Sequence[object], grids: Sequence[Sequence[Grid]]) -> list[str]:
     """Names made from all that decides a part's results, so a stale block is never looked for."""
-    study = parts[0].study
-    shared = fingerprint([RELEASE, model, seed, study.through, study.to, study.graph])
-    return [fingerprint([shared, [block.grid for block in part.study.blocks]]) for part in parts]
+    common = fingerprint([RELEASE, *shared])
+    return [fingerprint([common, own]) for own in grids]
 
 
-def as_bytes(outcome: Outcome) -> bytes:
+def as_bytes(outcome: PartResults) -> bytes:
     file = io.BytesIO()
     write_archive(file, "block", vars(outcome))
     return file.getvalue()
@@ -46,11 +38,11 @@ class KeptBlocks:
         with whole_file(block_path(self.folder, name), durable=False) as file:
             file.write(block)
 
-    def outcome(self, name: str) -> Outcome:
+    def outcome(self, name: str) -> PartResults:
         """With surfaces that are read as they are used."""
         with open_archive(path := block_path(self.folder, name), "block") as archive:
             notes, failures = (archive.decode(archive.content[k]) for k in ("notes", "failures"))
-        return Outcome(deferred_surfaces(path, "block"), notes, failures)
+        return PartResults(deferred_surfaces(path, "block"), notes, failures)
 
     def discard_drafts(self) -> None:
         for path in (self.folder / BLOCKS).glob(f"{INCOMPLETE}*"):

@@ -1,45 +1,33 @@
 """Opening a saved fit, or the output folder of a forecast."""
 
-import os
 import warnings
-from dataclasses import fields
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError, YourcastWarning
-from yourcast.models.average import Average
-from yourcast.models.catalogue import MODELS
-from yourcast.priors.smooth import Smooth
-from yourcast.results.files.archive import open_archive
-from yourcast.results.files.encoding import require_known
-from yourcast.results.fit import Fit
+from yourcast.panel import Panel
+from yourcast.results.fit_results import FitResults
 from yourcast.results.surface import Surface
-from yourcast.storage import layout
+from yourcast.storage import paths
+from yourcast.storage.archive import open_archive
 from yourcast.storage.deferred import Deferred, DeferredPanel, deferred_surfaces
+from yourcast.storage.encoding import require_known
 
-_CLASSES: list[type] = [*MODELS.values(), Average, Smooth]
-SETTINGS = {cls.__name__: cls for cls in _CLASSES}
 MOST_BYTES_AT_ONCE = 250e6
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a file that `Fit.save` wrote, or the output folder of ``yourcast forecast``.
-
-    Nothing in the file is run as code. A fit of over 250 MB is read as its parts are used, so its
-    files must stay in place.
-    """
-    if not isinstance(path, str | os.PathLike):
-        raise YourcastError(f"load needs the path of a file or folder, not {path!r}.")
-    file = _fit_file(Path(path).expanduser())
-    with open_archive(file, "fit", SETTINGS) as archive:
+def load(path: Path, settings: Mapping[str, type]) -> FitResults:
+    """``settings`` are the classes of models and priors, by name."""
+    file = _fit_file(path)
+    with open_archive(file, "fit", settings) as archive:
         content = archive.content
         file = file.absolute()
         blocks = _block_files(file, content.pop("blocks", []))
-        require_known(content, Fit, "fit")
+        require_known(content, FitResults, "fit")
         lazily = sum(part.stat().st_size for part in (file, *blocks)) > MOST_BYTES_AT_ONCE
         panel = content.pop("panel")
         panel = Deferred(file, "fit", panel) if lazily else archive.decode(panel)
@@ -49,8 +37,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         sources = [(block, "block") for block in blocks] or [(file, "fit")]
         values["surfaces"] = [surface for source in sources for surface in read(*source)]
         values["panel"] = DeferredPanel(partial(_panel, panel))
-        names = {field.name.lstrip("_"): field.name for field in fields(Fit)}
-        return Fit(**{names[name]: value for name, value in values.items()})
+        return FitResults(**values)
 
 
 def _surfaces(path: Path, holds: str) -> list[Surface]:
@@ -61,9 +48,9 @@ def _surfaces(path: Path, holds: str) -> list[Surface]:
 def _fit_file(path: Path) -> Path:
     if not path.is_dir():
         return path
-    if (path / layout.FIT).exists():
-        return path / layout.FIT
-    if (path / layout.BLOCKS).is_dir():
+    if (path / paths.FIT).exists():
+        return path / paths.FIT
+    if (path / paths.BLOCKS).is_dir():
         raise YourcastError(
             f"The run in {path} has not finished.\nIf it stopped, give the same command again to "
             "resume it."
@@ -75,10 +62,10 @@ def _fit_file(path: Path) -> Path:
 
 
 def _block_files(file: Path, names: list[str]) -> list[Path]:
-    blocks = [layout.block_path(file.parent, name) for name in names]
+    blocks = [paths.block_path(file.parent, name) for name in names]
     if not all(map(str.isalnum, names)) or not all(map(Path.is_file, blocks)):
         raise YourcastError(
-            f"{file} needs blocks that are missing from the folder {layout.BLOCKS} beside it.\n"
+            f"{file} needs blocks that are missing from the folder {paths.BLOCKS} beside it.\n"
             "Copy the whole output folder, or give the same command again to restore them."
         )
     return blocks

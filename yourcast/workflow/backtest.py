@@ -12,7 +12,7 @@ from yourcast.evaluation.backtest import backtest
 from yourcast.evaluation.entrants import unused_name
 from yourcast.messages import listing
 from yourcast.models.catalogue import DEFAULT_MODEL
-from yourcast.workflow.csv_file import write_csv
+from yourcast.storage.csv_file import write_csv
 from yourcast.workflow.folder import Written, output_folder, refuse_overwriting
 from yourcast.workflow.forecast import PLOT_DPI
 from yourcast.workflow.preparation import Preparation

@@ -10,11 +10,11 @@ import tomli_w
 
 from yourcast import settings
 from yourcast.arrays import Floats
-from yourcast.data.panel import Panel
-from yourcast.design.cohorts import SCALES
+from yourcast.design.lexis import SCALES
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, layout
 from yourcast.models.bayesian.apc import BayesAPC
+from yourcast.panel import Panel
 from yourcast.workflow.bamp_files import Ini, read_matrix, read_series
 from yourcast.workflow.folder import Written, output_folder
 

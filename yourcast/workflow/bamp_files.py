@@ -11,9 +11,9 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats
-from yourcast.data.text import read_text
 from yourcast.errors import YourcastError
 from yourcast.messages import counted, listing
+from yourcast.readers.text import read_text
 
 
 @dataclass

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from yourcast.calibration.calibrate import calibrate
 from yourcast.calibration.targets import estimate_targets
 from yourcast.errors import YourcastError
-from yourcast.workflow.csv_file import write_csv
+from yourcast.storage.csv_file import write_csv
 from yourcast.workflow.folder import Written, output_folder
 from yourcast.workflow.forecast import PLOT_DPI, fit_run
 from yourcast.workflow.run_file import Run, load_run, run_text

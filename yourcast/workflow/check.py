@@ -7,11 +7,10 @@ from itertools import groupby
 import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
-from yourcast.data import panel as panels
-from yourcast.data.cells import COUNTS, describe
 from yourcast.data.grid import Grid
-from yourcast.data.panel import Panel
+from yourcast.data.labels import COUNTS, describe
 from yourcast.messages import Note, Text, counted, layout, listing, merge
+from yourcast.panel import Panel, data_of
 
 # A jump is a change by more than this factor, and by more sds of counting than chance allows.
 TOTAL_JUMP, CELL_JUMP, EXPOSURE_JUMP, CHANCE_SDS = 1.25, 3.0, 1.25, 5.0
@@ -21,8 +20,8 @@ OLD_AGE = 95
 
 
 def findings(panel: Panel) -> Text:
-    counts = [name for name in COUNTS if panels.has_column(panel, name)]
-    last = panels.last_year_with(panel, ["deaths"]) if "deaths" in counts else None
+    counts = [name for name in COUNTS if name in data_of(panel).frame]
+    last = data_of(panel).last_year_with(["deaths"]) if "deaths" in counts else None
     facts = {
         "Areas": f"{len(panel.areas):,}: {listing(panel.areas, '; ')}",
         "Sexes": listing(panel.sexes),
@@ -30,12 +29,12 @@ def findings(panel: Panel) -> Text:
         "Ages": _ages(panel.ages),
         "Years": _years(panel, last),
     }
-    notes = panels.notes_of(panel)
+    notes = list(data_of(panel).notes)
     if last is None:
         notes.append(Note("There are no deaths, so a model needs another response", serious=True))
     else:
         tally: Counter[str] = Counter()
-        grids = list(panels.grids_of(panel, counts, last))
+        grids = list(data_of(panel).grids(counts, last))
         if gaps := _gaps(grids):
             notes.append(Note("Gaps, in which no age is observed", gaps))
         for grid in grids:
@@ -46,7 +45,7 @@ def findings(panel: Panel) -> Text:
         text = "There is no exposure: add it with --exposure FILE, or use the model apc"
         notes.append(Note(text, serious=True))
     facts["Covariates"] = "\n".join(_covariate(panel, name) for name in panel.covariates)
-    if graph := panels.graph_of(panel):
+    if graph := data_of(panel).graph:
         facts["Neighbours"] = counted(len(graph.edges), "link")
         if islands := graph.islands():
             notes.append(Note("Islands, which have no neighbours", tuple(islands)))
@@ -59,15 +58,15 @@ def _ages(ages: tuple[int, ...]) -> str:
 
 
 def _years(panel: Panel, last: int | None) -> str:
-    step = panels.year_step(panel)
+    step = data_of(panel).year_step
     text = f"{panel.years[0]} to {panel.years[-1]}" + f", every {step} years" * (step > 1)
     return text + (f"; deaths through {last}" if last and last < panel.years[-1] else "")
 
 
 def _covariate(panel: Panel, name: str) -> str:
-    if example := panels.text_in(panel, name):
+    if example := data_of(panel).text_columns.get(name):
         return f"{name}: text, such as {example}"
-    last = panels.last_year_with(panel, [name])
+    last = data_of(panel).last_year_with([name])
     return f"{name}: " + ("blank" if last is None else f"through {last}")
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from yourcast.data.examples import DENMARK_CREDIT, denmark
-from yourcast.data.simulation import simulate
+from yourcast.examples.denmark import DENMARK_CREDIT, denmark
+from yourcast.examples.simulation import simulate
+from yourcast.fit import results_of
 from yourcast.models.auto.model import Auto
 from yourcast.models.girosi_king.model import GirosiKing
 from yourcast.priors.smooth import Smooth
-from yourcast.report.contents import Contents, Options
+from yourcast.report.contents import Options, Report
 from yourcast.workflow.folder import Written, output_folder
 from yourcast.workflow.forecast import write_results
 from yourcast.workflow.report import write_report
@@ -39,5 +40,7 @@ def run_demo(out: Path) -> Iterator[tuple[str, Written]]:
         with output_folder(out / name) as scratch:
             files = write_results(fit, scratch, plots=3, caption=caption)
             if caption != SIMULATED:
-                files += write_report(Contents(fit, Options(draws=DRAWS)), scratch, caption=caption)
+                files += write_report(
+                    Report(results_of(fit), Options(draws=DRAWS)), scratch, caption=caption
+                )
         yield caption, Written(fit.summary(), out / name, files)

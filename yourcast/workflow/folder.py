@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from yourcast.errors import YourcastError
-from yourcast.results.files.whole_file import INCOMPLETE
+from yourcast.storage.whole_file import INCOMPLETE
 from yourcast.workflow.lock import locked
 
 LONGEST_STEM = 100

@@ -6,15 +6,15 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from yourcast.data.cells import UNLABELLED
+from yourcast.data.labels import UNLABELLED
+from yourcast.fit import Fit, results_of
 from yourcast.messages import counted
-from yourcast.results.files.archive import write_archive
-from yourcast.results.files.saving import content_of
-from yourcast.results.files.streaming import gather, require_format
-from yourcast.results.fit import Fit
+from yourcast.storage.archive import write_archive
+from yourcast.storage.csv_file import write_csv
 from yourcast.storage.kept import KeptBlocks
-from yourcast.storage.layout import BLOCKS, FIT, PAGE
-from yourcast.workflow.csv_file import write_csv
+from yourcast.storage.paths import BLOCKS, FIT, PAGE
+from yourcast.storage.saving import content_of
+from yourcast.storage.spooling import gather, require_format
 from yourcast.workflow.folder import (
     Written,
     claimed,
@@ -54,9 +54,9 @@ def run_forecast(run: Run) -> Written:
                 done = stream(run, Path(spools))
                 with (scratch / table).open("wb") as file:
                     gather(done.spools, run.format, file)
-            fit = done.fit
+            fit = Fit(done.fit)
             with (scratch / FIT).open("wb") as file:
-                write_archive(file, "fit", content_of(fit, done.blocks))
+                write_archive(file, "fit", content_of(done.fit, done.blocks))
             resolved = replace(run, model=fit.model, through=fit.through, to=fit.to)
             (scratch / "run.toml").write_text(run_text(resolved), encoding="utf-8")
             files = [table, *_describe(fit, scratch, run.plots), "run.toml", FIT, BLOCKS]
@@ -70,7 +70,7 @@ def run_forecast(run: Run) -> Written:
         summary += f"\n\nReused {done.resumed:,} of {blocks} from an earlier run."
     if (run.out / PAGE).exists():
         summary += f"\n\n{PAGE} and its tables are of an earlier run, so run yourcast report again."
-    return Written(summary, run.out, files, complete=not fit._failures)
+    return Written(summary, run.out, files, complete=not results_of(fit).failures)
 
 
 def write_results(fit: Fit, folder: Path, plots: int, caption: str = "") -> list[str]:
@@ -85,7 +85,7 @@ def _describe(fit: Fit, folder: Path, plots: int, caption: str = "") -> list[str
     summary = "\n\n".join(filter(None, [caption, fit.summary()]))
     (folder / "summary.txt").write_text(summary + "\n", encoding="utf-8")
     files = ["summary.txt"]
-    if fit._failures:
+    if results_of(fit).failures:
         write_csv(fit.failures, folder / FAILURES)
         files.append(FAILURES)
     taken: set[str] = set()
@@ -104,7 +104,7 @@ def _describe(fit: Fit, folder: Path, plots: int, caption: str = "") -> list[str
 def _by_deaths(fit: Fit) -> list[tuple[str, str, str]]:
     """The populations, those with most deaths first."""
     totals = {}
-    for surface in fit._surfaces:
+    for surface in results_of(fit).surfaces:
         grid = surface.grid
         deaths = surface.observed.get("deaths", np.zeros(grid.shape)) * surface.covered
         for area, total in zip(grid.areas, np.nansum(deaths, axis=(1, 2)), strict=True):

@@ -6,10 +6,10 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from yourcast.data.panel import Panel
-from yourcast.data.reading import read
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
+from yourcast.panel import Panel
+from yourcast.readers.reading import read
 
 # Each table holds the arguments of a function, and they are applied in this order.
 STEPS: dict[str, Callable[..., Panel]] = {

@@ -4,16 +4,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from yourcast import __version__
-from yourcast.data.text import read_text
 from yourcast.errors import YourcastError
+from yourcast.fit import results_of
 from yourcast.messages import layout, merge
-from yourcast.report.contents import Contents, Options
+from yourcast.models.saved import load
+from yourcast.readers.text import read_text
+from yourcast.report.contents import Options, Report
 from yourcast.report.overview import headlines
 from yourcast.report.page import render
-from yourcast.results.standards import STANDARDS
-from yourcast.storage.layout import PAGE
-from yourcast.storage.loading import load
-from yourcast.workflow.csv_file import write_csv
+from yourcast.results.tables.standardised_rates import STANDARDS
+from yourcast.storage.csv_file import write_csv
+from yourcast.storage.paths import PAGE
 from yourcast.workflow.folder import Written, output_folder
 from yourcast.workflow.run_file import load_run
 from yourcast.workflow.standard_file import read_standard
@@ -29,25 +30,24 @@ def run_report(source: Path, options: Options, out: Path | None = None) -> Writt
     settings = read_text(run_file)[0] if run_file.is_file() else ""
     out = out or (source if source.is_dir() else source.parent)
     with output_folder(out, [*inputs, *_data_files(run_file, settings)]) as scratch:
-        contents = Contents(fit, options, progress=True)
-        files = write_report(contents, scratch, settings)
+        report = Report(results_of(fit), options, progress=True)
+        files = write_report(report, scratch, settings)
     facts = {
-        **headlines(contents),
-        "Not fitted": f"{len(fit._failures):,}, listed on the page" * bool(fit._failures),
+        **headlines(report),
+        "Not fitted": f"{len(results_of(fit).failures):,}, listed on the page"
+        * bool(results_of(fit).failures),
         "Report": str(out / PAGE),
     }
-    return Written(layout(facts, merge(contents.request.notes)), out, files)
+    return Written(layout(facts, merge(report.joint.notes)), out, files)
 
 
-def write_report(
-    contents: Contents, folder: Path, settings: str = "", caption: str = ""
-) -> list[str]:
+def write_report(report: Report, folder: Path, settings: str = "", caption: str = "") -> list[str]:
     (folder / PAGE).write_text(
-        render(contents, __version__, settings, caption), encoding="utf-8", newline="\n"
+        render(report, __version__, settings, caption), encoding="utf-8", newline="\n"
     )
-    for name, table in contents.tables.items():
+    for name, table in report.tables.items():
         write_csv(table, folder / f"{name}.csv")
-    return [PAGE, *(f"{name}.csv" for name in contents.tables)]
+    return [PAGE, *(f"{name}.csv" for name in report.tables)]
 
 
 def _data_files(run_file: Path, settings: str) -> list[Path]:

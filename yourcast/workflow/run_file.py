@@ -10,14 +10,14 @@ from typing import Any
 import tomli_w
 
 from yourcast import __version__, settings
-from yourcast.data.panel import Panel
-from yourcast.data.sources import files_of
-from yourcast.data.text import read_text
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
 from yourcast.models.base import Model
 from yourcast.models.catalogue import DEFAULT_MODEL, MODELS
+from yourcast.panel import Panel
 from yourcast.priors.smooth import Smooth
+from yourcast.readers.sources import files_of
+from yourcast.readers.text import read_text
 from yourcast.workflow.preparation import FLAGS, STEPS, Preparation, arguments_of, paths_in
 
 DEFAULT_OUT = Path("yourcast-output")

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from yourcast.data import columns, keys
-from yourcast.data.sources import lone_table
-from yourcast.data.vocabulary import is_total
+from yourcast.data.labels import is_total
 from yourcast.errors import YourcastError
 from yourcast.messages import listing
-from yourcast.results.standards import STANDARDS
+from yourcast.readers.sources import lone_table
+from yourcast.results.tables.standardised_rates import STANDARDS
+from yourcast.tidying import columns, keys
 
 
 def read_standard(path: Path) -> dict[int, float]:

@@ -18,10 +18,11 @@ from yourcast.models.auto.history.jumps import Jumps
 from yourcast.models.auto.hyperparameters import MULTIPLIER_SDS, Hyperparameters
 from yourcast.models.auto.local import LocalEffects
 from yourcast.models.auto.posterior.field import Field
-from yourcast.models.auto.posterior.paths import Posterior
+from yourcast.models.auto.posterior.paths import ProcessPosterior
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.auto.score import Score
 from yourcast.models.auto.working import Solution, Working
+from yourcast.models.base import study_of
 
 COUNT = 6
 
@@ -32,7 +33,7 @@ def case():
     panel = small_panel(
         areas=3, sexes=["female", "male"], ages=[5, 50, 60, 80], since=1993, to=2007
     )
-    model, study = yc.Auto("log(gdp)", breaks={"Simland 2": [1997]})._study(panel, None, None)
+    model, study = study_of(yc.Auto("log(gdp)", breaks={"Simland 2": [1997]}), panel, None, None)
     cause = model._cause(study.blocks, [model._design(b) for b in study.blocks], study.graph)
     prior = CausePrior(cause, cause.bins(3, most=24), LocalEffects(cause))
     assert prior.bins.shape[0] < 4
@@ -113,7 +114,7 @@ def dense_observed(case, at):
     scatter, counting = (prior.noise(at, n) / prior.noise(case.at, n) for n in prior.noise_sizes)
     changed = replace(
         working,
-        scatter=working.scatter * scatter,
+        scatter=working.overdispersion * scatter,
         counting=working.counting * counting**working.dispersed,
     )
     return dense_system(prior.covariance(at, *case.history), changed)[0]
@@ -171,14 +172,14 @@ def test_the_information_equals_the_dense_one(case, score):
 
 
 def test_draws_have_the_dense_posterior_variance(case, covariance):
-    posterior = Posterior(Field.of(covariance), case.working.precision)
+    posterior = ProcessPosterior(Field.of(covariance), case.working.precision)
     errors = dict(posterior.errors(4000, np.random.default_rng(0)))
     sd = np.array([errors[c].std(axis=0) for c in range(COUNT)])
     assert_allclose(sd.ravel(), dense_system(covariance, case.working)[2], rtol=0.05)
 
 
 def test_a_sex_gets_the_same_draws_alone_as_with_the_other(case, covariance):
-    posterior = Posterior(Field.of(covariance), case.working.precision)
+    posterior = ProcessPosterior(Field.of(covariance), case.working.precision)
     both, men = (dict(posterior.errors(3, np.random.default_rng(0), s)) for s in (None, [1]))
     assert sorted(men) == [3, 4, 5]
     assert all((men[c] == both[c]).all() for c in men)

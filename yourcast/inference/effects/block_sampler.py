@@ -60,20 +60,21 @@ def sample(integral: Integral, draws: int, warmup: int, rng: np.random.Generator
             for _ in range(THETA_STEPS if len(centre) else 0):
                 state = _renew_theta(state, peak, proposal, rng)
             if sweep >= warmup:
-                kept.append((state.theta, state.point.effects, state.point.scatter))
+                kept.append((state.theta, state.point.effects, state.point.overdispersion))
                 continue
             angle = min(angle * np.exp(LEARNING_RATE * (acceptance - WANTED_ACCEPTANCE)), 1.6)
             proposal.learn(state.theta[None])
-    theta, effects, scatter = (np.array(part)[None] for part in zip(*kept, strict=True))
-    return Draws(theta, effects, scatter if scatter.ndim > 2 else 0.0)
+    theta, effects, overdispersion = (np.array(part)[None] for part in zip(*kept, strict=True))
+    return Draws(theta, effects, overdispersion if overdispersion.ndim > 2 else 0.0)
 
 
 def joined(chains: Sequence[Draws]) -> Draws:
-    theta, effects, scatter = zip(*((c.theta, c.effects, c.scatter) for c in chains), strict=True)
+    parts = ((chain.theta, chain.effects, chain.overdispersion) for chain in chains)
+    theta, effects, overdispersion = zip(*parts, strict=True)
     return Draws(
         np.concatenate(theta),
         np.concatenate(effects),
-        np.concatenate(scatter) if np.ndim(scatter[0]) else 0.0,
+        np.concatenate(overdispersion) if np.ndim(overdispersion[0]) else 0.0,
     )
 
 

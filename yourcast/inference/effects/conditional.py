@@ -1,6 +1,6 @@
 """The posterior of a vector of effects, given the precisions of their priors.
 
-Cells are (S, N), for S strata. Their predictor may also have scatter: a normal error of each
+Cells are (S, N), for S strata. Their predictor may also have overdispersion: a normal error of each
 cell's own, which can be correlated over the strata. It is eliminated cell by cell, so that the
 linear algebra has the size of the effects alone.
 """
@@ -25,7 +25,7 @@ SLOW = 0.25
 @dataclass(frozen=True)
 class Point:
     effects: Floats
-    scatter: Floats | float = 0.0
+    overdispersion: Floats | float = 0.0
 
 
 class Stalled(NoMode):
@@ -38,22 +38,22 @@ class Stalled(NoMode):
 
 @dataclass(frozen=True)
 class Effects:
-    """``prior`` is the effects' precision, or 0 for maximum likelihood; ``scatter`` the cells'."""
+    """The precisions: the effects' ``prior``, 0 for maximum likelihood, and ``overdispersion``."""
 
     counts: Counts
     predictor: Predictor
     constraints: Constraints
     prior: Floats | float = 0.0
-    scatter: Exchangeable | None = None
+    overdispersion: Exchangeable | None = None
 
     def at(self, point: Point) -> Floats:
-        return self.predictor.at(point.effects) + point.scatter
+        return self.predictor.at(point.effects) + point.overdispersion
 
     def energy(self, point: Point) -> float:
         """Minus the log of the priors' density, without their constants."""
         twice = np.vdot(point.effects, np.dot(self.prior, point.effects))
-        if self.scatter and np.ndim(point.scatter):
-            twice += np.vdot(point.scatter, self.scatter.times(np.asarray(point.scatter)))
+        if self.overdispersion and np.ndim(errors := point.overdispersion):
+            twice += np.vdot(errors, self.overdispersion.times(np.asarray(errors)))
         return float(twice / 2)
 
     def mode(
@@ -85,7 +85,8 @@ class Effects:
         """Fit the predictor's tangent, and search towards that fit (Behrens 2022, section 4.3).
 
         The search is on the posterior itself, so every step raises it and none can cycle. Once the
-        steps stop shrinking quickly, they allow for the predictor's bend, as Newton's method does.
+        steps stop shrinking quickly, they allow for the predictor's curvature, as Newton's method
+        does.
         """
         previous = np.inf
         for _ in range(steps):
@@ -97,9 +98,9 @@ class Effects:
             if not (moving := ~(step <= tolerance)).any():
                 return gaussian
             if step.max() > SLOW * previous:
-                bend = self.predictor.bend(weights * (response - fitted))
+                curvature = self.predictor.curvature(weights * (response - fitted))
                 with suppress(np.linalg.LinAlgError):  # Far from a peak, the tangent must serve.
-                    gaussian = Gaussian(tangent, response, weights, point.effects, bend)
+                    gaussian = Gaussian(tangent, response, weights, point.effects, curvature)
             if (better := self._search(point, gaussian)) is None:
                 break
             point, previous = better, step.max()
@@ -114,13 +115,13 @@ class Effects:
         rounding = 1e-12 * (energy + self.counts.deaths.sum() ** 0.5)
         share, target, tangent = 1.0, gaussian.mean, gaussian.model
         turn = np.zeros(len(point.effects))
-        if self.scatter is None:
+        if self.overdispersion is None:
             missed = gaussian.weights * (tangent.at(target) - self.at(target))
             turn = gaussian.solve(tangent.predictor.transposed(point.effects, missed))
         for _ in range(MOST_HALVINGS):
             trial = Point(
                 point.effects + share * (target.effects - point.effects) + share**2 * turn,
-                point.scatter + share * (target.scatter - point.scatter),
+                point.overdispersion + share * (target.overdispersion - point.overdispersion),
             )
             gain = self.counts.gain(fitted, self.at(trial) - fitted)
             if gain + rounding >= self.energy(trial) - energy:
@@ -132,8 +133,8 @@ class Effects:
 class Gaussian:
     """The posterior for a linear predictor, were ``response`` observed with precisions ``weights``.
 
-    It is solved as a step from the effects ``near``, which meet the constraints. ``bend`` is taken
-    from the precision, if the predictor is the tangent there of one that is not linear.
+    It is solved as a step from the effects ``near``, which meet the constraints. ``curvature`` is
+    taken from the precision, if the predictor is the tangent there of one that is not linear.
     """
 
     def __init__(
@@ -142,29 +143,29 @@ class Gaussian:
         response: Floats,
         weights: Floats,
         near: Floats,
-        bend: Floats | None = None,
+        curvature: Floats | None = None,
     ) -> None:
         self.model, self.response, self.weights = model, response, weights
         rows, residual = model.predictor.jacobian, response - model.predictor.at(near)
-        if model.scatter is None:
-            self._cells, pull = None, weights * residual
+        if model.overdispersion is None:
+            self._cells, by_cell = None, weights * residual
             precision = rows.gram(weights)
         else:
-            self._cells = cells = model.scatter.plus(weights)
-            pull = model.scatter.times(cells.solve(weights * residual))
+            self._cells = cells = model.overdispersion.plus(weights)
+            by_cell = model.overdispersion.times(cells.solve(weights * residual))
             kept = weights / cells.diagonal
-            precision = rows.gram(kept * model.scatter.diagonal)
-            if model.scatter.common:
+            precision = rows.gram(kept * model.overdispersion.diagonal)
+            if model.overdispersion.common:
                 precision -= rows.pooled(kept).gram(cells.inverse_common)
-        if bend is not None:
-            precision -= bend
+        if curvature is not None:
+            precision -= curvature
         restricted = model.constraints.restrict(precision + model.prior)
         self._root, failed = lapack.dpotrf(restricted.T, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("The effects are not determined")
-        gradient = model.predictor.transposed(near, pull) - np.dot(model.prior, near)
+        gradient = model.predictor.transposed(near, by_cell) - np.dot(model.prior, near)
         effects = near + self.solve(gradient)
-        self.mean = Point(effects, self._scatter_given(response - model.predictor.at(effects)))
+        self.mean = Point(effects, self._errors_given(response - model.predictor.at(effects)))
 
     def solve(self, gradient: Floats) -> Floats:
         """The effects' covariance times a vector."""
@@ -186,9 +187,9 @@ class Gaussian:
 
     @property
     def log_determinant(self) -> float:
-        """That of the precision of the free effects and the scatter together."""
+        """That of the precision of the free effects and the overdispersion together."""
         cells = self._cells.log_determinant if self._cells else 0.0
         return float(2 * np.log(self._root.diagonal()).sum() + cells)
 
-    def _scatter_given(self, residual: Floats) -> Floats | float:
+    def _errors_given(self, residual: Floats) -> Floats | float:
         return self._cells.solve(self.weights * residual) if self._cells else 0.0

@@ -36,7 +36,7 @@ def draws_about(model: Effects, mode: Point, pairs: int, rng: np.random.Generato
 def _towards_breadth(whitening: Whitening) -> Floats:
     """A product's posterior is broader where its factors are smaller, and has more mass there."""
     gaussian, predictor = whitening.gaussian, whitening.model.predictor
-    rows, weights = gaussian.model.predictor.jacobian, whitening.pull(np.ones(()))
+    rows, weights = gaussian.model.predictor.jacobian, whitening.cell_gradient(np.ones(()))
     gradient = np.zeros(predictor.size)
     for term in predictor.terms:
         if term.second is not None:
@@ -50,5 +50,5 @@ def _onto_ridge(whitening: Whitening, deviations: Floats) -> Floats:
     """The data hold a product along a curve, and normal draws leave it on the tangent."""
     gaussian, tangent = whitening.gaussian, whitening.gaussian.model.predictor
     effects = gaussian.mean.effects + deviations
-    pull = whitening.pull(tangent.at(effects) - whitening.model.predictor.at(effects))
-    return gaussian.solve(tangent.jacobian.sparse().T @ pull.reshape(len(pull), -1).T).T
+    gradient = whitening.cell_gradient(tangent.at(effects) - whitening.model.predictor.at(effects))
+    return gaussian.solve(tangent.jacobian.sparse().T @ gradient.reshape(len(gradient), -1).T).T

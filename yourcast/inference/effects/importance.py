@@ -30,8 +30,8 @@ def explore(
         only = np.array([log_density(peak)])
         return peak[None], only, only
     floor = log_density(peak) - 1e3
-    bends = curvature(lambda at: np.array([max(log_density(at[0]), floor)]), peak[None])[0]
-    values, vectors = np.linalg.eigh(bends)
+    hessian = curvature(lambda at: np.array([max(log_density(at[0]), floor)]), peak[None])[0]
+    values, vectors = np.linalg.eigh(hessian)
     centre, spread = peak, vectors / values.clip(LEAST_CURVATURE) @ vectors.T
     sobol = qmc.Sobol(size + 1, seed=rng)
     proposals, points, densities = [], np.zeros((0, size)), np.zeros(0)

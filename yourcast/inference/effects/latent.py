@@ -34,7 +34,7 @@ class Component:
     """Effects ``x[positions]``, (S, m), for which ``root @ x`` is white noise in each stratum.
 
     The noise has a precision, and with ``correlation`` is correlated over the S strata. ``root``
-    has independent rows. With no positions, the component is the scatter of the cells.
+    has independent rows. With no positions, the component is the overdispersion of the cells.
     """
 
     name: str
@@ -53,7 +53,7 @@ class Component:
 class LatentModel:
     """Its hyperparameters, ``theta``, are each component's log precision and Fisher z, if free.
 
-    With `LogNormal` counts, the scatter is their own error.
+    With `LogNormal` counts, the overdispersion is their own error.
     """
 
     counts: Counts
@@ -96,7 +96,7 @@ class LatentModel:
             yield component, precision, correlation
 
     def given(self, theta: Floats) -> "Conditional":
-        prior, scatter, counts = np.zeros((self.predictor.size,) * 2), None, self.counts
+        prior, overdispersion, counts = np.zeros((self.predictor.size,) * 2), None, self.counts
         pairs = zip(self._hyperpriors, theta.tolist(), strict=True)
         log_constant = math.fsum(prior.log_density(value) for prior, value in pairs)
         for component, precision, correlation in self.natural(theta):
@@ -109,9 +109,9 @@ class LatentModel:
             elif isinstance(counts, LogNormal):
                 counts = replace(counts, precision=float(precision))
             else:
-                scatter = strata
+                overdispersion = strata
                 log_constant += counts.deaths.shape[1] * strata.log_determinant / 2
-        effects = Effects(counts, self.predictor, self.constraints, prior, scatter)
+        effects = Effects(counts, self.predictor, self.constraints, prior, overdispersion)
         return Conditional(effects, log_constant + self._log_constant)
 
     def undetermined(self, effects: Floats) -> Floats:

@@ -32,11 +32,11 @@ NEGLIGIBLE_PEAK = 3.0  # In log density below the highest.
 
 @dataclass(frozen=True)
 class Draws:
-    """``theta`` is (chain, draw, D), ``effects`` (chain, draw, size), ``scatter`` by cell or 0."""
+    """``theta`` is (chain, draw, D), ``effects`` (chain, draw, size), and the rest by cell or 0."""
 
     theta: Floats
     effects: Floats
-    scatter: Floats | float
+    overdispersion: Floats | float
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Peak:
 
     def with_rival(self, effects: Floats) -> list["Peak"]:
         """This peak and any other of note that ``effects`` lead to, the highest first."""
-        start = Point(self.model.constraints.met(effects), self.point.scatter)
+        start = Point(self.model.constraints.met(effects), self.point.overdispersion)
         given = self.model.given(self.theta).effects
         try:
             start = given.mode(start, TOLERANCE).mean
@@ -118,7 +118,7 @@ class Peak:
 
     @cached_property
     def _fitted(self) -> Floats:
-        return self.model.predictor.at(self.point.effects) + self.point.scatter
+        return self.model.predictor.at(self.point.effects) + self.point.overdispersion
 
     def _ascent(self) -> tuple[Floats, float]:
         if not self.theta.size:
@@ -186,11 +186,11 @@ class Integral:
         chosen, pairs = resample(shares, -(-n // 2), rng)
         points = [self._draws(i, count, rng) for i, count in zip(chosen, pairs, strict=True)]
         order = rng.permutation(2 * pairs.sum())[None, :n]
-        scatter = [point.scatter for point in points]
+        overdispersion = [point.overdispersion for point in points]
         return Draws(
             self.thetas[chosen].repeat(2 * pairs, axis=0)[order],
             np.concatenate([point.effects for point in points])[order],
-            np.concatenate(scatter)[order] if np.ndim(scatter[0]) else 0.0,
+            np.concatenate(overdispersion)[order] if np.ndim(overdispersion[0]) else 0.0,
         )
 
     def _draws(self, index: int, pairs: int, rng: np.random.Generator) -> Point:

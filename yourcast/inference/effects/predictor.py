@@ -12,7 +12,7 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.records import Record
 
 
-class Layout:
+class Positions:
     """Hands out the positions of effects in one vector."""
 
     def __init__(self) -> None:
@@ -103,7 +103,7 @@ class Predictor(Record, kind="predictor"):
             total += _sums(term.first, scaled, self.size)
         return total
 
-    def bend(self, by_cell: Floats) -> Floats:
+    def curvature(self, by_cell: Floats) -> Floats:
         """The cells' Hessians, times ``by_cell`` and summed. Needs the result of `where`."""
         total = np.zeros((self.size, self.size))
         for term in self.terms:
@@ -112,15 +112,15 @@ class Predictor(Record, kind="predictor"):
         return total + total.T
 
     @cached_property
-    def jacobian(self) -> "Rows":
+    def jacobian(self) -> "Sparse":
         """That of a linear predictor."""
         columns, values = zip(*((term.first, term.scale) for term in self.terms), strict=True)
         arrays = np.broadcast_arrays(self.offset, *columns, *values)[1:]
-        return Rows(np.array(arrays[: len(columns)]), np.array(arrays[len(columns) :]), self.size)
+        return Sparse(np.array(arrays[: len(columns)]), np.array(arrays[len(columns) :]), self.size)
 
 
 @dataclass(frozen=True)
-class Rows:
+class Sparse:
     """A sparse matrix ``J`` with K entries in each row. Both arrays are (K, rows...)."""
 
     columns: Integers
@@ -143,10 +143,12 @@ class Rows:
         places = np.tile(cells, len(self.columns)), self.columns.ravel()
         return coo_array((self.values.ravel(), places), shape=(len(cells), self.size))
 
-    def pooled(self, weights: Floats) -> "Rows":
+    def pooled(self, weights: Floats) -> "Sparse":
         """The weighted sums of the rows along their first axis."""
         shape = (-1, *self.columns.shape[2:])
-        return Rows(self.columns.reshape(shape), (self.values * weights).reshape(shape), self.size)
+        return Sparse(
+            self.columns.reshape(shape), (self.values * weights).reshape(shape), self.size
+        )
 
     @cached_property
     def _pairs(self) -> tuple[Integers, Floats]:

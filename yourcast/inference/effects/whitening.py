@@ -1,4 +1,4 @@
-"""Effects and scatter as functions of white noise, by way of a normal approximation."""
+"""Effects and overdispersion as functions of white noise, by way of a normal approximation."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,22 +34,22 @@ class Whitening:
         """Those of the effects."""
         return self.gaussian.correlate(noise[..., : self._freedom].T).T
 
-    def pull(self, residual: Floats) -> Floats:
-        """What residuals of the cells pull on the effects with, once scatter takes its share."""
+    def cell_gradient(self, residual: Floats) -> Floats:
+        """The cells' gradient at these residuals, once overdispersion has taken its share."""
         weighted = self.gaussian.weights * residual
-        scatter = self.model.scatter
-        return scatter.times(self._cells.solve(weighted)) if self._cells and scatter else weighted
+        noise = self.model.overdispersion
+        return noise.times(self._cells.solve(weighted)) if self._cells and noise else weighted
 
     def gradient(self, point: Point) -> Floats:
         """That of the log posterior at one point, with respect to the noise."""
         model, fitted = self.model, self.model.at(point)
         response, weights = model.counts.working(fitted)
-        pull, by_noise = weights * (response - fitted), np.zeros(0)
-        if self._cells and model.scatter:
-            by_scatter = pull - model.scatter.times(np.asarray(point.scatter))
-            pull = pull - self.gaussian.weights * self._cells.solve(by_scatter)
-            by_noise = self._cells.decorrelate(by_scatter).ravel()
-        by_effects = model.predictor.transposed(point.effects, pull)
+        gradient, by_noise = weights * (response - fitted), np.zeros(0)
+        if self._cells and model.overdispersion:
+            by_cell = gradient - model.overdispersion.times(np.asarray(point.overdispersion))
+            gradient = gradient - self.gaussian.weights * self._cells.solve(by_cell)
+            by_noise = self._cells.decorrelate(by_cell).ravel()
+        by_effects = model.predictor.transposed(point.effects, gradient)
         by_effects -= np.dot(model.prior, point.effects)
         return np.concatenate([self.gaussian.decorrelate(by_effects), by_noise])
 
@@ -59,4 +59,5 @@ class Whitening:
 
     @cached_property
     def _cells(self) -> Exchangeable | None:
-        return self.model.scatter.plus(self.gaussian.weights) if self.model.scatter else None
+        noise = self.model.overdispersion
+        return noise.plus(self.gaussian.weights) if noise else None

@@ -11,7 +11,7 @@ import numpy as np
 
 from yourcast.arrays import Floats
 from yourcast.inference.processes.pooling import PooledProcess
-from yourcast.inference.processes.populations import Batch, Exact
+from yourcast.inference.processes.populations import Exact, PopulationBatch
 
 
 class Information(NamedTuple):
@@ -32,7 +32,7 @@ class Gradients:
         self._system, self._solved = system, solved
         self._top = system.covariances
 
-    def own(self, batch: Batch, inverses: Exact) -> Floats:
+    def own(self, batch: PopulationBatch, inverses: Exact) -> Floats:
         """(B, n, n)."""
         layout, rows = self._system.layout, batch.rows
         sex, area, on_features = layout.sex[rows[0]], layout.area[rows], self._system.on_features
@@ -62,12 +62,12 @@ class Gradients:
 
     @cached_property
     def _by_sex_mode(self) -> Floats:
-        system, blocks = self._system, []
+        system, precisions, blocks = self._system, self._system.shared_precisions, []
         gathered = system.layout.sex_modes.T @ system.layout.by_sex(self._solved)
-        for k, (precision, pull) in enumerate(zip(system.shared_precisions, gathered, strict=True)):
-            mode = slice(k * len(pull), (k + 1) * len(pull))
+        for k, (precision, total) in enumerate(zip(precisions, gathered, strict=True)):
+            mode = slice(k * len(total), (k + 1) * len(total))
             remaining = precision @ system.top_covariance[mode, mode] @ precision
-            blocks.append(np.outer(pull, pull) - precision + remaining)
+            blocks.append(np.outer(total, total) - precision + remaining)
         return np.array(blocks)
 
 
@@ -81,7 +81,7 @@ def average_information(system: PooledProcess, common: Floats, own: Floats) -> I
     cross, within = np.empty((count, own.shape[1], size)), np.empty((count, *[own.shape[1]] * 2))
     weighted_own, on_local = np.empty_like(own), np.empty((count, layout.features.shape[2], size))
 
-    def weigh(batch: Batch, inverses: Exact) -> tuple[int, Floats, Floats]:
+    def weigh(batch: PopulationBatch, inverses: Exact) -> tuple[int, Floats, Floats]:
         rows = batch.rows
         weighted, weighted_own[rows] = (u[rows] @ inverses.matrices for u in (common, own))
         cross[rows], within[rows] = own[rows] @ weighted.mT, own[rows] @ weighted_own[rows].mT

@@ -19,7 +19,7 @@ from scipy.linalg import helmert
 
 from yourcast.arrays import Floats, Integers
 from yourcast.inference.processes.inverse import inverse_roots, inverses
-from yourcast.inference.processes.populations import Batch, Inverses
+from yourcast.inference.processes.populations import Inverses, PopulationBatch
 
 Result = TypeVar("Result")
 # Like `map`, and perhaps on several threads. Results come in order, so that sums do not vary.
@@ -37,7 +37,7 @@ class Layout:
     area: Integers
     features: Floats
     modes: Floats
-    batches: tuple[Batch, ...]
+    batches: tuple[PopulationBatch, ...]
 
     @cached_property
     def sex_modes(self) -> Floats:
@@ -111,7 +111,7 @@ class PooledProcess:
         self.split = sexes * size
         self.on_features = np.empty(layout.features.shape)
 
-        def invert(batch: Batch) -> tuple[Inverses, Floats]:
+        def invert(batch: PopulationBatch) -> tuple[Inverses, Floats]:
             inverted = batch.inverted(own(batch.rows), precision[batch.rows])
             self.on_features[batch.rows] = inverted.solve(layout.features[batch.rows])
             return inverted, inverted.total()
@@ -119,14 +119,14 @@ class PooledProcess:
         inverting = mapper(invert, layout.batches)
         shared = [each_sex + sexes * all_sexes * (k == 0) for k in range(sexes)]
         self.shared_precisions = inverses(np.array(shared))
-        self.batches: list[tuple[Batch, Inverses]] = []
+        self.batches: list[tuple[PopulationBatch, Inverses]] = []
         totals = np.zeros((sexes, size, size))
         for batch, (inverted, total) in zip(layout.batches, inverting, strict=True):
             self.batches.append((batch, inverted))
             totals[layout.sex[batch.rows[0]]] += total
         (self.top_root,) = inverse_roots(self._top_precision(totals)[None])
 
-    def each_batch(self, work: Callable[[Batch, Any], Result]) -> Iterator[Result]:
+    def each_batch(self, work: Callable[[PopulationBatch, Any], Result]) -> Iterator[Result]:
         """``work`` takes a batch and its `Inverses`."""
         return self.mapper(lambda pair: work(*pair), self.batches)
 
@@ -181,7 +181,7 @@ class PooledProcess:
     def _solve_own(self, values: Floats) -> Floats:
         solved = np.empty(values.shape)
 
-        def solve(batch: Batch, own: Inverses) -> None:
+        def solve(batch: PopulationBatch, own: Inverses) -> None:
             solved[batch.rows] = own.solve(values[batch.rows, :, None])[..., 0]
 
         list(self.each_batch(solve))

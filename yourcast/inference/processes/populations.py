@@ -25,7 +25,7 @@ UNOBSERVED = 1e30
 
 
 @dataclass(frozen=True)
-class Batch(Record, kind="population-batch"):
+class PopulationBatch(Record, kind="population-batch"):
     """Populations of one sex, whose own process is taken as ``loadings summaries' own``.
 
     Both are (n, r), or None if the process is taken whole.
@@ -54,13 +54,15 @@ class Batch(Record, kind="population-batch"):
         return solved @ self.loadings @ self.summaries.T
 
 
-def exact_batches(sex: Integers, size: int) -> tuple[Batch, ...]:
+def exact_batches(sex: Integers, size: int) -> tuple[PopulationBatch, ...]:
     """For populations with ``size`` observations each."""
     groups = (np.flatnonzero(sex == each) for each in np.unique(sex))
     return tuple(batch for rows in groups for batch in _in_cache(rows, size))
 
 
-def plan_batches(sex: Integers, precision: Floats, covariance: Floats) -> tuple[Batch, ...]:
+def plan_batches(
+    sex: Integers, precision: Floats, covariance: Floats
+) -> tuple[PopulationBatch, ...]:
     """Batch populations of like size, given rough precisions, (C, n), and a typical covariance.
 
     The best observed are exact, and so are those that need many directions, while memory lasts.
@@ -81,16 +83,16 @@ def plan_batches(sex: Integers, precision: Floats, covariance: Floats) -> tuple[
             if needed <= MOST_DIRECTIONS or exact * covariance.nbytes > MOST_EXACT_BYTES:
                 kept = slice(-np.clip(needed, FEWEST_DIRECTIONS, MOST_DIRECTIONS), None)
                 summaries = root * directions[:, kept] / np.sqrt(signal[kept])
-                batches.append(Batch(rows, summaries, covariance @ summaries))
+                batches.append(PopulationBatch(rows, summaries, covariance @ summaries))
                 continue
         batches += _in_cache(rows, len(covariance))
         exact += len(rows)
     return tuple(batches)
 
 
-def _in_cache(rows: Integers, size: int) -> list[Batch]:
+def _in_cache(rows: Integers, size: int) -> list[PopulationBatch]:
     count = min(-(-len(rows) * size**2 // VALUES_IN_CACHE), len(rows))
-    return [Batch(some) for some in np.array_split(rows, count)]
+    return [PopulationBatch(some) for some in np.array_split(rows, count)]
 
 
 class Exact:

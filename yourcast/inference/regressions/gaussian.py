@@ -32,7 +32,7 @@ class IllConditioned(Exception):
 
 
 @dataclass(frozen=True)
-class Posterior:
+class CoefficientPosterior:
     """``mean`` is (C, A, K), and ``covariance``, (C, A, K, K), is each cross section's own."""
 
     mean: Floats
@@ -76,7 +76,7 @@ class LinearModel:
                 return mean
         raise IllConditioned
 
-    def posterior(self) -> Posterior:
+    def posterior(self) -> CoefficientPosterior:
         precision = self.precision()
         try:
             factor = factorise(precision)
@@ -90,7 +90,7 @@ class LinearModel:
         if not inflation < HOPELESS_INFLATION:
             raise IllConditioned
         covariance = section_blocks(inverse, self.sigma.shape[1])
-        return Posterior(self.mean(factor), covariance, inflation > SUSPECT_INFLATION)
+        return CoefficientPosterior(self.mean(factor), covariance, inflation > SUSPECT_INFLATION)
 
     def undetermined(self) -> Mask:
         """The cross sections, (C, A), whose coefficients neither data nor priors hold."""

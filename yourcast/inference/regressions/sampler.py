@@ -32,14 +32,14 @@ class Chain:
 
 
 @dataclass(frozen=True)
-class _Conditional:
+class _CoefficientsGiven:
     """The coefficients' posterior at some multipliers."""
 
     factor: Cholesky
     mean: Floats
 
     @classmethod
-    def at(cls, model: Hierarchy, noise: Floats, weights: Floats) -> "_Conditional":
+    def at(cls, model: Hierarchy, noise: Floats, weights: Floats) -> "_CoefficientsGiven":
         factor = model.factor(noise, weights)
         return cls(factor, model.mean(noise, weights, factor))
 
@@ -56,14 +56,14 @@ def sample(
     walker = _WeightWalker(model, start, rng, warmup) if model.weight_prior.free.any() else None
     shape = model.centre.regression.active.shape
     chain = Chain(*(np.empty((draws, *size)) for size in (shape, noise.shape, weights.shape)))
-    fixed = None if walker or free_noise.any() else _Conditional.at(model, noise, weights)
+    fixed = None if walker or free_noise.any() else _CoefficientsGiven.at(model, noise, weights)
 
     for sweep in range(-warmup, draws):
         normal = rng.normal(size=(shape[0], shape[1] * shape[2], 1))
         if walker:
             weights, coefficients = walker.step(noise, normal, warming=sweep < 0)
         else:
-            coefficients = (fixed or _Conditional.at(model, noise, weights)).draw(normal)
+            coefficients = (fixed or _CoefficientsGiven.at(model, noise, weights)).draw(normal)
         gamma_shape, rate = model.noise_posterior(coefficients)
         noise = np.where(free_noise, rng.gamma(gamma_shape) / rate, 1)
         if sweep >= 0:
@@ -105,6 +105,6 @@ class _WeightWalker:
             self._proposal.learn(self._point)
         return np.exp(self._point), coefficients
 
-    def _evidence(self, noise: Floats, point: Floats) -> tuple[_Conditional, Floats]:
-        found = _Conditional.at(self._model, noise, np.exp(point))
+    def _evidence(self, noise: Floats, point: Floats) -> tuple[_CoefficientsGiven, Floats]:
+        found = _CoefficientsGiven.at(self._model, noise, np.exp(point))
         return found, self._model.log_integral(noise, np.exp(point), found.factor, found.mean)

@@ -11,7 +11,7 @@ from yourcast.arrays import Floats, Integers
 from yourcast.data.ages import group_widths
 from yourcast.models.auto import defaults
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.posterior.shapes import Cohorts, root_of
+from yourcast.models.auto.posterior.shapes import CohortProcess, root_of
 
 NEGLIGIBLE_IN_COHORTS = 1e-4
 
@@ -66,14 +66,14 @@ def time_root(cause: Cause, kind: str, persistence: float = 1.0) -> Floats:
     return root - root[cause.years <= cause.through].mean(axis=0)
 
 
-def cohort_process(cause: Cause, kind: str, age_shape: str) -> Cohorts:
+def cohort_process(cause: Cause, kind: str, age_shape: str) -> CohortProcess:
     born = np.floor(cause.years - _middles(cause.ages)[:, None])
     births, cohort = np.unique(born, return_inverse=True)
     apart = np.abs(births - births[:, None]) / defaults.COHORT_LENGTHS[kind]
     by_birth = _matern(apart) if kind == "cohort" else np.exp(-(apart**2) / 2)
     by_age = age_correlation(cause.ages, age_shape, defaults.KINDS[kind].age_length)
     age_root = root_of(by_age, NEGLIGIBLE_IN_COHORTS) * old_age_taper(cause.ages)[:, None]
-    return Cohorts(root_of(by_birth), cohort.reshape(born.shape), age_root)
+    return CohortProcess(root_of(by_birth), cohort.reshape(born.shape), age_root)
 
 
 def _middles(ages: Integers) -> Floats:

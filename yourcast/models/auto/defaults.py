@@ -54,7 +54,7 @@ PROCESSES: dict[tuple[str, str], tuple[float, ...]] = {
 }
 # Each sex's level about the mean profile. It is left vague, since the profile came from the data.
 SEX_LEVEL = (0.5, 0.3)
-SCATTER = 0.015
+OVERDISPERSION = 0.015
 
 ROUGH_LENGTH = 3.0
 COHORT_LENGTHS = {"cohort": 20.0, "brief cohort": 3.0}

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from yourcast.arrays import Floats, Integers
 from yourcast.models.auto import defaults
 
-# The variances on which each population has its own multiplier.
+# The variances on which each population has its own multiplier. In a fit's table of sds, the
+# overdispersion is called scatter.
 MULTIPLIED = ("level", "slope", "walk", "shock", "scatter", "counting")
 MULTIPLIER_SDS = np.array([*[defaults.POPULATION_SPREAD] * 5, defaults.COUNTING_SPREAD])
 

@@ -14,7 +14,7 @@ from yourcast.models.auto.hyperparameters import Hyperparameters
 from yourcast.models.auto.local import LocalEffects
 from yourcast.models.auto.posterior.covariance import Covariance
 from yourcast.models.auto.posterior.field import Field
-from yourcast.models.auto.posterior.paths import Posterior
+from yourcast.models.auto.posterior.paths import ProcessPosterior
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.auto.profile import mean_profiles
 from yourcast.models.auto.search import Search
@@ -34,7 +34,7 @@ class Learned:
 
     log_rate: Floats
     log_rate_sd: Floats
-    posterior: Posterior
+    posterior: ProcessPosterior
     sds: dict[str, Floats]
     findings: list[Finding]
     converged: bool
@@ -56,7 +56,7 @@ def learn(cause: Cause, mapper: Mapper = map) -> Learned:
     return Learned(
         profile + solution.surface,
         solution.covariance.posterior_sd(solution.system),
-        Posterior(Field.of(solution.covariance), solution.working.precision),
+        ProcessPosterior(Field.of(solution.covariance), solution.working.precision),
         prior.own_sds(at),
         findings(past.years, jumps, events),
         converged and solution.error < SETTLED_ERROR,

@@ -9,9 +9,8 @@ from typing import Self
 import numpy as np
 
 from yourcast import settings
-from yourcast.data.cells import UNLABELLED, describe
 from yourcast.data.graph import Graph
-from yourcast.data.panel import Panel
+from yourcast.data.labels import UNLABELLED, describe
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.matrix import Design, build_design
 from yourcast.design.response import without_future_outcome
@@ -25,6 +24,7 @@ from yourcast.models.auto.learning import Learned, learn
 from yourcast.models.auto.posterior.paths import Paths
 from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
+from yourcast.panel import Panel
 from yourcast.parallel import Workers, thread_map
 from yourcast.results.surface import Surface, Table
 
@@ -37,7 +37,7 @@ class Auto(Model):
 
     Expected log mortality is a sum of processes: a lasting trend by age that all populations share,
     slopes that fade, random walks, one-year shocks and cohort effects. Deaths are Poisson with
-    extra scatter. The size of every process at every age, and how fast slopes fade, are chosen by
+    overdispersion. The size of every process at every age, and how fast slopes fade, are chosen by
     marginal likelihood, for each cause.
 
     Attributes:

@@ -59,7 +59,7 @@ class CausePrior:
                 )
         self.local_sizes = hyperprior.log_variances("local", local.sds)
         self.noise_sizes = {
-            "scatter": hyperprior.log_variances("scatter", defaults.SCATTER),
+            "scatter": hyperprior.log_variances("scatter", defaults.OVERDISPERSION),
             "counting": hyperprior.log_variances("counting", 1.0, defaults.COUNTING_SPREAD),
         }
         by_age = correlations.age_covariance(cause.ages, defaults.SEX_LEVEL)
@@ -76,7 +76,7 @@ class CausePrior:
         )
 
     def noise(self, at: Hyperparameters, name: str) -> Floats:
-        """The variance of the cells' scatter, or the multiple of that of counting: (C, 1)."""
+        """The variance of overdispersion, or the multiple of that of counting: (C, 1)."""
         return np.exp(at.common[self.noise_sizes[name]]) * at.multipliers(name)
 
     def covariance(self, at: Hyperparameters, *history: Jumps | Events | None) -> Covariance:

@@ -6,7 +6,7 @@ import numpy as np
 
 from yourcast.arrays import Floats
 from yourcast.inference.processes.gradient import Gradients, Information, average_information
-from yourcast.inference.processes.populations import Batch, Exact
+from yourcast.inference.processes.populations import Exact, PopulationBatch
 from yourcast.models.auto.hyperparameters import MULTIPLIED, MULTIPLIER_SDS, Hyperparameters
 from yourcast.models.auto.posterior.kernels import Contractions, KernelSum, SeparableKernel
 from yourcast.models.auto.prior import CausePrior
@@ -42,7 +42,7 @@ class Score:
         gradients, by_sex = Gradients(solution.system, solved), layout.by_sex(solved)
         diagonal = np.empty_like(solved)
 
-        def contract(batch: Batch, inverses: Exact) -> Contractions:
+        def contract(batch: PopulationBatch, inverses: Exact) -> Contractions:
             blocks = gradients.own(batch, inverses)
             diagonal[batch.rows] = np.einsum("bii->bi", blocks)
             return covariance.own.contract(blocks, batch.rows)
@@ -106,11 +106,11 @@ class Score:
         prior, by_bin = self._prior, solved.reshape(-1, *self._prior.bins.shape)
         for index, term in enumerate(prior.separable[scope]):
             kernel, by_time = kernels.separable[index], gradient.by_time[:, index]
-            slopes = (
+            gradients = (
                 np.tensordot(derivatives[index].by_age, gradient.by_age[index], 2),
                 np.tensordot(derivatives[index].by_time, by_time, 3),
             )
-            self.common[derivatives[index].places] += np.concatenate(slopes) / 2
+            self.common[derivatives[index].places] += np.concatenate(gradients) / 2
             if scope == "own":
                 by_multiplier = (by_time * kernel.time_blocks).sum(axis=(1, 2)) / 2
                 self.own[:, MULTIPLIED.index(term.kind)] += by_multiplier
@@ -124,11 +124,11 @@ class Score:
     ) -> None:
         if term.scope != "own":
             products = products.sum(axis=0, keepdims=True)
-        squares, slopes = (
+        squares, gradients = (
             ((blocks @ kernel.binned_root) * kernel.binned_root).sum(axis=1) * kernel.variances
             for blocks in (products, by_time)
         )
-        self.evidence[term.name] = Evidence(squares, (squares - slopes).clip(0))
+        self.evidence[term.name] = Evidence(squares, (squares - gradients).clip(0))
 
     def _add_local(self, gradient: Floats) -> None:
         prior, layout = self._prior, self._prior.layout
@@ -141,10 +141,13 @@ class Score:
 
     def _add_noise(self, gradient: Floats) -> None:
         working, solved = self._solution.working, self._solution.solved
-        noises = {"scatter": working.scatter, "counting": working.counting * working.dispersed}
+        noises = {
+            "scatter": working.overdispersion,
+            "counting": working.counting * working.dispersed,
+        }
         for name, noise in noises.items():
             (place,), column = self._prior.noise_sizes[name], MULTIPLIED.index(name)
-            slopes = np.vecdot(gradient, noise) / 2
-            self.common[place] += slopes.sum()
-            self.own[:, column] += slopes
+            gradients = np.vecdot(gradient, noise) / 2
+            self.common[place] += gradients.sum()
+            self.own[:, column] += gradients
             self._common_changes[:, place] = self._own_changes[:, column] = noise * solved

@@ -22,7 +22,8 @@ DEATHS_TO_START = 3.0
 class Working:
     """A ``response``, (C, n), about the mean profile, and the variances of its noises.
 
-    It is made at ``log_ratio``, which includes the bins' scatter, where deaths are ``expected``.
+    It is made at ``log_ratio``, which includes the bins' overdispersion, where deaths are
+    ``expected``.
     ``dispersed`` is the power to which the multiple of Poisson variance is raised: a bin that
     expects no deaths nearly always has none, which says nothing of dispersion. ``mismatch`` is the
     noise of taking a population's mean over some of a bin's years for that over all of them.
@@ -31,7 +32,7 @@ class Working:
     log_ratio: Floats
     expected: Floats
     response: Floats
-    scatter: Floats
+    overdispersion: Floats
     counting: Floats
     mismatch: Floats
     dispersed: Floats
@@ -79,7 +80,8 @@ class Working:
 
     @cached_property
     def precision(self) -> Floats:
-        return self.seen / np.where(self.seen, self.scatter + self.counting + self.mismatch, 1)
+        variance = self.overdispersion + self.counting + self.mismatch
+        return self.seen / np.where(self.seen, variance, 1)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from yourcast.arrays import Floats, Mask
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, listing
 from yourcast.models.baselines.extrapolation import Extrapolation
-from yourcast.models.baselines.scatter import beyond_counting
+from yourcast.models.baselines.overdispersion import beyond_counting
 from yourcast.models.baselines.walk import FEWEST_YEARS, Walks
 from yourcast.models.blocks import Block
 from yourcast.records import Record

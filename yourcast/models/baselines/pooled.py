@@ -15,7 +15,7 @@ from yourcast.errors import YourcastError
 from yourcast.inference.regressions.regression import COLLINEAR, Regression
 from yourcast.messages import Note, counted
 from yourcast.models.base import Model
-from yourcast.models.baselines.scatter import beyond_counting
+from yourcast.models.baselines.overdispersion import beyond_counting
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers
 from yourcast.records import Record

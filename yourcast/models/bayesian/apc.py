@@ -8,8 +8,8 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats
-from yourcast.design.cohorts import SCALES, ScaleName
 from yourcast.design.formula import Formula, parse_formula
+from yourcast.design.lexis import SCALES, ScaleName
 from yourcast.design.matrix import build_design
 from yourcast.design.response import evaluate, without_future_outcome
 from yourcast.errors import YourcastError
@@ -17,7 +17,7 @@ from yourcast.inference.effects.hyperpriors import GammaPrecision, Hyperprior
 from yourcast.inference.effects.predictor import Term
 from yourcast.messages import Note
 from yourcast.models.bayesian.family import BayesianFamily
-from yourcast.models.bayesian.lexis import Lexis
+from yourcast.models.bayesian.strata import Strata
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.models.blocks import Block
 from yourcast.priors.walks import walk_root
@@ -99,14 +99,14 @@ class BayesAPC(BayesianFamily):
     def _likelihood(self) -> str:
         return self.likelihood
 
-    def _lexis(self, strata: Sequence[Block]) -> Lexis:
-        return Lexis(strata, self.periods_per_age_group)
+    def _strata(self, blocks: Sequence[Block]) -> Strata:
+        return Strata(blocks, self.periods_per_age_group)
 
     def _wire(self, wiring: Wiring) -> None:
         wiring.add_intercepts()
         has_covariate = False
         for scale in SCALES:
-            points = wiring.lexis.scale(scale).points
+            points = wiring.strata.scale(scale).points
             if (walk := getattr(self, scale)) != "none":
                 effect = wiring.effect(scale, scale, walk_root(walk, points))
                 covariate = self._covariate(scale, wiring)
@@ -122,19 +122,19 @@ class BayesAPC(BayesianFamily):
         if self.age == self.period == self.cohort == "rw2" and not has_covariate:
             wiring.level_cohorts(each_stratum=True)
         if self.overdispersion:
-            wiring.add_scatter("overdispersion")
+            wiring.add_overdispersion("overdispersion")
 
     def _covariate(self, scale: ScaleName, wiring: Wiring) -> Floats | None:
         """Its values, with a mean of 1 over the fitted periods or cohorts (section 3.4)."""
         if (text := self._covariates().get(scale)) is None:
             return None
-        lexis, formula = wiring.lexis, parse_formula(text)
-        grid = without_future_outcome(formula, lexis.grid, lexis.strata[0].through)
-        build_design(formula, grid, np.array([lexis.first]), linked=False)  # For its checks.
-        values = np.where(lexis.covered, evaluate(formula.terms[0], grid, lexis.covered), 0)
-        if np.isnan(values).all(where=lexis.covered) or not np.ptp(values[..., lexis.covered]):
+        strata, formula = wiring.strata, parse_formula(text)
+        grid = without_future_outcome(formula, strata.grid, strata.blocks[0].through)
+        build_design(formula, grid, np.array([strata.first]), linked=False)  # For its checks.
+        values = np.where(strata.covered, evaluate(formula.terms[0], grid, strata.covered), 0)
+        if np.isnan(values).all(where=strata.covered) or not np.ptp(values[..., strata.covered]):
             text = f"{text} is left out where it is missing or constant"
-            wiring.notes.append(Note(text, (lexis.name,)))
+            wiring.notes.append(Note(text, (strata.name,)))
             return None
         if np.isnan(values).any() or values.min() < 0:
             place = grid.describe(*np.argwhere(~(values >= 0))[0])
@@ -142,8 +142,10 @@ class BayesAPC(BayesianFamily):
                 f"{text} is missing or negative for {place}.\nThe {scale} effect is multiplied by "
                 "it, so it needs a value of zero or more in every cell."
             )
-        places = np.broadcast_to(lexis.scale(scale).index, lexis.fitted.shape)[lexis.fitted]
-        return values / np.average(values[0, lexis.fitted], weights=1 / np.bincount(places)[places])
+        places = np.broadcast_to(strata.scale(scale).index, strata.fitted.shape)[strata.fitted]
+        return values / np.average(
+            values[0, strata.fitted], weights=1 / np.bincount(places)[places]
+        )
 
     def _description(self) -> dict[str, str]:
         covariates = self._covariates()

@@ -7,24 +7,24 @@ from typing import Any, ClassVar, Literal, Self, get_args
 import numpy as np
 
 from yourcast import settings
-from yourcast.data.cells import LABELS
-from yourcast.data.panel import Panel
-from yourcast.design.cohorts import SCALES
+from yourcast.data.labels import LABELS
+from yourcast.design.lexis import SCALES
 from yourcast.errors import YourcastError
 from yourcast.inference.effects.hyperpriors import FisherZ, GammaPrecision, Hyperprior
 from yourcast.inference.effects.predictor import Term
 from yourcast.messages import Note, suggestion
 from yourcast.models.bayesian.family import BayesianFamily, Rates
-from yourcast.models.bayesian.lexis import Lexis
-from yourcast.models.bayesian.posterior import Posterior
+from yourcast.models.bayesian.posterior import SampledPosterior
+from yourcast.models.bayesian.strata import Strata
 from yourcast.models.bayesian.summaries import summarised
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.models.blocks import Block
+from yourcast.panel import Panel
 from yourcast.priors.walks import walk_root
 from yourcast.results.surface import Surface, Table
 
 Sharing = Literal["correlated", "separate", "shared", "none"]
-Scatter = Literal["correlated", "separate", "none"]
+Overdispersion = Literal["correlated", "separate", "none"]
 Walk = Literal["rw1", "rw2"]
 
 
@@ -56,7 +56,7 @@ class CorrelatedAPC(BayesianFamily):
     age: Sharing = "correlated"
     period: Sharing = "correlated"
     cohort: Sharing = "correlated"
-    overdispersion: Scatter = "correlated"
+    overdispersion: Overdispersion = "correlated"
     walk: Walk = "rw2"
     correlation_precision: float = 0.2
     reference: str | None = None
@@ -73,7 +73,7 @@ class CorrelatedAPC(BayesianFamily):
             settings.choice("strata", self.strata, LABELS)
         for scale in SCALES:
             settings.choice(scale, getattr(self, scale), get_args(Sharing))
-        settings.choice("overdispersion", self.overdispersion, get_args(Scatter))
+        settings.choice("overdispersion", self.overdispersion, get_args(Overdispersion))
         settings.choice("walk", self.walk, get_args(Walk))
         settings.positive("correlation_precision", self.correlation_precision)
         settings.optional(settings.text, "reference", self.reference)
@@ -93,10 +93,10 @@ class CorrelatedAPC(BayesianFamily):
     def _joined(self) -> tuple[str, ...]:
         return (self.strata,) if self.strata else LABELS
 
-    def _lexis(self, strata: Sequence[Block]) -> Lexis:
+    def _strata(self, blocks: Sequence[Block]) -> Strata:
         """With the reference first."""
-        return Lexis(
-            sorted(strata, key=lambda b: (self._label(b) != self.reference, self._label(b)))
+        return Strata(
+            sorted(blocks, key=lambda b: (self._label(b) != self.reference, self._label(b)))
         )
 
     def _label(self, block: Block) -> str:
@@ -104,24 +104,24 @@ class CorrelatedAPC(BayesianFamily):
         return {"sex": grid.sex, "cause": grid.cause}.get(self.strata or "area", grid.areas[0])
 
     def _wire(self, wiring: Wiring) -> None:
-        lexis, strata = wiring.lexis, len(wiring.lexis.strata)
-        for block in lexis.strata:
+        strata, count = wiring.strata, len(wiring.strata.blocks)
+        for block in strata.blocks:
             assert block.response.counts is not None
             if not np.nansum(block.response.counts):
                 raise YourcastError(
                     f"{block.grid.describe(0)} has no deaths in the fitted years, so its level is "
                     "unknown.\nLeave it out, or use the model auto, which borrows levels too."
                 )
-        if strata == 1:
+        if count == 1:
             wiring.notes.append(
-                Note(f"There is no other {self.strata} to borrow from", (lexis.name,))
+                Note(f"There is no other {self.strata} to borrow from", (strata.name,))
             )
-        if self.reference not in (None, self._label(lexis.strata[0])):
+        if self.reference not in (None, self._label(strata.blocks[0])):
             text = f"Without {self.reference}, relative risks are to the first stratum"
-            wiring.notes.append(Note(text, (lexis.grid.describe(0),), serious=True))
+            wiring.notes.append(Note(text, (strata.grid.describe(0),), serious=True))
 
         def correlation(sharing: str) -> FisherZ | None:
-            wanted = sharing == "correlated" and strata > 1
+            wanted = sharing == "correlated" and count > 1
             return FisherZ(self.correlation_precision) if wanted else None
 
         wiring.add_intercepts()
@@ -130,8 +130,8 @@ class CorrelatedAPC(BayesianFamily):
                 effect = wiring.effect(
                     scale,
                     scale,
-                    walk_root(self.walk, lexis.scale(scale).points),
-                    strata=1 if sharing == "shared" else strata,
+                    walk_root(self.walk, strata.scale(scale).points),
+                    strata=1 if sharing == "shared" else count,
                     correlation=correlation(sharing),
                 )
                 wiring.centre(effect, scale)
@@ -140,15 +140,17 @@ class CorrelatedAPC(BayesianFamily):
         if self.walk == "rw2" and "none" not in sharings:
             wiring.level_cohorts(each_stratum="shared" not in sharings)
         if self.overdispersion != "none":
-            wiring.add_scatter("overdispersion", correlation(self.overdispersion))
+            wiring.add_overdispersion("overdispersion", correlation(self.overdispersion))
 
-    def _with_extras(self, posterior: Posterior) -> list[Surface]:
+    def _with_extras(self, posterior: SampledPosterior) -> list[Surface]:
         return [
             replace(surface, extras=self._with_risks(surface, posterior, stratum))
             for stratum, surface in enumerate(posterior.surfaces())
         ]
 
-    def _with_risks(self, surface: Surface, posterior: Posterior, stratum: int) -> dict[str, Table]:
+    def _with_risks(
+        self, surface: Surface, posterior: SampledPosterior, stratum: int
+    ) -> dict[str, Table]:
         """Relative risks by cell and, where they are identified, along each scale."""
         wiring, extras = posterior.wiring, dict(surface.extras)
         ratios = np.exp(posterior.log_rates[:, stratum] - posterior.log_rates[:, 0])

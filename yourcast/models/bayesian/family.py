@@ -18,8 +18,8 @@ from yourcast.inference.effects.nested import Integral, Peak
 from yourcast.inference.laplace import Counts, Unconverged
 from yourcast.inference.likelihoods import Binomial, LogNormal
 from yourcast.models.bayesian.hyperpriors import Hyperpriors, as_priors, checked_hyperpriors
-from yourcast.models.bayesian.lexis import Lexis
-from yourcast.models.bayesian.posterior import Posterior
+from yourcast.models.bayesian.posterior import SampledPosterior
+from yourcast.models.bayesian.strata import Strata
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.models.blocks import Block
 from yourcast.models.groups import GroupModel
@@ -77,10 +77,10 @@ class BayesianFamily(GroupModel):
     def _likelihood(self) -> str:
         return "poisson"
 
-    def _lexis(self, strata: Sequence[Block]) -> Lexis:
-        return Lexis(strata)
+    def _strata(self, blocks: Sequence[Block]) -> Strata:
+        return Strata(blocks)
 
-    def _with_extras(self, posterior: Posterior) -> list[Surface]:
+    def _with_extras(self, posterior: SampledPosterior) -> list[Surface]:
         return posterior.surfaces()
 
     def _formula(self) -> Formula:
@@ -90,16 +90,16 @@ class BayesianFamily(GroupModel):
         return SECONDS_PER_POPULATION[self.method]
 
     def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
-        lexis, total = self._lexis(group), self.chains * self.draws
-        if total * lexis.observed.size > MOST_DRAWN_VALUES:
+        strata, total = self._strata(group), self.chains * self.draws
+        if total * strata.observed.size > MOST_DRAWN_VALUES:
             raise YourcastError(
-                f"{total:,} draws of the {lexis.observed.size:,} cells of {lexis.name} would not "
+                f"{total:,} draws of the {strata.observed.size:,} cells of {strata.name} would not "
                 "fit in memory.\nLower draws, or use wider age groups, fewer years or fewer strata."
             )
         hyperpriors = {**self._HYPERPRIORS, **as_priors(self.hyperpriors or {})}
-        wiring = Wiring(lexis, self._counts(lexis), hyperpriors)
+        wiring = Wiring(strata, self._counts(strata), hyperpriors)
         self._wire(wiring)
-        with _explained(lexis):
+        with _explained(strata):
             peak = Peak.climb(*wiring.finish())
             peaks = peak.with_rival(wiring.rival(peak.point.effects)) if wiring.rival else [peak]
             integral = Integral.over(peaks, rng)
@@ -109,21 +109,23 @@ class BayesianFamily(GroupModel):
                 streams = rng.spawn(self.chains)
                 draws = joined([sample(integral, self.draws, self.warmup, s) for s in streams])
         return self._with_extras(
-            Posterior(wiring, integral, draws, self.method == "mcmc", self.rates == "realised", rng)
+            SampledPosterior(
+                wiring, integral, draws, self.method == "mcmc", self.rates == "realised", rng
+            )
         )
 
-    def _counts(self, lexis: Lexis) -> Counts:
-        deaths, exposure, weights = lexis.observations()
+    def _counts(self, strata: Strata) -> Counts:
+        deaths, exposure, weights = strata.observations()
         if not np.nansum(deaths):
             raise YourcastError(
-                f"{lexis.name} has no deaths in the fitted years, so its level is unknown.\n"
+                f"{strata.name} has no deaths in the fitted years, so its level is unknown.\n"
                 "Leave it out, or use the model auto, which borrows from other areas."
             )
         if self._likelihood() == "normal":
             return LogNormal.of(np.maximum(deaths, FEWEST_DEATHS), exposure, weights)
         if self._likelihood() == "poisson":
             return Counts.of(deaths, exposure, weights)
-        for block in lexis.strata:
+        for block in strata.blocks:
             given = block.grid.columns
             too_many = block.response.observed & (given["deaths"] > given["exposure"])
             if excess := block.grid.places(too_many):
@@ -144,11 +146,11 @@ class BayesianFamily(GroupModel):
 
 
 @contextmanager
-def _explained(lexis: Lexis) -> Iterator[None]:
+def _explained(strata: Strata) -> Iterator[None]:
     try:
         yield
     except (Unconverged, np.linalg.LinAlgError):
         raise YourcastError(
-            f"The fit of {lexis.name} did not converge.\nWith so few deaths or years, drop an "
+            f"The fit of {strata.name} did not converge.\nWith so few deaths or years, drop an "
             "effect, merge age groups or state hyperpriors, or use the model auto."
         ) from None

@@ -8,7 +8,7 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers, Mask
-from yourcast.design.cohorts import ScaleName
+from yourcast.design.lexis import ScaleName
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
 from yourcast.inference.effects.hyperpriors import GammaPrecision, Hyperprior, PenalisedComplexity
@@ -64,7 +64,7 @@ class BayesLeeCarter(BayesianFamily):
         return self.likelihood
 
     def _wire(self, wiring: Wiring) -> None:
-        lexis, ages = wiring.lexis, len(wiring.lexis.grid.ages)
+        strata, ages = wiring.strata, len(wiring.strata.grid.ages)
         alpha = _walk(wiring, "age", "rw1", "alpha")
         beta = wiring.effect("beta", "age", around_mean(ages), column="beta")
         kappa = _walk(wiring, "period", self.period, "kappa")
@@ -75,13 +75,13 @@ class BayesLeeCarter(BayesianFamily):
             gamma = _walk(wiring, "cohort", "rw1", "gamma")
             wiring.centre(gamma, "cohort")
             wiring.terms.append(Term(wiring.by_cell(gamma, "cohort")))
-            wiring.rival = partial(_mirrored, beta[0], kappa[0], lexis.scale("period").seen)
+            wiring.rival = partial(_mirrored, beta[0], kappa[0], strata.scale("period").seen)
         if self.overdispersion:
-            wiring.add_scatter("overdispersion")
+            wiring.add_overdispersion("overdispersion")
 
-        deaths, exposure = np.zeros((2, *lexis.fitted.shape))
-        deaths[lexis.fitted] = wiring.counts.deaths[0]
-        exposure[lexis.fitted] = wiring.counts.exposure[0]
+        deaths, exposure = np.zeros((2, *strata.fitted.shape))
+        deaths[strata.fitted] = wiring.counts.deaths[0]
+        exposure[strata.fitted] = wiring.counts.exposure[0]
         # An unweighted sum would let the ages with fewest deaths set the scale of β and κ.
         shares = deaths.sum(axis=1) / deaths.sum()
         wiring.sums.append((beta[0], ages * shares, 1.0))
@@ -89,7 +89,7 @@ class BayesLeeCarter(BayesianFamily):
         wiring.starts += [
             (alpha, profile),
             (beta, np.full(ages, 1 / ages)),
-            (kappa, ages * trend[lexis.first :]),
+            (kappa, ages * trend[strata.first :]),
         ]
 
     def _description(self) -> dict[str, str]:
@@ -102,7 +102,7 @@ class BayesLeeCarter(BayesianFamily):
 
 def _walk(wiring: Wiring, scale: ScaleName, kind: str, column: str) -> Integers:
     """A walk whose precision is that of its typical value, over the span of the data."""
-    on = wiring.lexis.scale(scale)
+    on = wiring.strata.scale(scale)
     size = typical_sd(walk_root("rw1" if kind == "drift" else kind, on.points[on.seen]))
     return wiring.effect(scale, scale, size * walk_root(kind, on.points), column=column)
 

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from yourcast.arrays import Floats
-from yourcast.design.cohorts import ScaleName
 from yourcast.design.formula import parse_formula
+from yourcast.design.lexis import ScaleName
 from yourcast.inference.effects.nested import Draws, Integral
 from yourcast.inference.likelihoods import Binomial, LogNormal
 from yourcast.messages import Note
-from yourcast.models.baselines.scatter import beyond_counting
+from yourcast.models.baselines.overdispersion import beyond_counting
 from yourcast.models.bayesian.paths import CellPaths, EffectPaths
 from yourcast.models.bayesian.scores import criteria, predictive_deviance
 from yourcast.models.bayesian.summaries import quantiles, summarised
@@ -28,18 +28,18 @@ HIGH_PROBABILITY = 0.05
 
 
 @dataclass(frozen=True)
-class Posterior:
+class SampledPosterior:
     """Arrays of draws have all chains along their first axis."""
 
     wiring: Wiring
     integral: Integral
     draws: Draws
     sampled: bool
-    rates_have_scatter: bool
+    realised: bool
     rng: np.random.Generator
 
     def surfaces(self) -> list[Surface]:
-        return [self._surface(stratum) for stratum in range(len(self.wiring.lexis.strata))]
+        return [self._surface(stratum) for stratum in range(len(self.wiring.strata.blocks))]
 
     @cached_property
     def effects(self) -> Floats:
@@ -48,37 +48,39 @@ class Posterior:
     @cached_property
     def log_rates(self) -> Floats:
         """(draws, S, A, T)."""
-        return self._as_log_rates(self._with_scatter if self.rates_have_scatter else self._smooth)
+        return self._as_log_rates(self._overdispersed if self.realised else self._smooth)
 
     @cached_property
     def _smooth(self) -> Floats:
         return self.wiring.predictor.at(self.effects)
 
     @cached_property
-    def _with_scatter(self) -> Floats:
-        """The predictor with the scatter that was learned in fitted cells, and new elsewhere."""
-        values = self._smooth + self._new_scatter(self._smooth.shape)
-        if np.ndim(self.draws.scatter):
-            values[..., self.wiring.lexis.fitted] = self._in_fitted_cells
+    def _overdispersed(self) -> Floats:
+        """With the overdispersion that was learned in fitted cells, and new elsewhere."""
+        values = self._smooth + self._new_errors(self._smooth.shape)
+        if np.ndim(self.draws.overdispersion):
+            values[..., self.wiring.strata.fitted] = self._in_fitted_cells
         return values
 
     @cached_property
     def _in_fitted_cells(self) -> Floats:
-        scatter = np.asarray(self.draws.scatter)
-        return self._smooth[..., self.wiring.lexis.fitted] + (scatter.ndim and _pooled(scatter))
+        overdispersion = np.asarray(self.draws.overdispersion)
+        return self._smooth[..., self.wiring.strata.fitted] + (
+            overdispersion.ndim and _pooled(overdispersion)
+        )
 
     @cached_property
-    def _scatter(self) -> tuple[Floats, Floats]:
+    def _overdispersion(self) -> tuple[Floats, Floats]:
         """Draws of its variance and correlation."""
         for component, precision, correlation in self.integral.peak.model.natural(self._theta):
             if component.positions is None:
                 return 1 / precision, correlation
         return np.zeros(len(self.effects)), np.zeros(len(self.effects))
 
-    def _new_scatter(self, shape: tuple[int, ...]) -> Floats:
+    def _new_errors(self, shape: tuple[int, ...]) -> Floats:
         """For an array of draws, (draws, S, ...)."""
         variance, correlation = (
-            np.expand_dims(x, tuple(range(1, len(shape)))) for x in self._scatter
+            np.expand_dims(x, tuple(range(1, len(shape)))) for x in self._overdispersion
         )
         noise = self.rng.normal(size=shape)
         mean = noise.mean(axis=1, keepdims=True)
@@ -97,8 +99,8 @@ class Posterior:
         return log_expit(predictor) if self._is_logit else predictor
 
     def _surface(self, stratum: int) -> Surface:
-        lexis = self.wiring.lexis
-        block, log_rates = lexis.strata[stratum], self.log_rates[:, [stratum]]
+        strata = self.wiring.strata
+        block, log_rates = strata.blocks[stratum], self.log_rates[:, [stratum]]
         extras = {
             f"{scale}_effects": self._effect_table(scale, stratum) for scale in self.wiring.shown
         }
@@ -109,15 +111,15 @@ class Posterior:
         extras["criteria"] = self._criteria
         if not isinstance(self.wiring.counts, LogNormal):
             extras["predictive_deviance"] = predictive_deviance(
-                block, type(self.wiring.counts), lambda: self._with_scatter[:, stratum]
+                block, type(self.wiring.counts), lambda: self._overdispersed[:, stratum]
             )
-        notes = [*self.wiring.notes, *self._doubts()]
+        notes = [*self.wiring.notes, *self._cautions()]
         if self.sampled:
             extras["diagnostics"], warnings = diagnose(block.grid, self._watched(log_rates))
             notes += warnings
         return Surface(
             block.grid,
-            lexis.covered,
+            strata.covered,
             log_rate=log_rates.mean(axis=0),
             log_rate_sd=log_rates.std(axis=0, ddof=1),
             extra_sd=self._extra_sd(stratum),
@@ -127,40 +129,40 @@ class Posterior:
             notes=tuple(notes),
             quantiles=dict(zip(TAILS.values(), quantiles(log_rates, TAILS.values()), strict=True)),
             chains={"hyperparameters": self._by_chain(self._hyperparameter_draws[:, None])},
-            family=(lexis.grid.areas[0], lexis.grid.sex, lexis.grid.cause),
+            family=(strata.grid.areas[0], strata.grid.sex, strata.grid.cause),
             columns=self._binomial_deaths(stratum) if self._is_logit else {},
         )
 
     def _paths(self, stratum: int) -> CellPaths | EffectPaths:
-        if self.rates_have_scatter:
+        if self.realised:
             return CellPaths(self.log_rates[:, [stratum]].astype(np.float32))
         predictor = self.wiring.predictor.stratum(stratum)
         return EffectPaths(predictor, self.effects.astype(np.float32), self._is_logit)
 
     def _extra_sd(self, stratum: int) -> Floats:
-        variance = self._scatter[0].mean() * (not self.rates_have_scatter)
+        variance = self._overdispersion[0].mean() * (not self.realised)
         if isinstance(self.wiring.counts, LogNormal):
-            return beyond_counting(variance, self.wiring.lexis.strata[stratum].response)
+            return beyond_counting(variance, self.wiring.strata.blocks[stratum].response)
         return np.sqrt(variance)
 
     def _binomial_deaths(self, stratum: int) -> dict[str, Floats]:
-        exposure = self.wiring.lexis.strata[stratum].grid.columns["exposure"]
-        logits = (self._with_scatter if self.rates_have_scatter else self._smooth)[:, [stratum]]
-        chances = expit(logits + (not self.rates_have_scatter) * self._new_scatter(logits.shape))
+        exposure = self.wiring.strata.blocks[stratum].grid.columns["exposure"]
+        logits = (self._overdispersed if self.realised else self._smooth)[:, [stratum]]
+        chances = expit(logits + (not self.realised) * self._new_errors(logits.shape))
         deaths = self.rng.binomial(np.nan_to_num(exposure).round().astype(int), chances)
         bounds = np.quantile(deaths, list(TAILS.values()), axis=0, method="inverted_cdf")
         return {f"deaths_{name}": b + 0 * exposure for name, b in zip(TAILS, bounds, strict=True)}
 
     def _effect_table(self, name: ScaleName, stratum: int) -> Table:
-        scale = self.wiring.lexis.scale(name)
+        scale = self.wiring.strata.scale(name)
         columns: dict[str, Floats] = {}
         for column, positions in self.wiring.shown[name].items():
             draws = self.effects[:, positions[stratum % len(positions)]]
             columns |= summarised(column, draws)
             if column == "effect":
-                bends = np.full_like(draws, np.nan)
-                bends[:, 2:] = np.diff(draws, 2)
-                columns |= summarised("second_difference", bends)
+                differences = np.full_like(draws, np.nan)
+                differences[:, 2:] = np.diff(draws, 2)
+                columns |= summarised("second_difference", differences)
         return Table({scale.column: scale.labels}, columns)
 
     @cached_property
@@ -179,31 +181,31 @@ class Posterior:
     @cached_property
     def _criteria(self) -> Table:
         counts = self.wiring.counts
-        precision = 1 / self._scatter[0] if isinstance(counts, LogNormal) else None
+        precision = 1 / self._overdispersion[0] if isinstance(counts, LogNormal) else None
         found = criteria(counts, self._in_fitted_cells, precision)
         found["log_marginal_likelihood"] = self.integral.log_marginal_likelihood
         return Table({}, {name: np.array([value]) for name, value in found.items()})
 
-    def _doubts(self) -> Iterator[Note]:
+    def _cautions(self) -> Iterator[Note]:
         if not self.sampled and self.integral.effective_points < FEWEST_EFFECTIVE_POINTS:
             text = (
                 "The hyperparameters' posterior is too irregular to integrate well, so check with "
                 'method = "mcmc" or state narrower hyperpriors'
             )
-            yield Note(text, (self.wiring.lexis.name,), serious=True)
+            yield Note(text, (self.wiring.strata.name,), serious=True)
         if self._is_logit and self._highest_rate > HIGH_PROBABILITY:
             text = (
                 "Rates are high probabilities, which life tables and sums of deaths take for "
                 'Poisson rates, so use likelihood = "poisson" for those'
             )
-            yield Note(text, (self.wiring.lexis.name,), serious=True)
+            yield Note(text, (self.wiring.strata.name,), serious=True)
 
     @property
     def _highest_rate(self) -> float:
-        return float(np.exp(self.log_rates[..., self.wiring.lexis.fitted].mean(axis=0).max()))
+        return float(np.exp(self.log_rates[..., self.wiring.strata.fitted].mean(axis=0).max()))
 
     def _watched(self, log_rates: Floats) -> dict[str, Floats]:
-        last_fitted = np.flatnonzero(self.wiring.lexis.fitted.any(axis=0))[-1]
+        last_fitted = np.flatnonzero(self.wiring.strata.fitted.any(axis=0))[-1]
         watched = {
             "last fitted log rate": log_rates[..., last_fitted],
             "last forecast log rate": log_rates[..., -1],

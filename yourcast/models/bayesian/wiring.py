@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
-from yourcast.design.cohorts import ScaleName
+from yourcast.design.lexis import ScaleName
 from yourcast.errors import YourcastError
 from yourcast.inference.effects.conditional import Point
 from yourcast.inference.effects.constraints import Constraints
 from yourcast.inference.effects.hyperpriors import FisherZ, Hyperprior
 from yourcast.inference.effects.latent import Component, LatentModel
-from yourcast.inference.effects.predictor import Layout, Predictor, Term
+from yourcast.inference.effects.predictor import Positions, Predictor, Term
 from yourcast.inference.laplace import Counts
 from yourcast.messages import Note
-from yourcast.models.bayesian.lexis import Lexis
+from yourcast.models.bayesian.strata import Strata
 
 MOST_EFFECTS = 3000
 NEGLIGIBLE = 1e-4
@@ -28,7 +28,7 @@ class Wiring:
     ``rival`` takes the effects at one peak of the posterior to where another may be.
     """
 
-    lexis: Lexis
+    strata: Strata
     counts: Counts
     hyperpriors: Mapping[str, Hyperprior]
     terms: list[Term] = field(default_factory=list)
@@ -39,10 +39,10 @@ class Wiring:
     notes: list[Note] = field(default_factory=list)
     intercepts: Integers | None = None
     rival: Callable[[Floats], Floats] | None = None
-    _layout: Layout = field(default_factory=Layout)
+    _layout: Positions = field(default_factory=Positions)
 
     def add_intercepts(self) -> None:
-        self.intercepts = self._layout.add(len(self.lexis.strata), 1, 1)
+        self.intercepts = self._layout.add(len(self.strata.blocks), 1, 1)
         self.terms.append(Term(self.intercepts))
 
     def effect(
@@ -59,7 +59,7 @@ class Wiring:
         positions = self._layout.add(strata, root.shape[1])
         if self._layout.size > MOST_EFFECTS:
             raise YourcastError(
-                f"The model of {self.lexis.name} would have over {MOST_EFFECTS:,} effects.\n"
+                f"The model of {self.strata.name} would have over {MOST_EFFECTS:,} effects.\n"
                 "Use wider age groups, fewer years or fewer strata, or the model auto."
             )
         self.components.append(
@@ -69,33 +69,33 @@ class Wiring:
         return positions
 
     def by_cell(self, positions: Integers, scale: ScaleName) -> Integers:
-        return positions[:, self.lexis.scale(scale).index]
+        return positions[:, self.strata.scale(scale).index]
 
     def centre(self, positions: Integers, scale: ScaleName) -> None:
         """Make an effect sum to zero over the data's span, so that the horizon cannot move it."""
-        self.sums += [(own[self.lexis.scale(scale).seen], 1.0, 0.0) for own in positions]
+        self.sums += [(own[self.strata.scale(scale).seen], 1.0, 0.0) for own in positions]
 
     def level_cohorts(self, *, each_stratum: bool) -> None:
         """Take the trend out of the cohorts: second-order walks let age and period bear it."""
-        scale = self.lexis.scale("cohort")
+        scale = self.strata.scale("cohort")
         positions, points = self.shown["cohort"]["effect"][:, scale.seen], scale.points[scale.seen]
         groups = positions if each_stratum else [positions]
         self.sums += [(group, points - points.mean(), 0.0) for group in groups]
 
-    def add_scatter(self, name: str, correlation: FisherZ | None = None) -> None:
+    def add_overdispersion(self, name: str, correlation: FisherZ | None = None) -> None:
         self.components.append(Component(name, self.hyperpriors[name], correlation))
 
     @property
     def predictor(self) -> Predictor:
         """For every cell, (S, A, T)."""
-        return Predictor(tuple(self.terms), np.zeros(self.lexis.observed.shape), self._layout.size)
+        return Predictor(tuple(self.terms), np.zeros(self.strata.observed.shape), self._layout.size)
 
     def finish(self) -> tuple[LatentModel, Point | None]:
         """The model and where to start. Any step that no cell would show is ruled out."""
         size, whole = self._layout.size, self.predictor
         constraints = Constraints.of(size, self.sums)
         model = LatentModel(
-            self.counts, whole.where(self.lexis.fitted), constraints, self.components
+            self.counts, whole.where(self.strata.fitted), constraints, self.components
         )
         start = np.zeros(size)
         for positions, values in self.starts:
@@ -106,7 +106,7 @@ class Wiring:
             tangent = whole.linearised(start)
             if np.abs(tangent.at(start + free) - tangent.at(start)).max() > NEGLIGIBLE:
                 raise YourcastError(
-                    f"The data of {self.lexis.name} do not determine every level and trend.\n"
+                    f"The data of {self.strata.name} do not determine every level and trend.\n"
                     'Each population needs observations at two ages and in two years. Or use "rw1" '
                     "for the effects, or the model auto."
                 )

@@ -15,7 +15,7 @@ from yourcast.inference.effects.constraints import Constraints
 from yourcast.inference.effects.predictor import Predictor
 from yourcast.inference.laplace import TOLERANCE, Counts, NoMode
 from yourcast.messages import Note
-from yourcast.models.classical.population import Population
+from yourcast.models.classical.population import PopulationCounts
 from yourcast.priors.derivatives import derivative
 
 FAILURES = (NoMode, np.linalg.LinAlgError)
@@ -25,10 +25,10 @@ MOST_STEPS = 80
 
 
 @dataclass(frozen=True)
-class Problem:
+class Fitting:
     """A predictor of all cells, (1, A, T), to be fitted to some ``cells``, (A, T)."""
 
-    population: Population
+    population: PopulationCounts
     cells: Mask
     predictor: Predictor
     constraints: Constraints
@@ -47,7 +47,7 @@ class Problem:
         """The directions, (size, D), in which a linear predictor's effects change no cell."""
         return self.constraints.null_space(self._fitted.jacobian.gram(np.ones(())))
 
-    def with_smoothest(self, periods: Integers) -> "Problem":
+    def with_smoothest(self, periods: Integers) -> "Fitting":
         """With any ambiguity settled by making the period effects, (S, T), as smooth as can be.
 
         Where age groups are M periods wide, a pattern that repeats every M periods can move freely
@@ -58,14 +58,14 @@ class Problem:
         (years,) = np.nonzero(self.cells.any(axis=0))
         curvature = np.kron(np.eye(len(periods)), derivative(2, years.astype(float)))
         places = periods[:, years].ravel()
-        bends = curvature @ null[places]
-        if np.linalg.matrix_rank(bends, ROUNDING) < null.shape[1]:
+        differences = curvature @ null[places]
+        if np.linalg.matrix_rank(differences, ROUNDING) < null.shape[1]:
             raise YourcastError(
                 f"The observed cells of {self.population.name} do not determine its effects.\n"
                 "Use a model with fewer effects, or give more ages and years."
             )
         rows = np.zeros(null.T.shape)
-        rows[:, places] = bends.T @ curvature
+        rows[:, places] = differences.T @ curvature
         return replace(self, constraints=self.constraints.and_zero(rows))
 
     def maximum(
@@ -111,7 +111,7 @@ class Problem:
 class Estimate:
     """The maximum for ``deaths``, (1, N): those observed, unless they had to be padded."""
 
-    problem: Problem
+    problem: Fitting
     deaths: Floats
     gaussian: Gaussian
 
@@ -150,7 +150,7 @@ class Estimate:
 
     @cached_property
     def extra_sd(self) -> Floats:
-        """Each age's scatter beyond that of counting, (A, 1), by the method of moments."""
+        """Each age's overdispersion beyond that of counting, (A, 1), by the method of moments."""
         counts, expected = self.problem.population.counts, self.expected
         if self.dispersion == 1:
             return np.zeros((len(expected), 1))

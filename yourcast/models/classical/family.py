@@ -8,12 +8,12 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Mask
-from yourcast.design.cohorts import ScaleName
+from yourcast.design.lexis import ScaleName
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
 from yourcast.models.blocks import Block
 from yourcast.models.classical.estimate import Estimate
-from yourcast.models.classical.population import Population
+from yourcast.models.classical.population import PopulationCounts
 from yourcast.models.groups import GroupModel
 from yourcast.results.surface import Surface, Table
 
@@ -75,7 +75,7 @@ def residual_table(estimate: Estimate) -> Table:
     return Table({"age": grid.ages, "year": grid.years}, {"residual": estimate.residuals}, cells)
 
 
-def doubts(
+def cautions(
     estimate: Estimate, scales: Sequence[ScaleName], forecast: Mask, sd: Floats
 ) -> list[Note]:
     """What was left out of a fit with effects on ``scales``, or is weak in the forecast cells."""
@@ -94,12 +94,12 @@ def doubts(
             empty = population.has(scale, population.observed) & ~population.has(scale, cells)
             notes += population.note(texts[scale], scale, empty)
     if "cohort" in scales:
-        notes += _cohort_doubts(population, cells, forecast)
+        notes += _cohort_cautions(population, cells, forecast)
     text = f"The forecast is barely determined, with a log-rate sd above {VAGUE_SD:g}"
     return notes + population.note(text, "age", population.has("age", forecast & (sd > VAGUE_SD)))
 
 
-def _cohort_doubts(population: Population, cells: Mask, forecast: Mask) -> list[Note]:
+def _cohort_cautions(population: PopulationCounts, cells: Mask, forecast: Mask) -> list[Note]:
     deaths = population.total("cohort", population.counts.deaths)
     empty = population.has("cohort", population.observed) & (deaths == 0)
     thin = population.has("cohort", forecast) & population.has("cohort", cells)

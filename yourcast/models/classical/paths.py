@@ -10,7 +10,7 @@ from yourcast.records import Record
 
 
 @dataclass(frozen=True)
-class NormalPaths(Record, kind="normal-effects"):
+class PredictorPaths(Record, kind="normal-effects"):
     """The predictor at one of ``centres``, (B, size), plus ``root`` times standard normal noise."""
 
     predictor: Predictor
@@ -26,8 +26,8 @@ class NormalPaths(Record, kind="normal-effects"):
 class CoherentPaths(Record, kind="common-and-own-effects"):
     """Populations that get the same random numbers share ``common``, and differ by ``member``."""
 
-    common: NormalPaths
-    own: NormalPaths
+    common: PredictorPaths
+    own: PredictorPaths
     member: int
 
     def __call__(self, n: int, rng: np.random.Generator) -> Floats:

@@ -6,31 +6,24 @@ from functools import cached_property
 
 import numpy as np
 
-from yourcast.arrays import Floats, Integers, Mask
-from yourcast.data.grid import Grid
-from yourcast.design.cohorts import SCALES, Cohorts, ScaleName
+from yourcast.arrays import Floats, Mask
+from yourcast.design.lexis import COLUMNS, LexisGrid, ScaleName
 from yourcast.errors import YourcastError
 from yourcast.inference.laplace import Counts
 from yourcast.messages import Note, counted, listing
 from yourcast.models.baselines.walk import FEWEST_YEARS
 from yourcast.models.blocks import Block
 
-COLUMNS: dict[ScaleName, str] = {"age": "age", "period": "year", "cohort": "cohort"}
-
 
 @dataclass(frozen=True)
-class Population:
-    """``counts`` are (A, T), with an exposure of 1 if there is none. ``grid`` has one area.
+class PopulationCounts(LexisGrid):
+    """``counts`` are (A, T), with an exposure of 1 if there is none. ``grid`` has one area."""
 
-    A *level* is one age, period or cohort.
-    """
-
-    grid: Grid
     counts: Counts
     year_weights: Floats
 
     @classmethod
-    def of(cls, block: Block) -> "Population":
+    def of(cls, block: Block) -> "PopulationCounts":
         response = block.response
         if response.counts is None or response.exposure is None:
             deaths, exposure = response.values[0], np.ones(())
@@ -39,7 +32,7 @@ class Population:
         weights = response.weights[0]
         return cls(block.grid, Counts.of(deaths, exposure, weights), weights.max(axis=0))
 
-    def through(self, year: int) -> "Population":
+    def through(self, year: int) -> "PopulationCounts":
         kept = self.grid.years <= year
         deaths = np.where(kept, self.counts.deaths, np.nan)
         counts = Counts.of(deaths, self.counts.exposure, self.counts.weights)
@@ -63,30 +56,6 @@ class Population:
     def future(self) -> Mask:
         """The years, (T,), after the last that was observed."""
         return ~np.logical_or.accumulate(self.has("period", self.observed)[::-1])[::-1]
-
-    @cached_property
-    def cohorts(self) -> Cohorts:
-        return Cohorts.of(self.grid)
-
-    def labels(self, scale: ScaleName) -> Integers:
-        if scale == "cohort":
-            return self.cohorts.years
-        return self.grid.ages if scale == "age" else self.grid.years
-
-    def index(self, scale: ScaleName) -> Integers:
-        """Each cell's level, (A, T)."""
-        if scale == "cohort":
-            return self.cohorts.index
-        return np.indices(self.observed.shape)[SCALES.index(scale)]
-
-    def total(self, scale: ScaleName, values: Floats | Mask) -> Floats:
-        """The sums of the cells' values, by level."""
-        sums = np.bincount(self.index(scale).ravel(), values.ravel(), len(self.labels(scale)))
-        return np.asarray(sums, dtype=float)
-
-    def has(self, scale: ScaleName, cells: Mask) -> Mask:
-        """Which levels have any of the cells."""
-        return self.total(scale, cells) > 0
 
     def with_deaths(self, scales: Iterable[ScaleName], cells: Mask) -> Mask:
         """The cells, less those of levels with no deaths, whose effects would be minus infinity."""

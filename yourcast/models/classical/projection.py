@@ -10,7 +10,7 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.inference.effects.predictor import Predictor, Term
 from yourcast.models.classical.estimate import Estimate
-from yourcast.models.classical.paths import NormalPaths
+from yourcast.models.classical.paths import PredictorPaths
 from yourcast.models.classical.series import Series
 
 
@@ -69,9 +69,9 @@ class Projection:
         variances = paths.predictor.jacobian.variances(paths.root @ paths.root.T)
         return np.sqrt(np.maximum(variances[0], 0))
 
-    def paths(self) -> NormalPaths:
+    def paths(self) -> PredictorPaths:
         root = np.hstack([self.estimation, self.extrapolation])
-        return NormalPaths(self.predictor.linearised(self.effects), self.effects[None], root)
+        return PredictorPaths(self.predictor.linearised(self.effects), self.effects[None], root)
 
     def shifted(self, cells: Mask, shifts: Floats, sds: Floats) -> "Projection":
         """With a further effect of each age, (A,), on the marked cells. Its errors are its own."""

@@ -16,7 +16,7 @@ from yourcast.models.blocks import Block
 
 Likelihood = Literal["normal", "poisson", "negative-binomial"]
 
-SCATTER_TOLERANCE = 1e-5  # On the root of the dispersion, which is an sd of log rates.
+OVERDISPERSION_TOLERANCE = 1e-5  # On the root of the dispersion, which is an sd of log rates.
 MOST_ROUNDS = 200
 
 
@@ -56,7 +56,7 @@ def approximate(
         previous, dispersion = dispersion, counts.dispersion(mode.log_rate, variance, axis=(1, 2))
         dispersion[~measured] = dispersion[measured].mean()
         mode = find_mode(counts, solve, dispersion, mode.log_rate)
-        moving = np.abs(np.sqrt(dispersion) - np.sqrt(previous)) > SCATTER_TOLERANCE
+        moving = np.abs(np.sqrt(dispersion) - np.sqrt(previous)) > OVERDISPERSION_TOLERANCE
         if not moving.any():
             return Laplace(mode.solution, dispersion, tuple(notes))
     raise NoMode(np.broadcast_to(moving, deaths.shape))

@@ -8,9 +8,9 @@ from typing import Literal, get_args
 
 from yourcast import settings
 from yourcast.data.grid import find_population
-from yourcast.data.panel import Panel
 from yourcast.errors import YourcastError
 from yourcast.inference.regressions.modes import maximise
+from yourcast.models.base import study_of
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Study
 from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.likelihood import Likelihood
@@ -18,6 +18,7 @@ from yourcast.models.girosi_king.prior import Prior
 from yourcast.models.girosi_king.problem import Problem, split
 from yourcast.models.girosi_king.reporting import surface_of
 from yourcast.models.girosi_king.specification import Specification
+from yourcast.panel import Panel
 from yourcast.parallel import Workers
 from yourcast.results.surface import Surface
 
@@ -43,7 +44,7 @@ class GirosiKingFamily(Specification):
         They are those of the first population that matches the labels given or, if a prior links
         areas, of its whole sex and cause.
         """
-        model, study = self._study(panel, through, to)
+        model, study = study_of(self, panel, through, to)
         if not model.priors:
             raise YourcastError("This model has no priors.\nGive it at least one Smooth.")
         problems = split(model, study, sections=1)

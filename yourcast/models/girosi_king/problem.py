@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.design.formula import Formula
+from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.matrix import Design, build_design
 from yourcast.design.response import without_future_outcome
 from yourcast.design.time_terms import Breaks, TimeBasis
@@ -63,8 +63,12 @@ class Problem:
     @property
     def seconds(self) -> float:
         """A rough guess of the time of one solve."""
-        terms = (len(self.model._formula().terms) + 1) * self.block.grid.present.size
+        terms = (len(self.formula.terms) + 1) * self.block.grid.present.size
         return SECONDS_PER_COEFFICIENT * terms * (LINKED_SLOWDOWN if self.block.graph else 1)
+
+    @property
+    def formula(self) -> Formula:
+        return parse_formula(self.model.formula)
 
     @cached_property
     def profile(self) -> Floats:
@@ -72,7 +76,7 @@ class Problem:
 
     @cached_property
     def design(self) -> Design:
-        return self._design(self.model._formula())
+        return self._design(self.formula)
 
     @cached_property
     def basis(self) -> Basis:
@@ -84,7 +88,7 @@ class Problem:
 
     @cached_property
     def noise(self) -> Noise:
-        formula, design = self.model._formula(), self.design
+        formula, design = self.formula, self.design
         if formula.time_basis == TimeBasis():
             # A term for each year leaves no residual, so measure the noise about a spline.
             years = np.count_nonzero(self.block.grid.years <= self.block.through)

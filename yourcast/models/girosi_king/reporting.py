@@ -29,7 +29,7 @@ def surface_of(problem: Problem, model: LinearModel, mean: Floats, covariance: F
         log_rate=model.regression.predict(mean) + problem.profile[:, None],
         log_rate_sd=model.regression.prediction_sd(covariance),
         extra_sd=extra_sd,
-        observed=problem.block.observed(problem.model._formula()),
+        observed=problem.block.observed(problem.formula),
         paths=NormalPaths.of(problem.basis, mean, model, problem.priors),
         extras={
             "coefficients": Table(

@@ -1,11 +1,10 @@
 """The settings that every Girosi-King estimator shares."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, Self, get_args
 
 from yourcast import settings
-from yourcast.data.panel import Panel, graph_of
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.response import Observing
 from yourcast.design.time_terms import BreakYears, checked_breaks, require_areas
@@ -14,6 +13,7 @@ from yourcast.models.base import Model
 from yourcast.models.girosi_king.likelihood import Likelihood
 from yourcast.models.girosi_king.noise import Variance
 from yourcast.models.girosi_king.profile import MeanProfile, checked_profile
+from yourcast.panel import Panel, data_of
 from yourcast.priors.smooth import Smooth
 
 
@@ -38,7 +38,7 @@ class Specification(Model):
         super().__post_init__()
         parse_formula(settings.text("formula", self.formula))
         if self.priors is not None:
-            priors = tuple(self.priors) if isinstance(self.priors, Iterable) else (self.priors,)
+            priors = tuple(settings.listed(self.priors))
             if not all(isinstance(prior, Smooth) for prior in priors):
                 raise YourcastError(f"priors must be a list of Smooth, not {self.priors!r}.")
             settings.assign(self, priors=priors)
@@ -67,7 +67,7 @@ class Specification(Model):
         )
         if formula.time_basis or any(term.text != "year" for term in formula.terms):
             priors.append(Smooth(time=2, sd=1.0))
-        if (graph := graph_of(panel)) and len(graph.edges):
+        if (graph := data_of(panel).graph) and len(graph.edges):
             priors.append(Smooth(area=True, time=1, sd=0.1))
         return replace(self, priors=priors)
 

@@ -5,7 +5,7 @@ import numpy as np
 from yourcast.arrays import Floats, Integers
 
 
-class Cohorts:
+class CohortRates:
     """The cohorts that start an age group within ``years``, which begin periods ``step`` long.
 
     A cohort spends age ``x`` in the year ``born + x``. Its rate in a group is the mean over those

@@ -3,7 +3,7 @@
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
-from yourcast.data.vocabulary import standard_sexes
+from yourcast.data.labels import standard_sexes
 
 # Coale and Demeny's years lived by those who die at 0 and at 1-4: an intercept and a slope on the
 # infant death rate, and a constant for rates of HIGH_INFANT_RATE or more.

@@ -1,4 +1,4 @@
-"""The life tables of a stratum, by period or by cohort."""
+"""The life tables of a schedule, by period or by cohort."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
-from yourcast.data.cells import UNLABELLED, describe
+from yourcast.data.labels import UNLABELLED, describe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
-from yourcast.results.life.cohorts import Cohorts
+from yourcast.results.draws.sampling import Batch
+from yourcast.results.draws.schedules import Schedule
+from yourcast.results.draws.statistics import Statistic
+from yourcast.results.life.cohorts import CohortRates
 from yourcast.results.life.life_table import life_expectancy, life_table
 from yourcast.results.life.old_ages import LATEST_TAKEOVER, Closure
 from yourcast.results.life.open_group import limit_open_group
-from yourcast.results.quantities import Quantity
-from yourcast.results.sampling import Batch
-from yourcast.results.strata import Stratum
 from yourcast.results.surface import Table
 
 # The share of a cohort that may outlive the forecast, and still leave its life expectancy known.
@@ -35,7 +35,7 @@ class Survival:
     ``close`` names a law for old ages. Without ``all_deaths``, there is no life expectancy.
     """
 
-    stratum: Stratum
+    schedule: Schedule
     through: int
     cohort: bool = False
     close: str | None = None
@@ -43,29 +43,29 @@ class Survival:
 
     @property
     def ages(self) -> Integers:
-        return self._closure.ages if self._closure else self.stratum.grid.ages
+        return self._closure.ages if self._closure else self.schedule.grid.ages
 
-    def table(self) -> Quantity:
+    def table(self) -> Statistic:
         """The whole life table, with intervals for ``ex``."""
-        rates = self._arranged(self._closed(self.stratum.rates()))
+        rates = self._arranged(self._closed(self.schedule.rates()))
         columns = life_table(rates[0], self.ages, self._sex)
         known = self._known(columns["lx"])
         for name in ("Tx", "ex"):
             columns[name] = np.where(known, columns[name], np.nan)
         columns["observed_ex"] = self._observed(known)
-        axes, kept = {"year": self.stratum.grid.years}, ~np.isnan(columns["mx"])
+        axes, kept = {"year": self.schedule.grid.years}, ~np.isnan(columns["mx"])
         years = {}
         if cohorts := self._cohorts:
             axes, kept = {"cohort": cohorts.born}, kept & (cohorts.end > cohorts.years.T)
             years = {"year": cohorts.years.T}
         table = Table(axes | {"age": self.ages}, {**years, **columns}, kept)
-        return Quantity(self.stratum.grid, table, "ex", lambda batch: self._drawn(batch, known))
+        return Statistic(self.schedule.grid, table, "ex", lambda batch: self._drawn(batch, known))
 
-    def expectancy(self, ages: list[int] | None) -> Quantity:
+    def expectancy(self, ages: list[int] | None) -> Statistic:
         """Life expectancy at some ages, or at the youngest."""
         if missing := sorted(set(ages or ()) - set(self.ages.tolist())):
             raise YourcastError(
-                f"No age group of {self.stratum.grid.describe(0)} starts at {missing[0]}.\n"
+                f"No age group of {self.schedule.grid.describe(0)} starts at {missing[0]}.\n"
                 f"Choose from {listing(self.ages, most=30)}."
             )
         whole, at = self.table(), np.searchsorted(self.ages, ages or self.ages[:1])
@@ -78,7 +78,7 @@ class Survival:
         table = Table(
             {**whole.table.axes, "age": self.ages[at]}, columns, whole.table.kept[..., at]
         )
-        return Quantity(whole.grid, table, "life_expectancy", lambda b: whole.draw(b)[..., at])
+        return Statistic(whole.grid, table, "life_expectancy", lambda b: whole.draw(b)[..., at])
 
     def notes(self) -> list[Note]:
         if not self.all_deaths:
@@ -88,10 +88,10 @@ class Survival:
         return [*(self._unfit_last_group() or self._implausible_forecasts()), *self._limit_notes()]
 
     def _unfit_last_group(self) -> list[Note]:
-        grid = self.stratum.grid
+        grid = self.schedule.grid
         places: tuple[str, ...] = (describe(UNLABELLED, grid.sex, grid.cause),)
-        seen = ~np.isnan(self.stratum.observed().deaths[:, -1])
-        last = np.where(seen, self.stratum.rates()[0, :, -1], np.nan)
+        seen = ~np.isnan(self.schedule.observed().deaths[:, -1])
+        last = np.where(seen, self.schedule.rates()[0, :, -1], np.nan)
         long_lived = (grid.ages[-1] + 1 / last > LATEST_PLAUSIBLE_DEATH).sum(axis=-1)
         doubtful = long_lived > (~np.isnan(last)).sum(axis=-1) / 2
         if grid.last_age is not None and grid.last_age < LATEST_PLAUSIBLE_DEATH - 1:
@@ -112,7 +112,7 @@ class Survival:
 
     def _implausible_forecasts(self) -> list[Note]:
         """By the rates of each year, since those make up the tables of cohorts too."""
-        left = life_expectancy(self._closed(self.stratum.rates())[0].mT, self.ages, self._sex)
+        left = life_expectancy(self._closed(self.schedule.rates())[0].mT, self.ages, self._sex)
         late = (self.ages + left > LATEST_PLAUSIBLE_DEATH)[..., self.ages < OLDEST_CHECKED]
         text = (
             f"Life expectancy is implausibly high, with people under {OLDEST_CHECKED} dying on "
@@ -124,7 +124,7 @@ class Survival:
         return [Note(text, places, serious=True)] if places else []
 
     def _limit_notes(self) -> list[Note]:
-        rates = self.stratum.rates()
+        rates = self.schedule.rates()
         change = 1 / rates[0, :, -1] - 1 / self._closed(rates)[0, :, -1]
         text = (
             f"At {self.ages[-1]} and over, life tables depart from the forecast rate, to keep to "
@@ -136,28 +136,28 @@ class Survival:
     def _first_years(self, marked: Mask) -> tuple[str, ...]:
         """Name each area's first year that is marked, (C, T)."""
         areas = np.flatnonzero(marked.any(axis=-1)).tolist()
-        return tuple(self.stratum.grid.describe(c, None, int(marked[c].argmax())) for c in areas)
+        return tuple(self.schedule.grid.describe(c, None, int(marked[c].argmax())) for c in areas)
 
     @cached_property
     def _jump_off(self) -> Integers:
         """The index of each area's last fitted year with deaths, or just its last fitted year."""
-        fitted = self.stratum.grid.years <= self.through
-        seen = fitted & ~np.isnan(self.stratum.observed().deaths).all(axis=1)
+        fitted = self.schedule.grid.years <= self.through
+        seen = fitted & ~np.isnan(self.schedule.observed().deaths).all(axis=1)
         seen[~seen.any(axis=-1)] = fitted
         return (seen * np.arange(len(fitted))).max(axis=-1)
 
     @property
     def _sex(self) -> str:
-        return self.stratum.grid.sex
+        return self.schedule.grid.sex
 
     @cached_property
     def _closure(self) -> Closure | None:
-        return Closure(self.close, self.stratum.grid.ages) if self.close else None
+        return Closure(self.close, self.schedule.grid.ages) if self.close else None
 
     @cached_property
-    def _cohorts(self) -> Cohorts | None:
-        grid = self.stratum.grid
-        return Cohorts(self.ages, grid.years, grid.step) if self.cohort else None
+    def _cohorts(self) -> CohortRates | None:
+        grid = self.schedule.grid
+        return CohortRates(self.ages, grid.years, grid.step) if self.cohort else None
 
     def _closed(self, rates: Floats) -> Floats:
         """The model's rates, (..., C, A, T), with old ages as the life table takes them."""
@@ -182,7 +182,7 @@ class Survival:
     def _drawn(self, batch: Batch, known: Mask) -> Floats:
         left = np.full((batch.size, *known.shape), np.nan)
         if known.any():
-            rates, step = self.stratum.rates(batch), max(VALUES_IN_CACHE // known.size, 1)
+            rates, step = self.schedule.rates(batch), max(VALUES_IN_CACHE // known.size, 1)
             for start in range(0, batch.size, step):
                 some = self._arranged(self._closed(rates[start : start + step]))
                 # With each age contiguous, the recursion over ages is several times faster.
@@ -193,8 +193,8 @@ class Survival:
 
     def _observed(self, known: Mask) -> Floats:
         """From raw rates. The oldest ages are pooled, since many have no one in them."""
-        observed = self.stratum.observed()
-        rates, given = self.stratum.observed_rates(), self.stratum.grid.ages
+        observed = self.schedule.observed()
+        rates, given = self.schedule.observed_rates(), self.schedule.grid.ages
         start = min(int(np.searchsorted(given, LATEST_TAKEOVER)), len(given) - 1)
         dead = observed.counted_deaths()[:, start:].sum(axis=1, keepdims=True)
         exposed = observed.exposure[:, start:].sum(axis=1, keepdims=True)

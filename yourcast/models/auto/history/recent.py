@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.inference.processes.gradient import Gradients
-from yourcast.inference.processes.populations import Batch, Exact
+from yourcast.inference.processes.populations import Exact, PopulationBatch
 from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.history.events import Excess
 from yourcast.models.auto.hyperparameters import Hyperparameters
@@ -57,7 +57,7 @@ def own_excess(solution: Solution, years: Integers) -> Excess:
     recent = np.flatnonzero(in_year.any(axis=0))
     in_year, gradients = in_year[:, recent], Gradients(solution.system, 0 * solution.solved)
 
-    def of_batch(batch: Batch, inverses: Exact) -> Excess:
+    def of_batch(batch: PopulationBatch, inverses: Exact) -> Excess:
         rows = np.ix_(batch.rows, recent)
         precision = -gradients.own(batch, inverses)[:, recent[:, None], recent]
         np.einsum("bii->bi", precision)[:] += ~working.seen[rows]
@@ -65,7 +65,7 @@ def own_excess(solution: Solution, years: Integers) -> Excess:
         totals = shares.sum(axis=-1)
         shares /= np.where(totals > 0, totals, 1)[..., None]
         weighted = np.linalg.solve(precision, shares.mT).mT
-        noise = np.vecdot(shares**2, (working.scatter + working.counting)[rows][:, None])
+        noise = np.vecdot(shares**2, (working.overdispersion + working.counting)[rows][:, None])
         return Excess(
             np.vecdot(weighted, solution.solved[rows][:, None]),
             weighted @ shares.mT - noise[..., None] * np.eye(len(years)),

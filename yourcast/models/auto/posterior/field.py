@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 from yourcast.arrays import Floats, Integers
 from yourcast.inference.processes.pooling import Layout
-from yourcast.inference.processes.populations import Batch
+from yourcast.inference.processes.populations import PopulationBatch
 from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.local import Local
 from yourcast.models.auto.posterior.covariance import Covariance
 from yourcast.models.auto.posterior.kernels import CohortKernel, Kernel, KernelSum, SeparableKernel
-from yourcast.models.auto.posterior.shapes import Cohorts, Process, Product, root_of
+from yourcast.models.auto.posterior.shapes import CohortProcess, Process, Product, root_of
 from yourcast.records import Record
 
 
 @dataclass(frozen=True)
-class Part(Record, kind="auto-part"):
+class ProcessCopies(Record, kind="auto-part"):
     """Independent copies of a process.
 
     ``variances`` are (copies, 1), or have a column for each of the process's innovations in time.
@@ -24,13 +24,13 @@ class Part(Record, kind="auto-part"):
     variances: Floats
 
     @classmethod
-    def of(cls, kernel: Kernel) -> "Part":
+    def of(cls, kernel: Kernel) -> "ProcessCopies":
         if isinstance(kernel, CohortKernel):
             return cls(kernel.process, kernel.variances[:, None])
         return cls(Product(root_of(kernel.by_age), kernel.time_root), kernel.variances)
 
     def kernel(self, bins: Bins) -> Kernel:
-        if isinstance(process := self.process, Cohorts):
+        if isinstance(process := self.process, CohortProcess):
             return CohortKernel.of(process, bins, self.variances[:, 0])
         by_age = process.age_root @ process.age_root.T
         return SeparableKernel(by_age, process.time_root, self.variances, bins)
@@ -43,10 +43,10 @@ class Field(Record, kind="auto-field"):
     bins: Bins
     sex: Integers
     area: Integers
-    batches: tuple[Batch, ...]
-    own: tuple[Part, ...]
-    each_sex: tuple[Part, ...]
-    all_sexes: tuple[Part, ...]
+    batches: tuple[PopulationBatch, ...]
+    own: tuple[ProcessCopies, ...]
+    each_sex: tuple[ProcessCopies, ...]
+    all_sexes: tuple[ProcessCopies, ...]
     local: Local
     local_variances: Floats
     nugget: float
@@ -54,7 +54,7 @@ class Field(Record, kind="auto-field"):
     @classmethod
     def of(cls, covariance: Covariance) -> "Field":
         own, each_sex, all_sexes = (
-            (*map(Part.of, kernels.separable), *map(Part.of, kernels.cohorts))
+            (*map(ProcessCopies.of, kernels.separable), *map(ProcessCopies.of, kernels.cohorts))
             for kernels in (covariance.own, covariance.each_sex, covariance.all_sexes)
         )
         layout = covariance.layout

@@ -11,7 +11,7 @@ import numpy as np
 
 from yourcast.arrays import Floats, Integers
 from yourcast.models.auto.bins import Bins
-from yourcast.models.auto.posterior.shapes import Cohorts, Product
+from yourcast.models.auto.posterior.shapes import CohortProcess, Product
 
 
 class SeparableKernel:
@@ -37,13 +37,13 @@ class SeparableKernel:
 class CohortKernel:
     """``block``, (n, n), is the bins' covariance at unit variance. ``variances`` are (copies,)."""
 
-    process: Cohorts
+    process: CohortProcess
     binned: Product
     block: Floats
     variances: Floats
 
     @classmethod
-    def of(cls, process: Cohorts, bins: Bins, variances: Floats) -> "CohortKernel":
+    def of(cls, process: CohortProcess, bins: Bins, variances: Floats) -> "CohortKernel":
         binned = process.over(bins)
         return cls(process, binned, binned.time_root @ binned.time_root.T, variances)
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from yourcast.arrays import Floats
 from yourcast.inference.processes.pooling import PooledProcess
-from yourcast.models.auto.posterior.field import Field, Part
+from yourcast.models.auto.posterior.field import Field, ProcessCopies
 from yourcast.models.auto.posterior.shapes import Product, Shocks
 from yourcast.records import Record
 
 
 @dataclass(frozen=True)
-class Posterior(Record, kind="auto-posterior"):
+class ProcessPosterior(Record, kind="auto-posterior"):
     """A prior, and the ``precision`` with which its bins were observed, (C, n).
 
     The other fields are set in fits saved by version 0.1. In each of their draws, ``doubt`` is the
@@ -65,23 +65,23 @@ class Posterior(Record, kind="auto-posterior"):
         """Each sex's shared surfaces, (n, A, T), given their means over bins, (sexes, bins, n)."""
         field, n = self.field, means.shape[-1]
 
-        def from_prior(parts: Sequence[Part]) -> _Draws:
+        def from_prior(parts: Sequence[ProcessCopies]) -> _PriorDraws:
             return self._from_prior(parts, [p.process.over(field.bins) for p in parts], 0, n, rng)
 
         both, each = from_prior(field.all_sexes), [from_prior(field.each_sex) for _ in means]
         excess = (both.means() + np.array([draws.means() for draws in each])).mT - means
         solved = system.solve_shared(excess + rng.normal(0, field.nugget**0.5, means.shape)).mT
         common = both.less(solved.sum(axis=0))
-        return [common + draws.less(pulls) for draws, pulls in zip(each, solved, strict=True)]
+        return [common + draws.less(weights) for draws, weights in zip(each, solved, strict=True)]
 
     def _from_prior(
         self,
-        parts: Sequence[Part],
+        parts: Sequence[ProcessCopies],
         binned: Sequence[Product],
         copy: int,
         n: int,
         rng: np.random.Generator,
-    ) -> "_Draws":
+    ) -> "_PriorDraws":
         unseen, scaled = ~self.field.bins.years.any(axis=0), []
         for part in parts:
             variance = part.variances[copy] * np.exp(rng.normal(0, self.doubt, (n, 1)))
@@ -90,14 +90,14 @@ class Posterior(Record, kind="auto-posterior"):
             normals = rng.standard_normal((n, *part.process.shape))
             normals *= np.sqrt(variance)[:, None]
             scaled.append(normals)
-        return _Draws(parts, binned, copy, scaled)
+        return _PriorDraws(parts, binned, copy, scaled)
 
 
 @dataclass(frozen=True)
 class Paths(Record, kind="auto-paths"):
     """Joint draws of one sex's populations, about their mode ``log_rate``, (C, A, T)."""
 
-    posterior: Posterior
+    posterior: ProcessPosterior
     sex: int
     log_rate: Floats
 
@@ -110,10 +110,10 @@ class Paths(Record, kind="auto-paths"):
 
 
 @dataclass(frozen=True)
-class _Draws:
+class _PriorDraws:
     """Draws from the prior of one copy of some parts, as their normals times their sds."""
 
-    parts: Sequence[Part]
+    parts: Sequence[ProcessCopies]
     binned: Sequence[Product]
     copy: int
     normals: Sequence[Floats]

@@ -60,7 +60,7 @@ class Shocks(Record, kind="auto-shocks"):
 
 
 @dataclass(frozen=True)
-class Cohorts(Record, kind="auto-cohorts"):
+class CohortProcess(Record, kind="auto-cohorts"):
     """A function of the year of birth. ``cohort``, (A, T), is each cell's row of ``root``.
 
     With an ``age_root``, (A, r), a cohort's effect changes as it ages.
@@ -91,7 +91,7 @@ class Cohorts(Record, kind="auto-cohorts"):
         return Product(np.ones((1, 1)), loadings.swapaxes(1, 2).reshape(bins.size, -1))
 
 
-Process = Product | Shocks | Cohorts
+Process = Product | Shocks | CohortProcess
 
 
 def root_of(covariance: Floats, negligible: float = NEGLIGIBLE_VARIANCE) -> Floats:

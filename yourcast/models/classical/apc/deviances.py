@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from yourcast.arrays import Floats, Integers
-from yourcast.design.cohorts import SCALES
-from yourcast.models.classical.apc.form import Design, Form
-from yourcast.models.classical.population import Population
+from yourcast.design.lexis import SCALES
+from yourcast.models.classical.apc.form import ApcDesign, Form
+from yourcast.models.classical.population import PopulationCounts
 from yourcast.results.surface import Table
 
 FORMS = (
@@ -24,9 +24,9 @@ TRACE = 1e-6
 REMEDY = "Merge sparse age groups, or set ages to leave them out."
 
 
-def deviance_table(population: Population) -> Table:
+def deviance_table(population: PopulationCounts) -> Table:
     """Each form against the saturated model, and against the full one."""
-    deviance, freedom = np.array([_deviance(Design(form, population)) for form in FORMS]).T
+    deviance, freedom = np.array([_deviance(ApcDesign(form, population)) for form in FORMS]).T
     freedom = freedom.astype(int)
     columns: dict[str, Floats | Integers] = {}
     for suffix, value, df in [
@@ -38,7 +38,7 @@ def deviance_table(population: Population) -> Table:
     return Table({"effects": [form.name for form in FORMS]}, columns)
 
 
-def _deviance(design: Design) -> tuple[float, int]:
+def _deviance(design: ApcDesign) -> tuple[float, int]:
     """Levels with no deaths are fitted exactly, and their parameters and cells are counted."""
     observed = design.population.observed
     problem = design.problem(observed)

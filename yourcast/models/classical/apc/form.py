@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
-from yourcast.design.cohorts import SCALES, ScaleName
+from yourcast.design.lexis import SCALES, ScaleName
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.inference.effects.constraints import Constraints
-from yourcast.inference.effects.predictor import Layout, Predictor, Term
-from yourcast.models.classical.estimate import Problem
-from yourcast.models.classical.population import Population
+from yourcast.inference.effects.predictor import Positions, Predictor, Term
+from yourcast.models.classical.estimate import Fitting
+from yourcast.models.classical.population import PopulationCounts
 
 # The weights of the age and the period slope in the sum that is zero for a lone effect.
 _ABSENT_SLOPE = {"age": [0.0, 1.0], "period": [1.0, 0.0], "cohort": [1.0, 1.0]}
@@ -39,12 +39,12 @@ class Form:
         return [scale for scale in SCALES if scale in self.effects and scale != self.quadratic]
 
 
-class Design:
+class ApcDesign:
     """A form laid out for one population. ``plane`` has the positions of a level and two slopes."""
 
-    def __init__(self, form: Form, population: Population) -> None:
+    def __init__(self, form: Form, population: PopulationCounts) -> None:
         self.form, self.population = form, population
-        layout = Layout()
+        layout = Positions()
         self.plane = layout.add(3)
         self.curves = {scale: layout.add(len(population.labels(scale))) for scale in form.scales}
         terms = [
@@ -62,7 +62,7 @@ class Design:
     def cells(self) -> Mask:
         return self.population.with_deaths(self.form.scales, self.population.observed)
 
-    def problem(self, cells: Mask) -> Problem:
+    def problem(self, cells: Mask) -> Fitting:
         population = self.population
         sums: list[tuple[Integers, Floats | float, float]] = []
         for scale, curve in self.curves.items():
@@ -75,12 +75,12 @@ class Design:
             sums.append((self.plane[1:], np.array(_ABSENT_SLOPE[self.form.effects[0]]), 0))
         elif not np.ptp(self._by_cell("age")[cells]):
             sums.append((self.plane[1], 1, 0))
-        return Problem(population, cells, self.predictor, Constraints.of(self.predictor.size, sums))
+        return Fitting(population, cells, self.predictor, Constraints.of(self.predictor.size, sums))
 
     def points(self, scale: ScaleName) -> Floats:
         """Where the levels lie, in periods, so that cohort = period − age. The oldest age is 0."""
         if scale == "age":
-            return -self.population.cohorts.index[:, 0].astype(float)
+            return -self.population.index("cohort")[:, 0].astype(float)
         return np.arange(len(self.population.labels(scale)), dtype=float)
 
     def _by_cell(self, scale: ScaleName) -> Floats:

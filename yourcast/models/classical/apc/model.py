@@ -7,24 +7,18 @@ from typing import Self
 import numpy as np
 
 from yourcast import settings
-from yourcast.data.arguments import has_exposure
-from yourcast.data.panel import Panel
-from yourcast.design.cohorts import SCALES
 from yourcast.design.formula import Formula, parse_formula
+from yourcast.design.lexis import SCALES
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
 from yourcast.models.blocks import Block
 from yourcast.models.classical.apc.deviances import FORMS, deviance_table
-from yourcast.models.classical.apc.form import Design, Form
-from yourcast.models.classical.apc.outlook import Outlook
+from yourcast.models.classical.apc.forecast import ApcForecast
+from yourcast.models.classical.apc.form import ApcDesign, Form
 from yourcast.models.classical.apc.tables import parameter_tables, recursive_tables, total_table
-from yourcast.models.classical.family import (
-    Classical,
-    by_population,
-    doubts,
-    residual_table,
-)
-from yourcast.models.classical.population import Population
+from yourcast.models.classical.family import Classical, by_population, cautions, residual_table
+from yourcast.models.classical.population import PopulationCounts
+from yourcast.panel import Panel, data_of
 from yourcast.results.intervals import columns_without_exposure
 from yourcast.results.surface import Surface
 
@@ -70,7 +64,8 @@ class APC(Classical):
         )
 
     def _resolved(self, panel: Panel) -> Self:
-        return replace(self, exposure=has_exposure(panel)) if self.exposure is None else self
+        exposed = data_of(panel).has_exposure
+        return replace(self, exposure=exposed) if self.exposure is None else self
 
     def _formula(self) -> Formula:
         return parse_formula("deaths ~ 1" if self.exposure is False else "1")
@@ -80,9 +75,9 @@ class APC(Classical):
 
     def _estimate(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
         (block,) = group
-        population = Population.of(block)
-        outlook = self._outlook(population)
-        projection, estimate = outlook.projection, outlook.estimate
+        population = PopulationCounts.of(block)
+        forecast = self._forecast(population)
+        projection, estimate = forecast.projection, forecast.estimate
         log_rate, sd = projection.log_rate[None], projection.log_rate_sd[None]
         observed = {"deaths": block.grid.columns["deaths"]}
         columns = {}
@@ -90,60 +85,60 @@ class APC(Classical):
             observed = block.observed(self._formula())
         else:
             spread = np.hypot(sd, estimate.extra_sd)
-            columns = columns_without_exposure(outlook.expected[None], spread)
-        forecast = outlook.covered & population.future
-        notes = doubts(estimate, outlook.design.form.scales, forecast, sd[0])
+            columns = columns_without_exposure(forecast.expected[None], spread)
+        future = forecast.covered & population.future
+        notes = cautions(estimate, forecast.design.form.scales, future, sd[0])
         earlier = self._earlier(population, block.through)
         notes += [note for other in earlier.values() for note in other.estimate.notes]
         surface = Surface(
             block.grid,
-            outlook.covered[None],
+            forecast.covered[None],
             log_rate=log_rate,
             log_rate_sd=sd,
             extra_sd=estimate.extra_sd[None],
             observed=observed,
             paths=projection.paths(),
             extras={
-                "totals": total_table(outlook),
-                **recursive_tables(earlier | {block.through: outlook}),
+                "totals": total_table(forecast),
+                **recursive_tables(earlier | {block.through: forecast}),
                 "deviances": deviance_table(population),
                 "residuals": residual_table(estimate),
-                **parameter_tables(outlook),
+                **parameter_tables(forecast),
             },
-            notes=(*notes, *self._notes(outlook)),
+            notes=(*notes, *self._notes(forecast)),
             columns=columns,
         )
         return [surface]
 
-    def _outlook(self, population: Population) -> Outlook:
+    def _forecast(self, population: PopulationCounts) -> ApcForecast:
         exposure = population.grid.columns["exposure"][0] if self.exposure else None
-        design = Design(Form(self.effects), population)
-        return Outlook(design, exposure, self.last_cohort, self.intercept_correction)
+        design = ApcDesign(Form(self.effects), population)
+        return ApcForecast(design, exposure, self.last_cohort, self.intercept_correction)
 
-    def _earlier(self, population: Population, through: int) -> dict[int, Outlook]:
+    def _earlier(self, population: PopulationCounts, through: int) -> dict[int, ApcForecast]:
         """Origins from ``through`` on have nothing to add, as when a backtest sets it."""
-        outlooks = {}
+        forecasts = {}
         for origin in (year for year in self.origins if year < through):
-            outlooks[origin] = outlook = self._outlook(population.through(origin))
+            forecasts[origin] = forecast = self._forecast(population.through(origin))
             try:
-                outlook.projection  # noqa: B018
+                forecast.projection  # noqa: B018
             except YourcastError as error:
                 raise YourcastError(f"At the origin {origin}: {error}") from None
-        return outlooks
+        return forecasts
 
-    def _notes(self, outlook: Outlook) -> list[Note]:
-        population, notes = outlook.population, []
+    def _notes(self, forecast: ApcForecast) -> list[Note]:
+        population, notes = forecast.population, []
         wanted = population.covered & population.future
-        if wanted.any() and not (wanted & outlook.covered).any():
+        if wanted.any() and not (wanted & forecast.covered).any():
             raise YourcastError(
                 f"No cohort of {population.name} is left to forecast.\n"
                 "Raise last_cohort, which is a year of birth, or leave the cohort out of effects."
             )
         if self.last_cohort is not None:
             wanted &= population.labels("cohort")[population.index("cohort")] <= self.last_cohort
-        if (wanted & ~outlook.covered).any():
+        if (wanted & ~forecast.covered).any():
             notes.append(Note("Without exposure, only cohorts that have had deaths are forecast"))
-        if outlook.estimate.dispersion > 1:
+        if forecast.estimate.dispersion > 1:
             text = "Deaths are overdispersed, which the intervals allow for and the tests do not"
             notes.append(Note(text, (population.name,)))
         return notes

@@ -5,31 +5,30 @@ from collections.abc import Mapping
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.design.cohorts import ScaleName
-from yourcast.models.classical.apc.outlook import Outlook
-from yourcast.models.classical.population import COLUMNS
+from yourcast.design.lexis import COLUMNS, ScaleName
+from yourcast.models.classical.apc.forecast import ApcForecast
 from yourcast.priors.derivatives import derivative, midpoints
 from yourcast.results.surface import Table
 
 NEGLIGIBLE = 1e-12
 
 
-def parameter_tables(outlook: Outlook) -> dict[str, Table]:
-    design, projection = outlook.design, outlook.projection
-    per_year = np.array([1, *[1 / outlook.population.grid.step] * 2])
+def parameter_tables(forecast: ApcForecast) -> dict[str, Table]:
+    design, projection = forecast.design, forecast.projection
+    per_year = np.array([1, *[1 / forecast.population.grid.step] * 2])
     plane = {
         "estimate": projection.effects[design.plane] * per_year,
         "sd": np.linalg.norm(projection.estimation[design.plane], axis=1) * per_year,
     }
     return {
         "plane": Table({"parameter": ["level", "age_slope", "period_slope"]}, plane),
-        **{f"{scale}_effects": _effect_table(outlook, scale) for scale in design.curves},
+        **{f"{scale}_effects": _effect_table(forecast, scale) for scale in design.curves},
     }
 
 
-def _effect_table(outlook: Outlook, scale: ScaleName) -> Table:
+def _effect_table(forecast: ApcForecast, scale: ScaleName) -> Table:
     """The curve, and the differences that are identified, each at the last level that it uses."""
-    population, design, projection = outlook.population, outlook.design, outlook.projection
+    population, design, projection = forecast.population, forecast.design, forecast.projection
     positions, labels = design.curves[scale], population.labels(scale)
     errors = np.hstack([projection.estimation, projection.extrapolation])
     values = np.c_[projection.effects, errors]
@@ -38,7 +37,7 @@ def _effect_table(outlook: Outlook, scale: ScaleName) -> Table:
 
     points = midpoints(labels) if scale == "age" else design.points(scale)
     curves = {"second_difference": (2, curve)}
-    if (slope := _own_slope(outlook, scale)) is not None:
+    if (slope := _own_slope(forecast, scale)) is not None:
         line = np.outer(design.points(scale), slope @ values[design.plane[1:]])
         curves = {"second_difference": (2, curve + line), "difference": (1, curve + line)}
     for name, (order, source) in curves.items():
@@ -50,12 +49,12 @@ def _effect_table(outlook: Outlook, scale: ScaleName) -> Table:
         differences = np.where(known[:, None], matrix @ source, np.nan)
         columns[name] = differences[:, 0]
         columns[f"{name}_sd"] = np.linalg.norm(differences[:, 1:], axis=1)
-    return Table({COLUMNS[scale]: labels}, columns, population.has(scale, outlook.covered))
+    return Table({COLUMNS[scale]: labels}, columns, population.has(scale, forecast.covered))
 
 
-def _own_slope(outlook: Outlook, scale: ScaleName) -> Floats | None:
+def _own_slope(forecast: ApcForecast, scale: ScaleName) -> Floats | None:
     """The weights of the plane's slopes in that of a scale, if it is identified (theorem 4.2)."""
-    effects = outlook.design.form.effects
+    effects = forecast.design.form.effects
     if "drift" in effects or len(effects) == 3:
         return None
     directions = {"age": [1, 0], "period": [0, 1], "cohort": [-1, 1]}
@@ -63,17 +62,17 @@ def _own_slope(outlook: Outlook, scale: ScaleName) -> Floats | None:
     return shares[effects.index(scale)]
 
 
-def total_table(outlook: Outlook) -> Table:
-    grid = outlook.population.grid
-    deaths = np.where(outlook.covered, grid.columns["deaths"][0], 0).sum(axis=0)
-    years = outlook.population.has("period", outlook.covered)
-    return Table({"year": grid.years}, {"deaths": deaths, **outlook.totals}, years)
+def total_table(forecast: ApcForecast) -> Table:
+    grid = forecast.population.grid
+    deaths = np.where(forecast.covered, grid.columns["deaths"][0], 0).sum(axis=0)
+    years = forecast.population.has("period", forecast.covered)
+    return Table({"year": grid.years}, {"deaths": deaths, **forecast.totals}, years)
 
 
-def recursive_tables(outlooks: Mapping[int, Outlook]) -> dict[str, Table]:
+def recursive_tables(forecasts: Mapping[int, ApcForecast]) -> dict[str, Table]:
     """The totals forecast from each origin, and the year in which they are highest."""
-    each = list(outlooks.values())
-    years, origins = each[0].population.grid.years, list(outlooks)
+    each = list(forecasts.values())
+    years, origins = each[0].population.grid.years, list(forecasts)
     totals = {name: np.array([o.totals[name] for o in each]) for name in each[0].totals}
     forecast = np.array([o.covered.any(axis=0) & o.population.future for o in each])
     forecast &= ~np.isnan(totals["expected_deaths"])

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
-from yourcast.design.cohorts import ScaleName
+from yourcast.design.lexis import ScaleName
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
 from yourcast.models.classical.estimate import FAILURES, Estimate
 from yourcast.models.classical.lee_carter.structure import Structure
-from yourcast.models.classical.paths import NormalPaths
+from yourcast.models.classical.paths import PredictorPaths
 from yourcast.models.classical.projection import Extension, Projection, extended
 from yourcast.models.classical.series import Series, weight_noise
 
@@ -20,7 +20,7 @@ MOST_FAILED_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Component:
+class Factor:
     """``period_arima`` is the ``(p, d)`` of the period effects, and ``bootstrap`` counts refits."""
 
     structure: Structure
@@ -49,14 +49,14 @@ class Component:
         return self._from_observed(projection) if self.observed_jump_off else projection
 
     @cached_property
-    def paths(self) -> NormalPaths:
+    def paths(self) -> PredictorPaths:
         projection = self.projection
         if not self.bootstrap:
             return projection.paths()
         centres = np.tile(projection.effects, (len(self._refits), 1))
         changes = extended((self._refits - self.estimate.effects).T, self._extensions)
         centres[:, : len(changes)] += changes.T
-        return NormalPaths(projection.predictor, centres, projection.extrapolation)
+        return PredictorPaths(projection.predictor, centres, projection.extrapolation)
 
     @property
     def notes(self) -> list[Note]:

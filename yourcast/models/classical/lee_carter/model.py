@@ -8,15 +8,15 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats
-from yourcast.data.cells import LABELS
+from yourcast.data.labels import LABELS
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.errors import YourcastError
 from yourcast.messages import counted, listing
 from yourcast.models.baselines.lee_carter import JumpOff
 from yourcast.models.blocks import Block
-from yourcast.models.classical.family import Classical, by_population, doubts
+from yourcast.models.classical.family import Classical, by_population, cautions
 from yourcast.models.classical.lee_carter.cohort_trend import with_cohort_trend
-from yourcast.models.classical.lee_carter.component import Component
+from yourcast.models.classical.lee_carter.component import Factor
 from yourcast.models.classical.lee_carter.pooling import pooled
 from yourcast.models.classical.lee_carter.structure import (
     FREE_TREND,
@@ -27,7 +27,7 @@ from yourcast.models.classical.lee_carter.structure import (
 )
 from yourcast.models.classical.lee_carter.tables import tables
 from yourcast.models.classical.paths import CoherentPaths
-from yourcast.models.classical.population import Population
+from yourcast.models.classical.population import PopulationCounts
 from yourcast.results.intervals import TAILS
 from yourcast.results.surface import Surface
 
@@ -119,7 +119,7 @@ class PoissonLeeCarter(Classical):
         return shape if self.cohort_trend else replace(shape, cohort_trends=NO_TREND)
 
     def _estimate(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
-        members = [Population.of(block) for block in group]
+        members = [PopulationCounts.of(block) for block in group]
         if self.variant != "li-lee":
             own = self._component(members[0], RANDOM_WALK, rng)
             return [self._simulated(self._surface(group[0], own), rng)]
@@ -142,28 +142,26 @@ class PoissonLeeCarter(Classical):
 
     def _component(
         self,
-        population: Population,
+        population: PopulationCounts,
         period_arima: tuple[int, int],
         rng: np.random.Generator,
         offset: Floats | float = 0.0,
         jump_off: JumpOff | None = None,
-    ) -> Component:
+    ) -> Factor:
         structure = Structure(self._shape, population, self.clip, offset)
         estimate = structure.estimate(REMEDY)
         if self._shape.cohort_trends == FREE_TREND:
             estimate = with_cohort_trend(structure, estimate)
         observed = (jump_off or self.jump_off) == "observed"
-        return Component(
-            structure, estimate, period_arima, observed, self.bootstrap, rng.spawn(1)[0]
-        )
+        return Factor(structure, estimate, period_arima, observed, self.bootstrap, rng.spawn(1)[0])
 
-    def _surface(self, block: Block, own: Component, common: Component | None = None) -> Surface:
+    def _surface(self, block: Block, own: Factor, common: Factor | None = None) -> Surface:
         population, sd, notes = own.structure.population, own.projection.log_rate_sd, [*own.notes]
         if common:
             sd = np.hypot(sd, common.projection.log_rate_sd)
             notes += [*common.estimate.notes, *common.notes]
         forecast = population.covered & population.future
-        notes += doubts(own.estimate, self._shape.scales, forecast, sd)
+        notes += cautions(own.estimate, self._shape.scales, forecast, sd)
         return Surface(
             block.grid,
             population.covered[None],

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from yourcast.data.cells import UNLABELLED
+from yourcast.data.labels import UNLABELLED
 from yourcast.errors import YourcastError
 from yourcast.inference.laplace import Counts
-from yourcast.models.classical.population import Population
+from yourcast.models.classical.population import PopulationCounts
 
 MOST_SWEEPS = 10_000
 TOLERANCE = 1e-9
 
 
-def pooled(members: Sequence[Population]) -> Population:
+def pooled(members: Sequence[PopulationCounts]) -> PopulationCounts:
     """The members' deaths together, against exposure that is weighted by their levels of mortality.
 
     Without those weights, a member that grows, or that lacks some years, would pass for a trend.
@@ -57,4 +57,4 @@ def pooled(members: Sequence[Population]) -> Population:
     grid = replace(
         first.grid, areas=("the common trend",), sex=shared["sex"], cause=shared["cause"]
     )
-    return Population(grid, Counts.of(total, weighted, weights), weights.max(axis=0))
+    return PopulationCounts(grid, Counts.of(total, weighted, weights), weights.max(axis=0))

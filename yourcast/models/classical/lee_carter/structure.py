@@ -7,14 +7,14 @@ import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.ages import group_widths
-from yourcast.design.cohorts import ScaleName
+from yourcast.design.lexis import ScaleName
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.errors import YourcastError
 from yourcast.inference.effects.conditional import Stalled
 from yourcast.inference.effects.constraints import Constraints
-from yourcast.inference.effects.predictor import Layout, Predictor, Term
-from yourcast.models.classical.estimate import Estimate, Problem
-from yourcast.models.classical.population import Population
+from yourcast.inference.effects.predictor import Positions, Predictor, Term
+from yourcast.models.classical.estimate import Estimate, Fitting
+from yourcast.models.classical.population import PopulationCounts
 
 FEWEST_YEARS_FOR_BETA = 2
 MOST_RESTARTS = 3
@@ -63,7 +63,11 @@ class Structure:
     """
 
     def __init__(
-        self, shape: Shape, population: Population, clip: int = 0, offset: Floats | float = 0.0
+        self,
+        shape: Shape,
+        population: PopulationCounts,
+        clip: int = 0,
+        offset: Floats | float = 0.0,
     ) -> None:
         self.shape, self.population = shape, population
         self.unclipped = _unclipped(population, clip)
@@ -72,7 +76,7 @@ class Structure:
         if shape.cohort_trends > NO_TREND:
             _require_even_groups(population)
         (ages, years), cohorts = self.cells.shape, len(population.labels("cohort"))
-        layout = Layout()
+        layout = Positions()
         self.alpha = layout.add(ages * shape.alpha)
         self.beta = layout.add(0 if shape.polynomials else ages)
         self.kappa = layout.add(shape.polynomials or 1, years)
@@ -113,10 +117,10 @@ class Structure:
         return Estimate(problem, deaths, problem.maximum(deaths, near))
 
     @cached_property
-    def _first(self) -> Problem:
+    def _first(self) -> Fitting:
         return self.problem(NO_TREND, self._start)
 
-    def problem(self, cohort_trends: int, near: Floats | None = None) -> Problem:
+    def problem(self, cohort_trends: int, near: Floats | None = None) -> Fitting:
         """The scale of ``β``, and the polynomials in ``γ``, are held at those of ``near``.
 
         The usual sum of ``β`` will not do while fitting, as it is close to zero if some ages rise
@@ -139,7 +143,7 @@ class Structure:
             unused.append(self.gamma[~seen])
         sums = [(where, weights, float((weights * near[where]).sum())) for where, weights in held]
         sums += [(position, 1, 0) for position in np.concatenate(unused)]
-        return Problem(population, cells, self.predictor, Constraints.of(self.predictor.size, sums))
+        return Fitting(population, cells, self.predictor, Constraints.of(self.predictor.size, sums))
 
     def centred(self, scale: ScaleName) -> Floats:
         """The levels' distances from the mean of those that are fitted, and 0 for the others."""
@@ -176,7 +180,7 @@ class Structure:
         return start
 
 
-def _require_even_groups(population: Population) -> None:
+def _require_even_groups(population: PopulationCounts) -> None:
     """Otherwise M7's cycles in period and cohort are all but the same, yet cannot be set aside."""
     widths = -np.diff(population.index("cohort")[:, 0])
     if len(set(widths)) > 1 and np.median(widths) > 1:
@@ -186,7 +190,7 @@ def _require_even_groups(population: Population) -> None:
         )
 
 
-def _unclipped(population: Population, clip: int) -> Mask:
+def _unclipped(population: PopulationCounts, clip: int) -> Mask:
     if not clip:
         return population.observed
     (cohorts,) = np.nonzero(population.has("cohort", population.observed))

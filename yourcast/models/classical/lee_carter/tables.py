@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.design.cohorts import SCALES
+from yourcast.design.lexis import SCALES
 from yourcast.models.classical.family import residual_table
-from yourcast.models.classical.lee_carter.component import Component
+from yourcast.models.classical.lee_carter.component import Factor
 from yourcast.models.classical.series import Series
 from yourcast.results.surface import Table
 
 
-def tables(own: Component, common: Component | None) -> dict[str, Table]:
+def tables(own: Factor, common: Factor | None) -> dict[str, Table]:
     structure, effects = own.structure, own.projection.effects
     population = structure.population
     by_age = {"alpha": effects[structure.alpha]} if len(structure.alpha) else {}
@@ -62,7 +62,7 @@ def _series_table(series: Mapping[str, Mapping[str, float]]) -> Table:
     return Table({"effect": list(series)}, columns)
 
 
-def _criteria(component: Component) -> Table:
+def _criteria(component: Factor) -> Table:
     estimate = component.estimate
     parameters, cells = estimate.problem.constraints.freedom, estimate.problem.cells.sum()
     log_likelihood = estimate.log_likelihood

@@ -1,0 +1,54 @@
+"""Adding cells together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from yourcast.arrays import Floats
+from yourcast.data.labels import CELL, COUNTS, ORDER
+from yourcast.messages import Note, counted
+
+
+def add_up(
+    frame: pd.DataFrame, share: Floats, summed: Sequence[str] = COUNTS
+) -> tuple[pd.DataFrame, list[Note]]:
+    """One row for each cell, where each given row is the ``share`` of its cell.
+
+    A sum is unknown unless all of its parts are known. Other numbers are averaged, weighted by
+    exposure where there is some, and text is kept where the parts agree.
+    """
+    keys = [name for name in ORDER if name in frame]
+    cell = frame.groupby(keys, observed=True).ngroup().to_numpy()
+    order = np.argsort(cell, kind="stable")
+    starts = np.flatnonzero(np.diff(cell[order], prepend=-1))
+    complete = np.bincount(cell, share) > 1 - 1e-9
+    weights = np.ones(len(frame))
+    if "exposure" in frame:
+        exposure = frame["exposure"].to_numpy()
+        weights = np.where((np.bincount(cell, exposure) > 0)[cell], exposure, 1)
+
+    added, averaged, notes = frame.iloc[order[starts]].reset_index(drop=True), [], []
+    for name in frame.columns.difference(CELL, sort=False):
+        values, first = frame[name].to_numpy(), added[name].to_numpy()
+        if name in summed:
+            added[name] = np.where(complete, np.bincount(cell, values), np.nan)
+        elif not pd.api.types.is_numeric_dtype(values):
+            codes = pd.factorize(values)[0]
+            agree = np.bincount(cell, codes != codes[order[starts]][cell]) == 0
+            added[name] = np.where(agree, first, None)
+        elif name in COUNTS:
+            added[name] = np.fmax.reduceat(values[order], starts)
+        else:
+            # Averaging the differences leaves a value that all parts share exactly as it is.
+            shift = np.bincount(cell, weights * (values - first[cell])) / np.bincount(cell, weights)
+            added[name] = first + shift
+            averaged += [name] * bool(np.nan_to_num(shift).any())
+    if averaged:
+        notes.append(Note("Covariates of merged cells are averaged by exposure", tuple(averaged)))
+    if "deaths" in frame:
+        lost = added["deaths"].isna() & (np.bincount(cell, frame["deaths"].notna()) > 0)
+        if lost.any():
+            text = f"Deaths are unknown in {counted(lost.sum(), 'merged cell')}, for lack of a part"
+            notes.append(Note(text, serious=True))
+    return added, notes

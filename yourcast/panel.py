@@ -1,0 +1,196 @@
+"""The data that every model is fitted to."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from yourcast.data import graph, layouts, reshaping
+from yourcast.data.ages import END, age_labels
+from yourcast.data.labels import LABELS
+from yourcast.data.panel_data import PanelData
+from yourcast.errors import YourcastError
+from yourcast.messages import Note, counted, merge, warn_of
+from yourcast.tidying import cells, columns
+from yourcast.tidying.links import graph_in
+from yourcast.tidying.table import RawTable, look_alikes
+from yourcast.tidying.wide import long_form
+
+
+class Panel:
+    """Deaths, exposure and covariates by area, sex, cause, age and year.
+
+    ``data`` is a long table with one row for each cell. ``age`` (a group's lower bound) and
+    ``year`` are required. ``area``, ``sex`` and ``cause`` are text, and are ``"all"`` if absent.
+    Any column besides ``deaths`` and ``exposure`` is a covariate. Rows with blank deaths carry
+    the covariates and exposure of unobserved and future years.
+
+    ``neighbours`` has the columns ``area``, ``neighbour`` and optionally ``weight``.
+
+    The tables are copied, and a panel never changes.
+    """
+
+    def __init__(self, data: pd.DataFrame, neighbours: pd.DataFrame | None = None) -> None:
+        table = data if isinstance(data, RawTable) else long_form(RawTable.of(data, "The data"))
+        if neighbours is not None and not isinstance(neighbours, RawTable):
+            neighbours = columns.named(RawTable.of(neighbours, "The neighbour list"), graph.COLUMNS)
+        self._fill(table, neighbours)
+        warn_of(self._data.notes)
+
+    def _fill(self, table: RawTable, neighbours: RawTable | None) -> None:
+        table, text_columns = cells.tidy(table)
+        frame, self._age_notes = layouts.with_common_ages(table.frame)
+        # Kept if ages were merged, since a selection may have finer groups in common.
+        self._unmerged = table.frame if len(frame) < len(table.frame) else None
+        areas, sexes, causes = (frame[name].cat.categories.tolist() for name in LABELS)
+        notes, links = [*table.notes, *self._age_notes], None
+        if neighbours is not None:
+            listed, found = graph_in(neighbours)
+            links, notes = listed.among(areas), [*notes, *found]
+            if absent := sorted(set(listed.areas) - set(areas)):
+                notes.append(Note("Neighbours not in the data are ignored", tuple(absent)))
+            areas += listed.areas
+        notes += [note for labels in (areas, sexes, causes) for note in look_alikes(labels)]
+        self._data = PanelData(frame, links, merge(notes), text_columns)
+
+    @property
+    def areas(self) -> tuple[str, ...]:
+        return self._data.labels("area")
+
+    @property
+    def sexes(self) -> tuple[str, ...]:
+        return self._data.labels("sex")
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        return self._data.labels("cause")
+
+    @cached_property
+    def ages(self) -> tuple[int, ...]:
+        return tuple(sorted(self._data.frame["age"].unique().tolist()))
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        """The years that have any row, observed or not."""
+        return self._data.years
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self._data.covariates
+
+    @property
+    def neighbours(self) -> pd.DataFrame | None:
+        """The links between the panel's areas, each once."""
+        return None if self._data.graph is None else self._data.graph.to_frame()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was understood, left out or merged on the way to this panel."""
+        return tuple(map(str, self._data.notes))
+
+    def select(
+        self,
+        *,
+        areas: str | Sequence[str] | None = None,
+        sexes: str | Sequence[str] | None = None,
+        causes: str | Sequence[str] | None = None,
+        ages: Sequence[int | None] | None = None,
+        years: Sequence[int | None] | None = None,
+    ) -> "Panel":
+        """A panel of these labels, and of ``ages`` and ``years`` from a first to a last.
+
+        If ages were merged because layouts differ, leaving out the areas or years with the wider
+        groups brings the finer ones back.
+        """
+        frame = self._data.frame if self._unmerged is None else self._unmerged
+        kept = np.ones(len(frame), dtype=bool)
+        for name, wanted in zip(LABELS, (areas, sexes, causes), strict=True):
+            kept &= True if wanted is None else reshaping.among(frame, name, wanted)
+        kept &= True if years is None else reshaping.within(frame, "year", years)
+        panel, rows = self, frame[kept]
+        if END in rows and len(rows):
+            labelled = age_labels(rows["age"].to_numpy(), rows[END].to_numpy())
+            panel = self._with(
+                rows.assign(age=labelled).drop(columns=END), outdated=self._age_notes
+            )
+            rows = panel._data.frame
+        if ages is not None:
+            rows = rows[reshaping.within(rows, "age", ages)]
+        if rows.empty:
+            raise YourcastError(f"The selection leaves no rows.\nThe data are {self!r}.")
+        return panel if rows is panel._data.frame else panel._with(rows)
+
+    def regroup(self, ages: int | Sequence[int]) -> "Panel":
+        """A panel with wider age groups, given their width or their lower bounds.
+
+        The last group takes all older ages. Covariates are averaged, weighted by exposure.
+        """
+        return self._with(*reshaping.regrouped(self._data.frame, ages))
+
+    def merge(
+        self,
+        *,
+        areas: Mapping[str, Sequence[str]] | None = None,
+        sexes: Mapping[str, Sequence[str]] | None = None,
+        causes: Mapping[str, Sequence[str]] | None = None,
+    ) -> "Panel":
+        """A panel in which each ``{name: labels}`` replaces its labels by their sum.
+
+        A sum is unknown unless all of its parts are known. Causes share their exposure.
+        """
+        frame, links, notes = self._data.frame, self.neighbours, []
+        for name, groups in zip(LABELS, (areas, sexes, causes), strict=True):
+            if groups is not None:
+                pairs = reshaping.members(frame, name, groups)
+                frame, found = reshaping.merged(frame, name, pairs)
+                notes += found
+                if name == "area" and links is not None:
+                    links = reshaping.merged_links(links, pairs)
+        return self._with(frame, notes, links)
+
+    def _with(
+        self,
+        frame: pd.DataFrame,
+        notes: Sequence[Note] = (),
+        links: pd.DataFrame | None = None,
+        outdated: Sequence[Note] = (),
+    ) -> "Panel":
+        links = self.neighbours if links is None else links
+        if links is not None:
+            links = links[links[list(graph.ENDS)].isin(set(frame["area"].unique())).all(axis=1)]
+        gone = {note.text for note in outdated}
+        kept = (*(note for note in self._data.notes if note.text not in gone), *notes)
+        panel = object.__new__(Panel)
+        panel._fill(
+            RawTable(frame, "The data", None, notes=kept),
+            None if links is None else RawTable(links, "The neighbour list"),
+        )
+        warn_of([note for note in panel._data.notes if note not in self._data.notes], stacklevel=4)
+        return panel
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy of the checked table, sorted by area, sex, cause, age and year."""
+        ordered = self._data.frame.sort_values(list(LABELS), kind="stable", ignore_index=True)
+        return ordered.astype(dict.fromkeys(LABELS, str))
+
+    def __repr__(self) -> str:
+        parts = [
+            counted(len(self.areas), "area"),
+            counted(len(self.sexes), "sex", "sexes"),
+            counted(len(self.causes), "cause"),
+            f"{counted(len(self.ages), 'age group')} ({self.ages[0]} to {self.ages[-1]})",
+            f"years {self.years[0]} to {self.years[-1]}",
+        ]
+        parts += [f"covariates {', '.join(self.covariates)}"] if self.covariates else []
+        parts += [counted(len(self._data.graph.edges), "link")] if self._data.graph else []
+        return f"<Panel: {'; '.join(parts)}>"
+
+
+def data_of(panel: object) -> PanelData:
+    """It is kept out of the class, whose every method is public for good."""
+    if not isinstance(panel, Panel):
+        raise YourcastError(
+            f"A model needs a Panel, not a {type(panel).__name__}.\nUse yourcast.read."
+        )
+    return panel._data

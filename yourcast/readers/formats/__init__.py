@@ -1,0 +1,1 @@
+"""A module for each `Format`. They give tables, and leave the checks to `Panel`."""

@@ -1,0 +1,169 @@
+"""R YourCast's data: a table for each cross section, a list of names, and proximities."""
+
+import csv
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from yourcast.data.labels import COUNTS, UNLABELLED, as_text
+from yourcast.errors import YourcastError
+from yourcast.messages import Note
+from yourcast.readers.format import Database, NeighbourFile, Reading
+from yourcast.readers.text import opening, read_bytes, read_text
+from yourcast.tidying import columns
+from yourcast.tidying.table import RawTable
+
+# The book's columns are named by a cause, or popu for population, and then a digit for the sex.
+_CAUSES = {
+    "allc": UNLABELLED,
+    "brst": "breast_cancer",
+    "lung": "lung_cancer",
+    "rspi": "respiratory_infections",
+    "trns": "transport_accidents",
+}
+_SEXES = {"2": "male", "3": "female"}
+_SECTION = re.compile(r"csid(\d{3,})\.(txt|csv|dat)", re.I)
+_NAMES = re.compile(r".*(codes|names).*\.(txt|csv|dat)", re.I)
+_PROXIMITY = re.compile(r".*(proximity|adjacency).*\.(txt|csv|dat)", re.I)
+
+
+def files(folder: Path, start: bytes, reading: Reading) -> list[Path]:
+    """The cross sections in a folder, then its file of names and that of proximities."""
+    paths = sorted(folder.iterdir()) if folder.is_dir() else []
+    sections, names, links = (
+        [p for p in paths if x.fullmatch(p.name)] for x in (_SECTION, _NAMES, _PROXIMITY)
+    )
+    for found in (names, links) if sections else ():
+        if len(found) > 1:
+            raise YourcastError(
+                f"{folder} has both {found[0].name} and {found[1].name}.\nMove one elsewhere."
+            )
+    return [*sections, *names, *links] if sections else []
+
+
+def read(paths: Sequence[Path], reading: Reading) -> list[RawTable]:
+    sections = {m[1]: _section(path) for path in paths if (m := _SECTION.fullmatch(path.name))}
+    names = next((_plain(path) for path in paths if _NAMES.fullmatch(path.name)), None)
+    links = next((_plain(path) for path in paths if _PROXIMITY.fullmatch(path.name)), None)
+    # Two digits are the age, unless the names know the areas only by shorter or longer codes.
+    codes = set() if names is None else set(names.iloc[:, 0])
+    digits = next((n for n in (2, 3, 1) if {key[:-n] for key in sections} <= codes), 2)
+    keyed = {(key[:-digits], key[-digits:]): frame for key, frame in sections.items()}
+    return assembled(keyed, names, links, paths[0].parent.resolve().name, reading)
+
+
+def is_proximity(path: Path) -> bool:
+    named = _PROXIMITY.fullmatch(path.name) is not None
+    return named and "neighbo" not in opening(read_bytes(path)).lower()
+
+
+def read_links(path: Path) -> RawTable:
+    """A file of proximities, with the names in a file beside it if there is one."""
+    beside = [p for p in sorted(path.parent.iterdir()) if _NAMES.fullmatch(p.name)]
+    return _links(_plain(path), _plain(beside[0]) if len(beside) == 1 else None, path.name)
+
+
+def assembled(
+    sections: Mapping[tuple[str, str], pd.DataFrame],
+    names: pd.DataFrame | None,
+    links: pd.DataFrame | None,
+    source: str,
+    reading: Reading,
+) -> list[RawTable]:
+    """The data, from a table indexed by year for each code of an area and age."""
+    known = _lookup(names)
+    frames = [
+        frame.assign(area=known.get(area, area), age=age, year=frame.index)
+        for (area, age), frame in sections.items()
+    ]
+    table = RawTable(pd.concat(frames, ignore_index=True), source, None)
+    table = columns.mapped(table, reading.mapping).noting("read as R YourCast's cross sections")
+    table = table if set(COUNTS) & set(table.frame) else _with_counts(table)
+    reading.headers.extend(
+        [*table.frame, *(h for n, h in reading.mapping.items() if n in table.frame)]
+    )
+    if links is None:
+        return [columns.named(table)]
+    # The book's list covers the world, so areas without data are no surprise here.
+    found = _links(links, names, source)
+    inside = found.frame[["area", "neighbour"]].isin(set(table.frame["area"])).all(axis=1)
+    if not inside.all():
+        table = table.noting("proximities of areas that have no data are ignored")
+    reading.neighbours.append(found.with_frame(found.frame[inside]))
+    return [columns.named(table)]
+
+
+def _with_counts(table: RawTable) -> RawTable:
+    frame, parts, used = table.frame, [], []
+    for population in frame.filter(regex=r"^popu\d?$"):
+        digit = population[4:]
+        for deaths in frame.filter(regex=rf"^(?!popu)[a-z]{{4}}{digit}$") if digit else ():
+            labels = {"sex": _SEXES.get(digit, digit), "cause": _CAUSES.get(deaths[:4], deaths[:4])}
+            parts.append(frame.assign(**labels, deaths=frame[deaths], exposure=frame[population]))
+            used += [(deaths, f"deaths ({', '.join(labels.values())})"), (population, "exposure")]
+    if not parts:
+        return table
+    places = tuple(dict.fromkeys(f"'{header}' as {meaning}" for header, meaning in used))
+    long = pd.concat(parts, ignore_index=True).drop(columns=list(dict(used)))
+    return table.with_frame(long, Note(f"{table.name}: columns are read by their names", places))
+
+
+def _lookup(names: pd.DataFrame | None) -> dict[str, str]:
+    return {} if names is None else {as_text(row[0]): as_text(row[-1]) for row in names.to_numpy()}
+
+
+def _links(links: pd.DataFrame, names: pd.DataFrame | None, source: str) -> RawTable:
+    if links.shape[1] not in (2, 3):
+        raise YourcastError(
+            f"{source}: the proximities have {links.shape[1]} columns.\n"
+            "Give the codes of two areas and a weight on each line."
+        )
+    known = _lookup(names)
+    frame = links.set_axis(["area", "neighbour", "weight"][: links.shape[1]], axis=1)
+    ends = frame[["area", "neighbour"]].map(as_text).map(lambda code: known.get(code, code))
+    return RawTable(frame.assign(**ends), source, None)
+
+
+def _lines(path: Path) -> list[list[str]]:
+    lines = [line for line in read_text(path)[0].splitlines() if line.strip()]
+    if not lines:
+        raise YourcastError(f"{path.name} is empty.\nRemove it, or fill it in.")
+    delimiter = next((mark for mark in ",\t" if mark in re.sub('".*?"', "", lines[-1])), " ")
+    lines = [line[:10_000].strip(" ") for line in lines]
+    return [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines]
+
+
+def _plain(path: Path) -> pd.DataFrame:
+    """Rows that start with the code of an area, under a header or none."""
+    rows = _lines(path)
+    if not rows[0][0].isdecimal():
+        # A header that is one short leaves out R's row names.
+        rows = [
+            row[1:] if len(row) == len(rows[0]) + 1 and row[1].isdecimal() else row
+            for row in rows[1:]
+        ]
+    if _NAMES.fullmatch(path.name):
+        rows = [[row[0], " ".join(row[1:])] for row in rows]
+    return pd.DataFrame(rows, columns=None if rows else range(2))
+
+
+def _section(path: Path) -> pd.DataFrame:
+    headers, *rows = _lines(path)
+    headers = [header for header in headers if header]
+    named = bool(rows) and len(rows[0]) == len(headers) + 1
+    years = "" if named else columns.header_for("year", headers)
+    if (
+        years is None
+        or len(set(headers)) < len(headers)
+        or any(len(row) != len(headers) + named for row in rows)
+    ):
+        raise YourcastError(
+            f"{path.name} is not a cross section as R YourCast has them.\nGive a line of distinct "
+            "column names, and then for each year a line with the year and its values."
+        )
+    return pd.DataFrame(rows, columns=[""] * named + headers).set_index(years)
+
+
+FORMAT, PROXIMITIES = Database(files, read), NeighbourFile(is_proximity, read_links)

@@ -1,0 +1,161 @@
+"""One table from several: deaths, exposure and covariates, each perhaps in pieces."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from yourcast.data import layouts
+from yourcast.data.ages import END, OPEN, age_labels
+from yourcast.data.labels import CELL, LABELS, MEASURES, UNLABELLED, describe_row, is_total
+from yourcast.errors import YourcastError
+from yourcast.messages import Note, counted, listing
+from yourcast.tidying import cells
+from yourcast.tidying.table import RawTable
+
+
+def joined(parts: Sequence[RawTable], covariates: Sequence[RawTable] = ()) -> RawTable:
+    """Stack the long tables that hold the same measure, and match the stacks cell by cell."""
+    if len(parts) == 1 and not covariates:
+        return parts[0]
+    stacks: dict[str, list[RawTable]] = {}
+    for part in parts:
+        measure = next((name for name in ("deaths", "rate", "exposure") if name in part.frame), "")
+        if measure:
+            part.require(("age", "year"))
+        stacks.setdefault(measure or listing(part.frame.columns, most=99), []).append(part)
+    order = sorted(stacks, key=lambda m: (m != "deaths", m != "rate", m != "exposure"))
+    table, *others = [_stacked(stacks[measure]) for measure in order]
+    table.require(("age", "year"))
+    for other in [*others, *(_stacked([extra]) for extra in covariates)]:
+        table = _matched(table, other)
+    frame = table.frame
+    labelled = frame.assign(age=age_labels(frame["age"].to_numpy(), frame[END].to_numpy()))
+    return replace(table, frame=labelled.drop(columns=END), unit=None, decimal=".")
+
+
+def _stacked(parts: Sequence[RawTable]) -> RawTable:
+    tables = [cells.checked(part)[0] for part in parts]
+    for name in CELL:
+        if len({name in table.frame for table in tables}) > 1:
+            lacking = next(table for table in tables if name not in table.frame)
+            raise lacking.error(f"no '{name}' column, unlike the other tables", "Add one.")
+    frames = [
+        t.frame.astype(dict.fromkeys(t.frame.columns.intersection(LABELS), object)) for t in tables
+    ]
+    frame = pd.concat(frames, ignore_index=True)
+    keys = frame.columns.intersection(CELL).tolist()
+    if len(tables) > 1 and (repeated := frame.duplicated(keys)).any():
+        row = int(np.argmax(repeated))
+        origin = np.repeat([table.name for table in tables], list(map(len, frames)))
+        both = origin[(frame[keys] == frame[keys].iloc[row]).all(axis=1)]
+        raise YourcastError(
+            f"{both[0]} and {both[1]} both have {describe_row(frame, row)}.\n"
+            "Leave one out, or tell them apart by area, sex or cause."
+        )
+    name = tables[0].name + (f" and {len(tables) - 1} more" if len(tables) > 1 else "")
+    return RawTable(frame, name, None, notes=tuple(n for table in tables for n in table.notes))
+
+
+def _matched(table: RawTable, other: RawTable) -> RawTable:
+    values = other.frame.columns.difference([*CELL, END], sort=False)
+    if len(twice := values.intersection(table.frame.columns).intersection(MEASURES)):
+        raise other.error(f"'{twice[0]}' is in {table.name} too", "Leave it out of one of them.")
+    if len(twice := values.intersection(table.frame.columns)):
+        other = other.with_frame(other.frame.drop(columns=twice))
+        other = other.noting(f"columns that {table.name} has too are left out", twice, True)
+        values = values.difference(twice, sort=False)
+    counts = bool(set(values) & set(MEASURES))
+    for name in LABELS:
+        table, other = _with_like_labels(table, other, name, counts)
+    if counts:
+        table, other = _with_like_ages(table, other)
+    frame, extra = table.frame, other.frame.drop(columns=END, errors="ignore")
+    keys = [name for name in CELL if name in extra]
+    if not keys:
+        raise other.error("no column says which rows it describes", f"Add {listing(CELL)}.")
+    if "year" in keys:
+        # Years that only the other table has carry future exposure, and covariates to lag.
+        sections = frame[frame.columns.intersection([*LABELS, "age", END])]
+        by = [name for name in sections if name != END]
+        sections, shared = sections.drop_duplicates(by, keep="last"), keys[:-1]
+        later = extra.loc[~extra["year"].isin(frame["year"]) | counts, keys]
+        new = sections.merge(later, on=shared) if shared else sections.merge(later, how="cross")
+        frame = pd.concat([frame, new]).drop_duplicates([*by, "year"])
+    frame = frame.merge(extra, how="left", on=keys, indicator="\0found")
+    found = frame.pop("\0found") == "both"
+    if not found.any():
+        raise other.error(
+            f"no row matches {table.name}, which starts with {describe_row(frame, 0)}",
+            "Spell the labels alike in both.",
+        )
+    notes = [*table.notes, *other.notes]
+    unmatched = ~found & (frame["deaths"].notna() if "deaths" in frame else True)
+    if "sex" in frame:  # Totals beside their parts will be left out in any case.
+        totals = [sex for sex in frame["sex"].unique() if is_total(sex, "sex")]
+        unmatched &= ~frame["sex"].isin(totals) | frame["sex"].isin(totals).all()
+    if unmatched.any():
+        first = describe_row(frame, int(np.argmax(unmatched)))
+        text = f"{other.name} has no row for {counted(unmatched.sum(), 'cell')}, first for {first}"
+        notes.append(Note(text, serious=True))
+    return replace(table, frame=frame, notes=tuple(notes))
+
+
+def _with_like_labels(
+    table: RawTable, other: RawTable, name: str, counts: bool
+) -> tuple[RawTable, RawTable]:
+    frame, extra = table.frame, other.frame
+    mine: list[str] = frame[name].unique().tolist() if name in frame else []
+    theirs: list[str] = extra[name].unique().tolist() if name in extra else []
+    if len(mine) > 1 and not theirs and counts and name != "cause":
+        raise other.error(f"no '{name}' column, unlike {table.name}", f"Give it for each {name}.")
+    total = next((label for label in theirs if is_total(label, name)), None)
+    if theirs and not mine:
+        if len(theirs) > 1 and not total:
+            raise other.error(
+                f"it has a row for each {name}, but {table.name} has no '{name}' column",
+                f"Add that column, or keep one {name}.",
+            )
+        table = table.with_frame(frame.assign(**{name: total or theirs[0]}))
+    elif theirs == [UNLABELLED] and name == "cause":
+        other = other.with_frame(extra.drop(columns=name))
+    elif total and (own := next((label for label in mine if is_total(label, name)), None)):
+        other = other.with_frame(
+            extra.assign(**{name: extra[name].mask(extra[name] == total, own)})
+        )
+    return table, other
+
+
+def _with_like_ages(table: RawTable, other: RawTable) -> tuple[RawTable, RawTable]:
+    spans = [t.frame[["age", END]].drop_duplicates().to_numpy() for t in (table, other)]
+    if set(spans[0][:, 0]) == set(spans[1][:, 0]):
+        return table, other
+    shorter = int(spans[1][:, 0].max() < spans[0][:, 0].max())
+    last, end = max(spans[shorter].tolist())
+    if not end and last < spans[1 - shorter][:, 0].max():
+        raise (table, other)[shorter].error(
+            f"its last age is {last}, but {(other, table)[shorter].name} goes on",
+            f"Write {last}+ if that group is open, and otherwise its range, such as "
+            f"{last}-{last + 4}.",
+        )
+    firsts = [t.frame["age"].to_numpy() for t in (table, other)]
+    ends = [
+        np.where(t.frame[END] > 0, t.frame[END], layouts.next_bounds(first))
+        for t, first in zip((table, other), firsts, strict=True)
+    ]
+    bounds = layouts.common_bounds(np.concatenate(firsts), np.concatenate(ends))
+    closed = np.append(bounds[1:], min(OPEN, max(end.max() for end in ends)))
+    results = []
+    for part, first, stop in zip((table, other), firsts, ends, strict=True):
+        if not np.isin(first, bounds).all():
+            if "rate" in part.frame and "deaths" not in part.frame:
+                raise part.error("its rates are for finer ages than exposure", "Give deaths.")
+            frame, notes = layouts.regrouped(part.frame.drop(columns=END), stop, bounds)
+            frame[END] = closed[np.searchsorted(bounds, frame["age"])]
+            part = part.with_frame(frame, *notes).noting(
+                "ages are merged to the groups it has in common with the other table, from",
+                [listing(bounds, most=30)],
+            )
+        results.append(part)
+    return results[0], results[1]

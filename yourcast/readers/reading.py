@@ -1,0 +1,82 @@
+"""Reading a panel from files."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import pandas as pd
+
+from yourcast import settings
+from yourcast.data.labels import LABELS, MEASURES
+from yourcast.errors import YourcastError
+from yourcast.panel import Panel
+from yourcast.readers import pieces, sources
+from yourcast.readers.format import Reading
+from yourcast.readers.icd import groups
+from yourcast.readers.joining import joined
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Sheets: TypeAlias = str | Sequence[str] | Mapping[str, Mapping[str, str]]
+
+
+def read(
+    data: Source | Sequence[Source],
+    neighbours: Source | None = None,
+    *,
+    exposure: Source | Sequence[Source] | None = None,
+    covariates: Source | Sequence[Source] | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheets: Sheets | None = None,
+    icd: Mapping[str, str | Sequence[str]] | None = None,
+) -> Panel:
+    """Read deaths and exposure into a `Panel`. Formats are recognised from their content.
+
+    Args:
+        data: A DataFrame, a file, or a list of these. A file is a long table or a matrix, as text,
+            Excel or Parquet, or a download from CDC WONDER or Eurostat. The files of the Human
+            Mortality Database, the WHO Mortality Database and R YourCast may be given by folder.
+        neighbours: A table of ``area``, ``neighbour`` and optionally ``weight``.
+        exposure: The population, if ``data`` lacks it.
+        covariates: Tables with any of area, sex, cause, age and year, and other columns to add.
+        columns: ``{name: header}``, for headers that are not recognised.
+        sheets: The sheets of a workbook to read. If their names do not say what they hold, give
+            for each its ``values`` (deaths, exposure or rate), ``area``, ``sex`` or ``cause``.
+        icd: ``{cause: codes}`` for the WHO's files, such as ``{"lung_cancer": "C33-C34"}``.
+
+    Whatever is left out or merged is listed in the panel's ``notes``.
+    """
+    reading = Reading(_columns(columns), _sheets(sheets), groups(icd or {}), exposure is None)
+    parts = [table for source in _listed(data) for table in sources.data(source, reading)]
+    if not parts:
+        raise YourcastError("No data were given.\nName a file, a folder or a DataFrame.")
+    parts += [table for source in _listed(exposure) for table in sources.exposure(source, reading)]
+    extras = [t for source in _listed(covariates) for t in sources.covariates(source, reading)]
+    links = reading.neighbours if neighbours is None else [sources.links(neighbours, reading)]
+    sources.refuse_unused(reading)
+    return Panel(joined(pieces.labelled(parts), extras), *links[-1:])
+
+
+def _listed(given: object) -> Sequence[object]:
+    return given if isinstance(given, list | tuple) else [] if given is None else [given]
+
+
+def _columns(given: object) -> dict[str, str]:
+    if not isinstance(given, Mapping | None):
+        raise YourcastError(f"columns must be a table from our names to headers, not {given!r}.")
+    return {str(k): settings.text(f"columns.{k}", header) for k, header in (given or {}).items()}
+
+
+def _sheets(given: object) -> dict[str, dict[str, str]]:
+    if not isinstance(given, Mapping):
+        return {settings.text("Each of sheets", name): {} for name in _listed(given)}
+    for name, told in given.items():
+        if not isinstance(told, Mapping):
+            raise YourcastError(
+                f"The sheet '{name}' must be described by a table, not {told!r}.\n"
+                'Write it as { values = "deaths", sex = "male" }.'
+            )
+        for key, value in told.items():
+            settings.choice(f"A key for the sheet '{name}'", key, ["values", *LABELS])
+            settings.text(f"{key} of the sheet '{name}'", value)
+        settings.choice(f"values of the sheet '{name}'", told.get("values", "deaths"), MEASURES)
+    return {str(name): dict(told) for name, told in given.items()}

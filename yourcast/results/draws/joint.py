@@ -1,0 +1,120 @@
+"""A fit with its joint draws, from which tables are derived."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias
+
+import pandas as pd
+
+from yourcast.data.grid import Grid, chosen
+from yourcast.data.labels import Population
+from yourcast.errors import YourcastError
+from yourcast.messages import Note, listing
+from yourcast.results.draws.aggregates import is_total
+from yourcast.results.draws.causes import Scaling
+from yourcast.results.draws.sampling import Sampling
+from yourcast.results.draws.schedules import Schedule, has_only_counts, schedules_of
+from yourcast.results.draws.selection import AgeRange, Labels, Selection
+from yourcast.results.draws.statistics import Statistic, with_intervals
+from yourcast.results.fit_results import FitResults
+from yourcast.results.surface import Table, stack
+
+Causes: TypeAlias = bool | Sequence[str]
+
+
+class JointForecast:
+    """A fit, the draws to make of it, and the ``notes`` that the results give rise to.
+
+    Work goes a *unit* at a time: schedules whose draws are needed together. With ``coherent``, that
+    is a sex with its causes scaled to add up, and otherwise a single surface.
+    """
+
+    def __init__(
+        self, fit: FitResults, draws: int | None = None, seed: int = 0, coherent: Causes = False
+    ) -> None:
+        self.fit, self.sampling = fit, Sampling(fit.surfaces, draws, seed)
+        self.schedules = schedules_of(self.sampling)
+        self.notes: list[Note] = []
+        self.failed: list[Population] = [failure[:3] for failure in fit.failures]
+        self.populations = [(a, g.sex, g.cause) for g in self.sampling.grids for a in g.areas]
+        self.everything = self.select()
+        self.all_causes = self.everything.total("cause")
+        first = self.sampling.surface(0)
+        self.has_counts = "deaths" in first.observed
+        self.has_rates = self.has_counts and not has_only_counts(first)
+        self.scaled_causes = self.parts(coherent)
+        if coherent is not False and not (self.all_causes and self.scaled_causes):
+            raise YourcastError(
+                "coherent needs a forecast of all causes together, and of each cause. The fit has "
+                f"{listing(sorted(self.everything.cause))}.\n"
+                "Include both in the data, with the deaths from all causes labelled 'all'."
+            )
+
+    def select(
+        self, area: Labels = None, sex: Labels = None, cause: Labels = None, ages: AgeRange = None
+    ) -> Selection:
+        return Selection.of([*self.populations, *self.failed], area, sex, cause, ages)
+
+    def parts(self, causes: Causes) -> frozenset[str]:
+        """The causes said to make up all deaths: those listed or, for True, every one."""
+        if causes is False:
+            return frozenset()
+        named = chosen("cause", None if causes is True else causes, self.everything.cause)
+        return frozenset(cause for cause in named if not is_total(cause))
+
+    def units(self, selection: Selection) -> Iterator[list[Schedule]]:
+        for unit in self.whole_units(selection):
+            if schedules := list(selection.apply(unit.values())):
+                yield schedules
+
+    def whole_units(self, selection: Selection) -> Iterator[dict[int, Schedule]]:
+        """The units that a selection may touch, each by the indices of its surfaces."""
+        if not self.scaled_causes & selection.cause:
+            yield from ({index: schedule} for index, schedule in enumerate(self.schedules))
+            return
+        for sex in sorted(selection.sex):
+            unit = {index: s for index, s in enumerate(self.schedules) if s.grid.sex == sex}
+            parts = {index: s for index, s in unit.items() if s.grid.cause in self.scaled_causes}
+            if parts:
+                scaling = self._scaling(sex, list(unit.values()), list(parts.values()))
+                unit |= {index: scaling.scaled(part) for index, part in parts.items()}
+            yield unit
+
+    def tables(self, statistics: Sequence[Statistic]) -> list[tuple[Grid, Table]]:
+        return with_intervals(statistics, self.sampling.batches)
+
+    def frame(self, units: Iterable[Sequence[Statistic]]) -> pd.DataFrame:
+        """One table of every unit's statistics, with their intervals."""
+        parts = [part for unit in units for part in self.tables(unit)]
+        if not parts:
+            raise YourcastError(
+                "Nothing was forecast for those populations and ages.\n"
+                "See the fit's summary() and failures."
+            )
+        return stack(parts)
+
+    def require_counts(self, purpose: str) -> None:
+        if not self.has_counts:
+            raise YourcastError(
+                f"{purpose} needs a model of deaths, and this is one of {self.fit.response}.\n"
+                "Fit log(deaths / exposure), which is the default."
+            )
+
+    def require_rates(self, purpose: str) -> None:
+        self.require_counts(purpose)
+        if not self.has_rates:
+            raise YourcastError(
+                f"{purpose} needs rates, and this fit is of deaths with no exposure.\n"
+                "Add exposure to the data and fit again, or use total_deaths()."
+            )
+
+    def _scaling(self, sex: str, unit: list[Schedule], parts: list[Schedule]) -> Scaling:
+        whole = [schedule for schedule in unit if schedule.grid.cause == self.all_causes]
+        if not whole:
+            raise YourcastError(
+                f"coherent needs an all-cause forecast for the sex {sex}, and there is none.\n"
+                "Add those deaths to the data, or choose another sex."
+            )
+        needed = {self.all_causes, *self.scaled_causes}
+        scaling = Scaling(whole, parts, [p for p in self.failed if p[1] == sex and p[2] in needed])
+        self.notes += scaling.notes
+        return scaling

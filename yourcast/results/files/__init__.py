@@ -1,1 +1,0 @@
-"""Writing fits and their tables to files."""

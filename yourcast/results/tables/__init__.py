@@ -1,0 +1,1 @@
+"""A module for each table that is derived from a `JointForecast`."""

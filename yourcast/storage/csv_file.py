@@ -1,0 +1,25 @@
+"""Writing result tables as CSV."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from yourcast.storage.csv_text import NUMBER, joined, lines
+
+ROWS_AT_ONCE = 50_000
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table, with blanks for missing numbers. It is fastest if the labels come first."""
+    is_number = [dtype.kind in "fiu" for dtype in table.dtypes]
+    labels = is_number.index(True) if any(is_number) else 0
+    if not labels or not all(is_number[labels:]):
+        table.to_csv(path, index=False, float_format=NUMBER, lineterminator="\n")
+        return
+    with path.open("wb") as file:
+        file.write(joined(table.columns) + b"\n")
+        for start in range(0, len(table), ROWS_AT_ONCE):
+            rows = table.iloc[start : start + ROWS_AT_ONCE]
+            codes, distinct = pd.MultiIndex.from_frame(rows.iloc[:, :labels]).factorize()
+            numbers = rows.iloc[:, labels:].to_numpy(dtype=float)
+            file.write(lines([joined(names) for names in distinct], codes, numbers))

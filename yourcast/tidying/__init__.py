@@ -1,0 +1,1 @@
+"""From a table as someone typed it to checked rows with our names."""

@@ -1,0 +1,154 @@
+"""Checking the rows of a long table, and putting them in canonical form."""
+
+import numpy as np
+import pandas as pd
+
+from yourcast.arrays import Integers
+from yourcast.data import limits
+from yourcast.data.ages import END
+from yourcast.data.labels import COLUMNS, COUNTS, LABELS, ORDER, UNLABELLED, describe_row
+from yourcast.messages import Note
+from yourcast.tidying import keys, margins
+from yourcast.tidying.table import RawTable
+
+# Above any rate per person-year at these ages, but ordinary for one per 1,000 or 100,000.
+_OLD_AGE, _HIGHEST_RATE = 95, 1.5
+
+
+def tidy(table: RawTable) -> tuple[RawTable, dict[str, str]]:
+    """The checked rows, with every label, sorted by sex, cause, area, age and year.
+
+    Columns of text are kept as they came, and returned with the first value that is no number.
+    """
+    table.require(("age", "year"))
+    table, text = checked(table)
+    frame = table.frame
+    unlabelled = pd.Categorical.from_codes(np.zeros(len(frame), dtype=int), [UNLABELLED])
+    for position, name in enumerate(LABELS):
+        if name not in frame:
+            frame.insert(position, name, unlabelled)
+    frame, notes = margins.without_label_totals(frame, table.name)
+    table = _with_deaths_from_rates(table.with_frame(frame, *notes))
+    _refuse_vast_grids(table)
+    table.frame.index = pd.RangeIndex(len(table.frame))  # The frame is ours, and may be large.
+    return table, text
+
+
+def checked(table: RawTable) -> tuple[RawTable, dict[str, str]]:
+    """As `tidy`, for a table that may lack any key. `END` holds where age groups end."""
+    table.require_rows()
+    table = margins.without_margins(table)
+    given = table.frame.columns
+    columns: dict[str, object] = {}
+    notes, text = [], {}
+    for name in (name for name in LABELS if name in given):
+        columns[name], found = keys.labels(table, name)
+        notes += found
+    if "age" in given:
+        columns["age"], columns[END], found = keys.ages(table)
+        notes += found
+    if "year" in given:
+        columns["year"], found = keys.years(table)
+        notes += found
+    for name in (name for name in COUNTS if name in given):
+        columns[name] = values = table.numbers(name)
+        notes += missing_marks(table, name, np.isnan(values))
+    for name in given.difference(COLUMNS, sort=False):
+        columns[name], unreadable = table.numbers_or_text(name)
+        if unreadable.any():
+            row = int(np.argmax(unreadable))
+            columns[name] = table.frame[name].to_numpy()
+            text[name] = f"'{table.frame[name].iloc[row]}'{table.where([row])}"
+    frame = pd.DataFrame(columns, index=table.frame.index, copy=False)
+    if "age" in given:
+        frame, found = margins.without_nested_ages(frame, table.name)
+        notes += found
+    table = table.with_frame(frame, *notes)
+    _refuse_negative(table, COUNTS)
+    order = _order_of_distinct_cells(table, list(text))
+    # This is the one copy of the user's columns. `frame.take` makes none if they are in order.
+    ordered = {name: values.array.take(order) for name, values in frame.items()}
+    return table.with_frame(pd.DataFrame(ordered, index=frame.index[order], copy=False)), text
+
+
+def missing_marks(table: RawTable, name: str, missing: np.ndarray) -> list[Note]:
+    column = table.frame[name]
+    if pd.api.types.is_numeric_dtype(column):
+        return []
+    marks = (
+        column[missing].dropna().astype(str).str.strip().value_counts().drop("", errors="ignore")
+    )
+    places = tuple(f"'{mark}' in {count:,}" for mark, count in marks.items())
+    # Some statistical offices write a dash for zero.
+    dashes = bool(marks.index.str.fullmatch("[-–—]+").any()) if places else False
+    text = f"{table.name}: cells of {name} are taken as unknown, not as zero"
+    return [Note(text, places, serious=dashes)] if places else []
+
+
+def _with_deaths_from_rates(table: RawTable) -> RawTable:
+    frame = table.frame
+    if "deaths" in frame or "rate" not in frame or "exposure" not in frame:
+        return table
+    rates = table.numbers("rate")
+    table = table.with_frame(frame.assign(rate=rates))
+    _refuse_negative(table, ["rate"])
+    high = (rates > _HIGHEST_RATE) & (frame["age"] < _OLD_AGE) & (frame["exposure"] > 20)
+    if high.any():
+        row = int(np.argmax(high))
+        raise table.error(
+            f"rate is {rates[row]:g} for {describe_row(frame, row)}, too high for deaths per "
+            "person-year",
+            "Put the unit in the header, as in 'rate per 100000', or in the setting columns, as "
+            "in --column rate_per_100000=HEADER.",
+            [row],
+        )
+    frame = frame.drop(columns="rate")
+    frame.insert(frame.columns.get_loc("exposure"), "deaths", rates * frame["exposure"].to_numpy())
+    return table.with_frame(frame).noting("deaths are worked out as rate times exposure")
+
+
+def _refuse_negative(table: RawTable, names: tuple[str, ...] | list[str]) -> None:
+    frame = table.frame
+    for name in frame.columns.intersection(names):
+        negative = np.flatnonzero(frame[name] < 0)
+        if len(negative):
+            row = int(negative[0])
+            raise table.error(
+                f"{name} is {frame[name].iloc[row]:g} for {describe_row(frame, row)}",
+                "It cannot be negative. If it is unknown, leave it blank.",
+                [row],
+            )
+
+
+def _refuse_vast_grids(table: RawTable) -> None:
+    frame = table.frame
+    areas, ages = len(frame["area"].cat.categories), frame["age"].nunique()
+    years = int(np.ptp(frame["year"].to_numpy())) + 1
+    if areas * ages * years > limits.MOST_GRID_CELLS:
+        raise table.error(
+            f"{areas:,} areas, {ages} ages and {years} years make more than "
+            f"{limits.MOST_GRID_CELLS:,} cells",
+            "Check that these columns hold what their names say, or split the table.",
+        )
+
+
+def _order_of_distinct_cells(table: RawTable, text_columns: list[str]) -> Integers:
+    frame = table.frame
+    cell = np.zeros(len(frame), dtype=np.int64)
+    for name in (name for name in ORDER if name in frame):
+        key = (frame[name].cat.codes if name in LABELS else frame[name]).to_numpy(dtype=np.int64)
+        if cell.max() > 1 << 40:
+            cell = np.unique(cell, return_inverse=True)[1]
+        cell = cell * (np.ptp(key) + 1) + (key - key.min())
+    order = np.argsort(cell, kind="stable")
+    repeats = order[1:][np.diff(cell[order]) == 0]
+    if len(repeats):
+        rows = np.flatnonzero(cell == cell[repeats.min()]).tolist()
+        remedy = "Each cell needs one row. If these are subgroups, add them up first."
+        if differing := [name for name in text_columns if frame[name].iloc[rows].nunique() > 1]:
+            remedy += (
+                f" They differ in '{differing[0]}': if that is the area, sex or cause, say so with "
+                f'the setting columns, or --column "area={differing[0]}".'
+            )
+        raise table.error(f"{len(rows)} rows for {describe_row(frame, rows[0])}", remedy, rows)
+    return order

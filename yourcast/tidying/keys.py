@@ -1,0 +1,100 @@
+"""The columns that identify a cell, from the text that people put in them."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from yourcast.arrays import Integers
+from yourcast.data.ages import OPEN
+from yourcast.data.labels import UNLABELLED, is_total, standard_sexes
+from yourcast.data.limits import LONGEST_GAP, LONGEST_SPAN, OLDEST_AGE
+from yourcast.messages import Note
+from yourcast.tidying.age_groups import age_span, undated
+from yourcast.tidying.table import RawTable
+
+_PERIOD = r"(\d{4}) ?(?:[-–—/]|to) ?(?:\d{4}|\d\d)"
+_YEARS = (
+    r"(-?\d{1,9})(?:[.,]0{0,2})?",
+    r"(?:[xy']|yr|year ?)?(\d{4})(?:\.0+)? ?(?:[*†pPeErR]+|\(.*\)|\[.*\])?",
+    r"([12])[,. '’](\d{3})(?:[.,]0+)?",
+    _PERIOD,
+    r"(\d{4})[-/.]\d\d?[-/.]\d\d?(?:[ T][\d:.+Z]+)?",
+    r"\d\d?[-/.]\d\d?[-/.](\d{4})(?: [\d:]+)?",
+)
+
+
+@lru_cache(4096)
+def year_of(label: str) -> int | None:
+    """A year, the first year of a period, or the year of a date."""
+    found = next(filter(None, (re.fullmatch(pattern, label, re.I) for pattern in _YEARS)), None)
+    return int("".join(found.groups())) if found else None
+
+
+def labels(table: RawTable, column: str) -> tuple[pd.Categorical, list[Note]]:
+    codes, given = table.distinct(column)
+    texts = standard_sexes(given) if column == "sex" else given
+    if column == "cause" and len(given) > 2 and UNLABELLED not in given:
+        texts = [UNLABELLED if is_total(text) else text for text in given]
+    changes = [f"'{old}' as {new}" for old, new in zip(given, texts, strict=True) if old != new]
+    notes = [Note(f"Labels of {column} are respelled", tuple(changes))] if changes else []
+    return table.categories(column, codes, texts), notes
+
+
+def ages(table: RawTable) -> tuple[Integers, Integers, list[Note]]:
+    """The first age of each row's group, and the first after it, or 0 where nothing says."""
+    codes, given = table.distinct("age")
+    texts = [undated(text) or text for text in given]
+    spans = [
+        age_span(text) or ((int(text), 0) if re.fullmatch(r"-\d", text) else None) for text in texts
+    ]
+    hint = "Write each age as a whole number, or as a group such as <1, 1-4 or 85+."
+    _refuse(table, "age", codes, given, lambda i: spans[i] is None, hint)
+    first, end = np.array([span or (0, 0) for span in spans]).T
+    end = np.minimum(end, OPEN)
+    wrong = (first < 0) | (first > OLDEST_AGE) | ((end != 0) & (end <= first))
+    hint = f"Give the lower bound of each age group, from 0 to {OLDEST_AGE}."
+    _refuse(table, "age", codes, given, lambda i: bool(wrong[i]), hint)
+
+    ranges = (end > first + 1) & (end < OPEN) & (first > 0)
+    if np.isin(end[ranges] - 1, first).sum() > np.isin(end[ranges], first).sum():
+        end -= (end > first + 1) & (end < OPEN) & np.isin(end - 1, first)  # As in 0-5, 5-10.
+    if ranges.any():
+        # Beside ranges, a bare number is one year of age, unless it is itself a lower bound.
+        end = np.where((end == 0) & np.isin(first + 1, first), first + 1, end)
+    dates = [f"'{old}' as {new}" for old, new in zip(given, texts, strict=True) if old != new]
+    text = "Age groups that a spreadsheet had turned into dates are read back"
+    return first[codes], end[codes], [Note(text, tuple(dates), serious=True)] if dates else []
+
+
+def years(table: RawTable) -> tuple[Integers, list[Note]]:
+    codes, given = table.distinct("year")
+    found = [year_of(text) for text in given]
+    _refuse(table, "year", codes, given, lambda i: found[i] is None, "Give a whole number.")
+    values = np.array([year or 0 for year in found])[codes]
+    distinct = np.unique([year for year in found if year is not None])
+    if np.ptp(distinct) > LONGEST_SPAN or np.diff(distinct).max(initial=0) > LONGEST_GAP:
+        row = int(np.argmax(np.abs(values - np.median(values))))
+        raise table.error(
+            f"year is {values[row]}, far from the others",
+            f"Correct it: a table may span {LONGEST_SPAN:,} years, with gaps of {LONGEST_GAP}.",
+            [row],
+        )
+    periods = tuple(text for text in given if re.fullmatch(_PERIOD, text))
+    return values, [Note("Periods are known by their first years", periods)] if periods else []
+
+
+def _refuse(
+    table: RawTable,
+    column: str,
+    codes: Integers,
+    given: list[str],
+    is_wrong: Callable[[int], bool],
+    remedy: str,
+) -> None:
+    wrong = np.array([is_wrong(index) for index in range(len(given))])[codes]
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise table.error(f"{column} is {given[codes[row]][:60] or 'blank'}", remedy, [row])

@@ -1,0 +1,119 @@
+"""Rows that would count deaths twice, or that belong to no cell."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from yourcast.arrays import Mask
+from yourcast.data.ages import END, OPEN, age_label
+from yourcast.data.labels import CELL, LABELS, is_total, is_unknown
+from yourcast.messages import Note, counted
+from yourcast.tidying.table import RawTable
+
+
+def without_margins(table: RawTable) -> RawTable:
+    """Drop the rows for all ages or years, and those of unknown age or year."""
+    keys = [name for name in ("age", "year") if name in table.frame]
+    if all(table.frame[n].dtype.kind in "iuf" and not table.frame[n].hasnans for n in keys):
+        return table
+    total, unknown, blank = np.zeros((3, len(table.frame)), dtype=bool)
+    for name in keys:
+        codes, texts = table.distinct(name)
+        total |= np.array([is_total(text) or _ends_in_total(text) for text in texts])[codes]
+        unknown |= np.array([is_unknown(text) for text in texts])[codes]
+        blank |= np.array([not text for text in texts])[codes]
+    # A spreadsheet's subtotal says so in any column, and leaves the others blank.
+    for name in table.frame.columns.intersection(CELL) if blank.any() else ():
+        codes, texts = table.distinct(name)
+        total |= blank & np.array([_ends_in_total(text) for text in texts])[codes]
+    unknown &= ~total
+    if len(total) and (total | unknown).all():
+        raise table.error(
+            "every row is a total, or of unknown age", "Get the data by age and year."
+        )
+    notes = []
+    if total.any():
+        notes.append(
+            Note("Totals are left out", (f"{counted(total.sum(), 'row')} of {table.name}",))
+        )
+    if unknown.any():
+        deaths = table.numbers_or_text("deaths")[0] if "deaths" in table.frame else None
+        notes.append(unknown_note(table.name, "age or year", unknown, deaths))
+    return table.with_frame(table.frame[~(total | unknown)], *notes)
+
+
+def unknown_note(source: str, what: str, rows: Mask, deaths: object) -> Note:
+    text = f"{source}: left out {counted(rows.sum(), 'row')} of unknown {what}"
+    if deaths is None:
+        return Note(text)
+    values = np.asarray(deaths, dtype=float)
+    lost = np.nansum(values[rows])
+    share = lost / (np.nansum(values) or 1)
+    return Note(f"{text}, with {lost:,.0f} deaths ({share:.2%})", serious=bool(share > 0.01))
+
+
+def without_label_totals(frame: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[Note]]:
+    """Drop the sexes and areas that are totals or unknown, where they stand beside real ones."""
+    notes = []
+    for name, others in [("sex", ["area", "cause"]), ("area", ["cause"])]:
+        labels, codes = frame[name].cat.categories, frame[name].cat.codes.to_numpy()
+        total = np.array([is_total(label, name) for label in labels])
+        unknown = np.array([is_unknown(label, name) for label in labels])
+        if (total | unknown).all() or not (total | unknown).any():
+            continue
+        real = pd.Series(~(total | unknown)[codes], index=frame.index)
+        beside = real.groupby([frame[o] for o in others], observed=True).transform("any").to_numpy()
+        if (dropped := total[codes] & beside).any():
+            text = f"{source}: left out {counted(dropped.sum(), 'row')} of totals over {name}"
+            notes.append(Note(text, tuple(labels[np.unique(codes[dropped])])))
+        if (lost := unknown[codes] & beside).any():
+            notes.append(unknown_note(source, name, lost, frame.get("deaths")))
+        frame = with_used_labels(frame[~(dropped | lost)])
+    return frame, notes
+
+
+def without_nested_ages(frame: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[Note]]:
+    """Of an age group and its parts, keep the parts, unless they leave some of it unknown."""
+    if not frame[END].any():
+        return frame, []
+    first, end = frame["age"].to_numpy(), frame[END].to_numpy()
+    spans = frame[["age", END]].drop_duplicates().to_numpy().tolist()
+    starts = sorted({a for a, _ in spans})
+    reach = {(a, b): b or next((s for s in starts if s > a), OPEN) for a, b in spans}
+    values = frame.columns.intersection(["deaths", "rate", "exposure"])
+    known = frame[values[0]].notna().to_numpy() if len(values) else np.ones(len(frame), dtype=bool)
+    kept, unit, dropped = np.ones(len(frame), dtype=bool), None, []
+    for a, b in sorted(((a, b) for a, b in spans if b), key=lambda span: span[0] - span[1]):
+        parts = [(c, d) for (c, _), d in reach.items() if a <= c and d <= b and (c, d) != (a, b)]
+        if not parts:
+            continue
+        if unit is None:
+            keys = frame.columns.intersection([*LABELS, "year"]).tolist()
+            unit = frame.groupby(keys or np.zeros(len(frame)), observed=True).ngroup().to_numpy()
+        whole = kept & (first == a) & (end == b)
+        inside = kept & ~whole & (first >= a) & (first < b) & (end <= b)
+        told = np.isin(unit, unit[inside & known]) & _tile(parts, a, b)
+        redundant = whole & (told | (~known & np.isin(unit, unit[inside])))
+        partial = inside & np.isin(unit, unit[whole & ~redundant])
+        dropped += [age_label(a, b)] * bool(redundant.any())
+        dropped += [f"parts of {age_label(a, b)}"] * bool(partial.any())
+        kept &= ~(redundant | partial)
+    text = f"{source}: age groups overlap, so these are left out where they would count twice"
+    return frame[kept], [Note(text, tuple(dropped))] if dropped else []
+
+
+def with_used_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    labels = frame.columns.intersection(LABELS)
+    return frame.assign(**{name: frame[name].cat.remove_unused_categories() for name in labels})
+
+
+def _tile(parts: list[tuple[int, int]], first: int, end: int) -> bool:
+    reached = {first}
+    for start, stop in sorted(parts):
+        reached |= {stop} if start in reached else set()
+    return end in reached
+
+
+def _ends_in_total(text: str) -> bool:
+    return re.search(r"^totals?\b|totals?:?$", text, re.I) is not None

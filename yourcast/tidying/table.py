@@ -1,0 +1,140 @@
+"""A user's table as it came, able to say where each row came from."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from yourcast.arrays import Floats, Integers, Mask
+from yourcast.data.labels import as_text
+from yourcast.errors import YourcastError
+from yourcast.messages import Note, listing
+from yourcast.tidying import numerals
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """``frame`` is indexed by line of the file, or by position in a DataFrame.
+
+    ``unit`` is None if the rows were put together here. ``caption`` is the name of the sheet or
+    file, ``title`` the text above the header, and ``footer`` the numbered lines under the rows.
+    """
+
+    frame: pd.DataFrame
+    name: str
+    unit: Literal["line", "row"] | None = "row"
+    decimal: numerals.Decimal = "."
+    notes: tuple[Note, ...] = ()
+    caption: str = ""
+    title: str = ""
+    footer: tuple[tuple[int, str], ...] = ()
+
+    @classmethod
+    def of(cls, frame: object, name: str) -> "RawTable":
+        if not isinstance(frame, pd.DataFrame):
+            raise YourcastError(
+                f"{name} must be a DataFrame, not {type(frame).__name__}.\n"
+                "To read a file, use yourcast.read."
+            )
+        keyed = any(level is not None and level not in frame for level in frame.index.names)
+        matrix = not any(re.search("[a-z]{3}", str(header), re.I) for header in frame.columns)
+        flat = frame.reset_index(drop=not (keyed or matrix))
+        return cls(flat.set_axis(column_names(flat.columns, name), axis=1), name)
+
+    def with_frame(self, frame: pd.DataFrame, *notes: Note) -> "RawTable":
+        return replace(self, frame=frame, notes=(*self.notes, *notes))
+
+    def noting(self, text: str, places: Iterable[str] = (), serious: bool = False) -> "RawTable":
+        """Without places, the table itself is one, so that the notes of many tables merge."""
+        if places := tuple(places):
+            return self.with_frame(self.frame, Note(f"{self.name}: {text}", places, serious))
+        return self.with_frame(self.frame, Note(text[0].upper() + text[1:], (self.name,), serious))
+
+    def error(self, problem: str, remedy: str, rows: Sequence[int] = ()) -> YourcastError:
+        """An error about the rows at these positions."""
+        return YourcastError(f"{self.name}: {problem}{self.where(rows)}.\n{remedy}")
+
+    def where(self, rows: Sequence[int]) -> str:
+        found = self.frame.index[list(rows) if self.unit else []].unique()
+        if len(found) < 2:
+            return "".join(f" ({self.unit} {row})" for row in found)
+        joined = f"{found[0]} and {found[1]}" if len(found) == 2 else listing(found, most=5)
+        return f" ({self.unit}s {joined})"
+
+    def require(self, columns: Sequence[str]) -> None:
+        for column in columns:
+            if column not in self.frame:
+                headers = listing((header[:30] for header in self.frame.columns), most=20)
+                raise self.error(
+                    f"no '{column}' column among {headers}",
+                    f"The table needs the columns {listing(columns)}. If one has another name, "
+                    f"say so with the setting columns, or --column {column}=HEADER.",
+                )
+
+    def require_rows(self) -> None:
+        if self.frame.empty:
+            raise self.error("there are no rows under the header", "Add one row for each cell.")
+
+    def distinct(self, column: str) -> tuple[Integers, list[str]]:
+        """A column as positions in a list of its values as text. The last value is the blank."""
+        codes, values = pd.factorize(self.frame[column])
+        return codes, [*map(as_text, values), ""]
+
+    def labels(self, column: str) -> pd.Categorical:
+        """A column as text, with its categories sorted."""
+        return self.categories(column, *self.distinct(column))
+
+    def categories(self, column: str, codes: Integers, texts: Sequence[str]) -> pd.Categorical:
+        text = np.array(texts, dtype=object)
+        blank = (text == "")[codes]
+        if blank.any():
+            raise self.error(f"{column} is blank", "Fill it in.", np.flatnonzero(blank).tolist())
+        used = np.bincount(codes, minlength=len(text)) > 0
+        categories = np.unique(text[used])
+        return pd.Categorical.from_codes(
+            np.searchsorted(categories, text)[codes], categories.tolist()
+        )
+
+    def numbers(self, column: str) -> Floats:
+        """A column as floats, with NaN where it is missing."""
+        values, unreadable = self.numbers_or_text(column)
+        if unreadable.any():
+            row = int(np.argmax(unreadable))
+            raise self.error(
+                f"{column} is '{self.frame[column].iloc[row]}', which is not a finite number",
+                "Correct it, or leave it blank if it is unknown.",
+                [row],
+            )
+        return values
+
+    def numbers_or_text(self, column: str) -> tuple[Floats, Mask]:
+        """A column as floats, and the entries that are neither numbers nor missing."""
+        return numerals.parse(self.frame[column], self.decimal)
+
+
+def column_names(headers: Iterable[object], source: str) -> list[str]:
+    names = [as_text(header) or f"column {i}" for i, header in enumerate(headers, 1)]
+    if len(repeated := pd.Index(names)[pd.Index(names).duplicated()]):
+        raise YourcastError(
+            f"{source}: two columns are named '{repeated[0]}'.\nRename or drop one."
+        )
+    return names
+
+
+def is_unnamed(header: str) -> bool:
+    return re.fullmatch(r"column \d+|Unnamed: \d+|index", header) is not None
+
+
+def look_alikes(labels: Iterable[str]) -> list[Note]:
+    """A warning about labels that differ only in case, accents, spacing or punctuation."""
+    spellings: dict[str, list[str]] = {}
+    for label in sorted(set(labels)):
+        bare = re.sub(r"[^\w+<>]", "", unicodedata.normalize("NFKD", label).casefold())
+        spellings.setdefault(bare, []).append(f"'{label}'")
+    groups = tuple(" and ".join(group) for group in spellings.values() if len(group) > 1)
+    text = "These labels look alike but count as different, so respell any that are the same"
+    return [Note(text, groups, serious=True)] if groups else []
