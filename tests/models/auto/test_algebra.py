@@ -114,7 +114,7 @@ def dense_observed(case, at):
     scatter, counting = (prior.noise(at, n) / prior.noise(case.at, n) for n in prior.noise_sizes)
     changed = replace(
         working,
-        scatter=working.overdispersion * scatter,
+        overdispersion=working.overdispersion * scatter,
         counting=working.counting * counting**working.dispersed,
     )
     return dense_system(prior.covariance(at, *case.history), changed)[0]
