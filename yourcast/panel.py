@@ -9,7 +9,9 @@ import pandas as pd
 from yourcast.data import graph, layouts, reshaping
 from yourcast.data.ages import END, age_labels
 from yourcast.data.labels import LABELS
+from yourcast.data.meaning import Meaning
 from yourcast.data.panel_data import PanelData
+from yourcast.data.totals import find_totals, total_notes
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, merge, warn_of
 from yourcast.tidying import cells, columns
@@ -40,19 +42,26 @@ class Panel:
 
     def _fill(self, table: RawTable, neighbours: RawTable | None) -> None:
         table, text_columns = cells.tidy(table)
+        meaning = table.meaning.with_ends_of(table.frame)
         frame, self._age_notes = layouts.with_common_ages(table.frame)
         # Kept if ages were merged, since a selection may have finer groups in common.
         self._unmerged = table.frame if len(frame) < len(table.frame) else None
         areas, sexes, causes = (frame[name].cat.categories.tolist() for name in LABELS)
+        totals = find_totals(frame)
         notes, links = [*table.notes, *self._age_notes], None
         if neighbours is not None:
             listed, found = graph_in(neighbours)
             links, notes = listed.among(areas), [*notes, *found]
             if absent := sorted(set(listed.areas) - set(areas)):
-                notes.append(Note("Neighbours not in the data are ignored", tuple(absent)))
+                text = "Neighbours not in the data are ignored"
+                if unlinked := len(areas) > 1 and not len(links.edges):
+                    text += ", which leaves no links, so name them as the data do"
+                notes.append(Note(text, tuple(absent), serious=unlinked))
             areas += listed.areas
         notes += [note for labels in (areas, sexes, causes) for note in look_alikes(labels)]
-        self._data = PanelData(frame, links, merge(notes), text_columns)
+        self._data = PanelData(
+            frame, links, merge([*notes, *total_notes(totals)]), text_columns, meaning, totals
+        )
 
     @property
     def areas(self) -> tuple[str, ...]:
@@ -115,11 +124,13 @@ class Panel:
                 rows.assign(age=labelled).drop(columns=END), outdated=self._age_notes
             )
             rows = panel._data.frame
+        meaning = panel._data.meaning
         if ages is not None:
-            rows = rows[reshaping.within(rows, "age", ages)]
+            whole, rows = rows, rows[reshaping.within(rows, "age", ages)]
+            meaning = meaning.cut(whole, rows)
         if rows.empty:
             raise YourcastError(f"The selection leaves no rows.\nThe data are {self!r}.")
-        return panel if rows is panel._data.frame else panel._with(rows)
+        return panel if rows is panel._data.frame else panel._with(rows, meaning=meaning)
 
     def regroup(self, ages: int | Sequence[int]) -> "Panel":
         """A panel with wider age groups, given their width or their lower bounds.
@@ -140,14 +151,16 @@ class Panel:
         A sum is unknown unless all of its parts are known. Causes share their exposure.
         """
         frame, links, notes = self._data.frame, self.neighbours, []
+        meaning = self._data.meaning
         for name, groups in zip(LABELS, (areas, sexes, causes), strict=True):
             if groups is not None:
                 pairs = reshaping.members(frame, name, groups)
                 frame, found = reshaping.merged(frame, name, pairs)
                 notes += found
+                meaning = meaning.merged(pairs) if name == "cause" else meaning
                 if name == "area" and links is not None:
                     links = reshaping.merged_links(links, pairs)
-        return self._with(frame, notes, links)
+        return self._with(frame, notes, links, meaning=meaning)
 
     def _with(
         self,
@@ -155,15 +168,16 @@ class Panel:
         notes: Sequence[Note] = (),
         links: pd.DataFrame | None = None,
         outdated: Sequence[Note] = (),
+        meaning: Meaning | None = None,
     ) -> "Panel":
         links = self.neighbours if links is None else links
         if links is not None:
             links = links[links[list(graph.ENDS)].isin(set(frame["area"].unique())).all(axis=1)]
-        gone = {note.text for note in outdated}
+        gone = {note.text for note in (*outdated, *total_notes(self._data.totals))}
         kept = (*(note for note in self._data.notes if note.text not in gone), *notes)
         panel = object.__new__(Panel)
         panel._fill(
-            RawTable(frame, "The data", None, notes=kept),
+            RawTable(frame, "The data", None, notes=kept, meaning=meaning or self._data.meaning),
             None if links is None else RawTable(links, "The neighbour list"),
         )
         warn_of([note for note in panel._data.notes if note not in self._data.notes], stacklevel=4)
@@ -194,3 +208,8 @@ def data_of(panel: object) -> PanelData:
             f"A model needs a Panel, not a {type(panel).__name__}.\nUse yourcast.read."
         )
     return panel._data
+
+
+def with_rows(panel: Panel, frame: pd.DataFrame) -> Panel:
+    """A panel of other rows, whose periods and last age groups are as long as this one's."""
+    return panel._with(frame)

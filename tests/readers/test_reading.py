@@ -130,4 +130,4 @@ def test_bad_weights_are_refused(weight, message):
 
 def test_labels_that_look_alike_are_pointed_out():
     with pytest.warns(yc.YourcastWarning, match="'Perú' and 'peru'"):
-        yc.Panel(EXPECTED, links(("NA", "peru", 1)))
+        yc.Panel(EXPECTED, links(("NA", "peru", 1), ("NA", "Perú", 1)))

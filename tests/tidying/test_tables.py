@@ -255,7 +255,7 @@ def test_cells_without_population_are_pointed_out():
 def test_deaths_or_rates_alone_are_read_and_a_fit_says_what_it_lacks():
     for table, message in [
         (DEATHS, "--exposure FILE"),
-        (DEATHS.rename(columns={"deaths": "mx"}), "log\\(rate\\)"),
+        (DEATHS.rename(columns={"deaths": "mx"}), "cannot be deaths per person-year"),
     ]:
         with pytest.raises(yc.YourcastError, match=message):
             yc.LeastSquares().fit(yc.read(table))

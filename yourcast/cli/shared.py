@@ -40,6 +40,9 @@ DATA = {
     "covariates": flag(list[Path], "A table of covariates. Repeat it.", "FILE"),
     "sheet": flag(list[str], "A sheet of the workbook to read. Repeat it.", "NAME"),
     "column": flag(list[str], _COLUMN, "NAME=HEADER"),
+    "absent": flag(
+        str, "What a cell with no row means: unknown or zero. Default: unknown.", "WORD"
+    ),
 }
 CONFIG = {"config": flag(Path, "A run file. Flags override it.", "RUN.toml")}
 YEARS = {

@@ -44,7 +44,12 @@ def add_up(
             shift = np.bincount(cell, weights * (values - first[cell])) / np.bincount(cell, weights)
             added[name] = first + shift
             averaged += [name] * bool(np.nan_to_num(shift).any())
-    if averaged:
+    if "rate" in averaged and "exposure" not in frame:
+        text = (
+            "Rates of merged cells are averaged as if each had as many people, so add the exposure"
+        )
+        notes.append(Note(text, serious=True))
+    elif averaged:
         notes.append(Note("Covariates of merged cells are averaged by exposure", tuple(averaged)))
     if "deaths" in frame:
         lost = added["deaths"].isna() & (np.bincount(cell, frame["deaths"].notna()) > 0)

@@ -19,7 +19,9 @@ class Grid:
 
     Each of ``columns`` is (C, A, T), with NaN where the table has no value. ``present``, (C, A),
     marks the cross sections that have any row. ``years`` are ``step`` apart. The last age group
-    ends with ``last_age`` if older ones were left out, and is otherwise taken to be open.
+    ends with ``last_age`` if older ones were left out, and is otherwise taken to be open. Each year
+    begins a ``period`` of so many years. With ``nominal_counts``, the data had only rates, and
+    deaths and exposure only say how precise those are.
     """
 
     sex: str
@@ -31,6 +33,8 @@ class Grid:
     columns: Mapping[str, Floats]
     present: Mask
     last_age: int | None = None
+    period: int = 1
+    nominal_counts: bool = False
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -66,12 +70,14 @@ class Grid:
 
     def take(self, areas: Sequence[int], ages: Sequence[int]) -> "Grid":
         cells = np.ix_(areas, ages)
+        older = self.ages[max(ages, default=len(self.ages)) + 1 :]
         return replace(
             self,
             areas=tuple(self.areas[area] for area in areas),
             ages=self.ages[list(ages)],
             columns={name: values[cells] for name, values in self.columns.items()},
             present=self.present[cells],
+            last_age=int(older[0]) - 1 if len(older) else self.last_age,
         )
 
 

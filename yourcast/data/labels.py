@@ -27,6 +27,11 @@ _TOTAL = re.compile(
     r"|all( (ages?|age groups|years|sexes|genders|persons|areas|regions|countries))?"
     r"|all causes?( of death)?|males? and females?|sum|overall|insgesamt|ensemble|i alt"
 )
+_ALL_DEATHS = re.compile(
+    r"(all|total)( ?causes?)?( (of )?(deaths?|mortality))?( combined| together)?( a00 [yz]\d\d)?"
+    r"|deaths from all causes|toutes causes|todas las causas|alle todesursachen"
+)
+_BOTH_SEXES = ("t", "b", "mf", "bothsexes", "allsexes")
 _UNKNOWN = re.compile(
     r"(age )?(unknown|unspecified|not (stated|known|specified|reported|recorded))( ages?| sex)?|unk"
 )
@@ -80,7 +85,9 @@ def is_total(label: str, column: str = "") -> bool:
     text = words(label)
     if column == "area" and len(text) <= 3 and label.isupper():
         return False  # A code, such as SUM.
-    return bool(_TOTAL.fullmatch(text)) or (column == "sex" and text in ("t", "b", "mf"))
+    if column == "cause" and _ALL_DEATHS.fullmatch(text):
+        return True
+    return bool(_TOTAL.fullmatch(text)) or (column == "sex" and text in _BOTH_SEXES)
 
 
 def is_unknown(label: str, column: str = "") -> bool:

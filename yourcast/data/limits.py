@@ -5,6 +5,8 @@ from yourcast.errors import YourcastError
 OLDEST_AGE = 150
 LONGEST_SPAN = 1000
 LONGEST_GAP = 100
+# Above any rate per person-year under this age, but ordinary for one per 1,000 or 100,000.
+OLD_AGE, HIGHEST_RATE = 95, 1.5
 MOST_BYTES = 2_000_000_000
 MOST_COLUMNS = 2000
 MOST_ROWS = 100_000_000

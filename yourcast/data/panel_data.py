@@ -11,6 +11,8 @@ import pandas as pd
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
 from yourcast.data.labels import CELL, COLUMNS, COUNTS, LABELS
+from yourcast.data.meaning import Meaning
+from yourcast.data.totals import Totals
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing, suggestion
 
@@ -23,6 +25,8 @@ class PanelData:
     graph: Graph | None
     notes: tuple[Note, ...]
     text_columns: Mapping[str, str]
+    meaning: Meaning
+    totals: Totals
 
     def labels(self, name: str) -> tuple[str, ...]:
         return tuple(self.frame[name].cat.categories)
@@ -38,11 +42,16 @@ class PanelData:
     @property
     def year_step(self) -> int:
         """1 for yearly data, and 5 if every row belongs to a five-year period."""
-        return int(np.gcd.reduce(np.diff(self.years), initial=0)) or 1
+        return int(np.gcd.reduce(np.diff(self.years), initial=0)) or self.meaning.period
 
     @property
     def has_exposure(self) -> bool:
-        return "exposure" in self.frame and self.last_year_with(["exposure"]) is not None
+        exposed = "exposure" in self.frame and self.last_year_with(["exposure"]) is not None
+        return exposed or self.has_only_rates
+
+    @property
+    def has_only_rates(self) -> bool:
+        return "rate" in self.frame and "deaths" not in self.frame
 
     def require_numbers(self, names: Collection[str], user: str) -> None:
         """Refuse variables that are not numeric columns. ``user`` says what asks for them."""
@@ -61,11 +70,8 @@ class PanelData:
             return suggestion(name, [column for column in self.frame if column not in LABELS])
         others = listing(self.covariates)
         rename = f" If it is one of {others}, say so with --column {name}=HEADER." * bool(others)
-        if "rate" in self.frame and "deaths" not in self.frame:
-            return (
-                "Rates do not say how many deaths they rest on. Add the population with --exposure "
-                'FILE, or fit the rates alone: --model least-squares --formula "log(rate) ~ year".'
-            )
+        if name == "exposure" and "rate" in self.frame:
+            rename = " Or, if rate is not per person-year, put its unit in its header."
         add = "Add the population with --exposure FILE, or exposure= in yourcast.read."
         return (add if name == "exposure" else "Add a column of deaths, or of rates.") + rename
 
@@ -102,4 +108,6 @@ class PanelData:
                 step=step,
                 columns=arrays,
                 present=present,
+                last_age=self.meaning.last_ages.get(self.labels("cause")[cause[start]]),
+                period=self.meaning.period,
             )

@@ -12,7 +12,6 @@ from yourcast.data import layouts
 from yourcast.data.adding import add_up
 from yourcast.data.labels import (
     CELL,
-    COUNTS,
     LABELS,
     UNLABELLED,
     as_text,
@@ -108,7 +107,7 @@ def merged(frame: pd.DataFrame, name: str, pairs: pd.DataFrame) -> tuple[pd.Data
                 f"The causes to merge differ in exposure for "
                 f"{describe_row(rows, int(np.argmax(differs)))}.\nGive them the same population."
             )
-    return add_up(rows, share, COUNTS[:1])
+    return add_up(rows, share, ("deaths", "rate"))
 
 
 def merged_links(links: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:

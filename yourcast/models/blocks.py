@@ -10,10 +10,11 @@ from yourcast import settings
 from yourcast.arrays import Floats, Integers
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
-from yourcast.data.labels import CELL, Population, describe
+from yourcast.data.labels import CELL, COUNTS, Population, describe
 from yourcast.data.limits import LONGEST_SPAN
 from yourcast.data.panel_data import PanelData
 from yourcast.design.formula import Formula
+from yourcast.design.nominal import with_nominal_counts
 from yourcast.design.response import Observing, Response, observe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
@@ -99,9 +100,16 @@ class Study:
     ) -> "Study":
         notes: list[Note] = []
         failures: dict[Population, str] = {}
-        through, to = _window(data, formula, through, to, notes)
+        nominal = _needs_nominal_counts(data, formula)
+        through, to = _window(data, "rate" if nominal else formula.outcome, through, to, notes)
+        if nominal:
+            columns = {*columns, "rate"} - set(COUNTS)
+            notes.append(
+                Note("The data have only rates, whose precision is judged from their noise")
+            )
         blocks = []
         for grid in data.grids(columns, to):
+            grid = with_nominal_counts(grid, through) if nominal else grid
             # In a fixed order, since kept blocks are named by their content.
             grid = replace(grid, columns=dict(sorted(grid.columns.items())))
             try:
@@ -154,8 +162,12 @@ class Study:
 
 def required_columns(data: PanelData, formula: Formula, rules: Observing) -> list[str]:
     """Those that a fit reads, which must be in the panel and be numbers."""
-    data.require_numbers(formula.response.variables, f"The response {formula.response.text}")
-    data.require_numbers(formula.variables, "The formula")
+    nominal = _needs_nominal_counts(data, formula)
+    outcome = ["rate"] if nominal else formula.response.variables
+    data.require_numbers(outcome, f"The response {formula.response.text}")
+    data.require_numbers(
+        [n for n in formula.variables if not (nominal and n in COUNTS)], "The formula"
+    )
     weights = [rules.weights] if rules.weights else []
     data.require_numbers(weights, "The setting weights")
     if set(weights) & set(CELL):
@@ -163,6 +175,10 @@ def required_columns(data: PanelData, formula: Formula, rules: Observing) -> lis
             f"weights cannot be '{rules.weights}'.\nName a covariate, or use year_weights."
         )
     return [*formula.variables, *weights]
+
+
+def _needs_nominal_counts(data: PanelData, formula: Formula) -> bool:
+    return data.has_only_rates and formula.rate == COUNTS
 
 
 def _ages_of(grid: Grid, areas: Sequence[int]) -> list[int]:
@@ -184,11 +200,11 @@ def _sound_areas(
 
 
 def _window(
-    data: PanelData, formula: Formula, through: int | None, to: int | None, notes: list[Note]
+    data: PanelData, outcome: str, through: int | None, to: int | None, notes: list[Note]
 ) -> tuple[int, int]:
-    first, last = data.years[0], data.last_year_with([formula.outcome])
+    first, last = data.years[0], data.last_year_with([outcome])
     if last is None:
-        raise YourcastError(f"The column {formula.outcome} is blank.\nThere is nothing to fit.")
+        raise YourcastError(f"The column {outcome} is blank.\nThere is nothing to fit.")
     through = last if through is None else settings.whole("through", through)
     if through < first:
         raise YourcastError(

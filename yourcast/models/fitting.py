@@ -78,6 +78,7 @@ def assemble(
         "Log mortality" if formula.response.text == DEFAULT_RESPONSE else formula.response.text,
         formula.is_logarithm,
         failures,
+        data_of(panel).totals,
     )
 
 

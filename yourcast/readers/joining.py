@@ -9,34 +9,44 @@ import pandas as pd
 from yourcast.data import layouts
 from yourcast.data.ages import END, OPEN, age_labels
 from yourcast.data.labels import CELL, LABELS, MEASURES, UNLABELLED, describe_row, is_total
+from yourcast.data.meaning import Meaning
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, listing
+from yourcast.readers.completing import in_periods_of, with_absent_rows
+from yourcast.readers.overlaps import without_repeats
 from yourcast.tidying import cells
+from yourcast.tidying.columns import with_dated_population
 from yourcast.tidying.table import RawTable
 
+_BY_RANK = ("deaths", "rate", "qx", "lx", "exposure")
 
-def joined(parts: Sequence[RawTable], covariates: Sequence[RawTable] = ()) -> RawTable:
-    """Stack the long tables that hold the same measure, and match the stacks cell by cell."""
-    if len(parts) == 1 and not covariates:
+
+def joined(
+    parts: Sequence[RawTable], covariates: Sequence[RawTable] = (), zeros: bool = False
+) -> RawTable:
+    """Stack the long tables that hold the same measure, and match the stacks cell by cell.
+
+    With ``zeros``, a cell that has no row of deaths had none.
+    """
+    if len(parts) == 1 and not covariates and not zeros:
         return parts[0]
     stacks: dict[str, list[RawTable]] = {}
-    for part in parts:
-        measure = next((name for name in ("deaths", "rate", "exposure") if name in part.frame), "")
-        if measure:
-            part.require(("age", "year"))
+    for part in map(with_dated_population, parts):
+        measure = next((name for name in _BY_RANK if name in part.frame), "")
         stacks.setdefault(measure or listing(part.frame.columns, most=99), []).append(part)
-    order = sorted(stacks, key=lambda m: (m != "deaths", m != "rate", m != "exposure"))
-    table, *others = [_stacked(stacks[measure]) for measure in order]
+    order = sorted(stacks, key=lambda m: _BY_RANK.index(m) if m in _BY_RANK else len(_BY_RANK))
+    table, *others = [_stacked(stacks[m], ("age", "year") * (m in _BY_RANK)) for m in order]
     table.require(("age", "year"))
+    table = with_absent_rows(table) if zeros else table
     for other in [*others, *(_stacked([extra]) for extra in covariates)]:
-        table = _matched(table, other)
+        table = _matched(table, in_periods_of(table, other))
     frame = table.frame
     labelled = frame.assign(age=age_labels(frame["age"].to_numpy(), frame[END].to_numpy()))
     return replace(table, frame=labelled.drop(columns=END), unit=None, decimal=".")
 
 
-def _stacked(parts: Sequence[RawTable]) -> RawTable:
-    tables = [cells.checked(part)[0] for part in parts]
+def _stacked(parts: Sequence[RawTable], required: Sequence[str] = ()) -> RawTable:
+    tables = [cells.checked(part, required)[0] for part in parts]
     for name in CELL:
         if len({name in table.frame for table in tables}) > 1:
             lacking = next(table for table in tables if name not in table.frame)
@@ -44,18 +54,15 @@ def _stacked(parts: Sequence[RawTable]) -> RawTable:
     frames = [
         t.frame.astype(dict.fromkeys(t.frame.columns.intersection(LABELS), object)) for t in tables
     ]
-    frame = pd.concat(frames, ignore_index=True)
-    keys = frame.columns.intersection(CELL).tolist()
-    if len(tables) > 1 and (repeated := frame.duplicated(keys)).any():
-        row = int(np.argmax(repeated))
-        origin = np.repeat([table.name for table in tables], list(map(len, frames)))
-        both = origin[(frame[keys] == frame[keys].iloc[row]).all(axis=1)]
-        raise YourcastError(
-            f"{both[0]} and {both[1]} both have {describe_row(frame, row)}.\n"
-            "Leave one out, or tell them apart by area, sex or cause."
-        )
+    frame, found = without_repeats(tables, frames)
     name = tables[0].name + (f" and {len(tables) - 1} more" if len(tables) > 1 else "")
-    return RawTable(frame, name, None, notes=tuple(n for table in tables for n in table.notes))
+    notes = (*(note for table in tables for note in table.notes), *found)
+    if len({bool(table.meaning.periods) for table in tables}) > 1:
+        raise YourcastError(
+            f"Of {name}, some have periods and others single years.\nGive all alike."
+        )
+    periods = {first: n for table in tables for first, n in table.meaning.periods.items()}
+    return RawTable(frame, name, None, notes=notes, meaning=Meaning(periods))
 
 
 def _matched(table: RawTable, other: RawTable) -> RawTable:

@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 from yourcast.data.labels import CELL, MEASURES
 from yourcast.messages import Note
+from yourcast.readers.overlaps import agree
+from yourcast.tidying import cells
 from yourcast.tidying.headers import measure_in, rest_of, sex_in
 from yourcast.tidying.table import RawTable
 
@@ -23,7 +26,9 @@ def labelled(parts: Sequence[RawTable]) -> list[RawTable]:
     agreed = len(set(rests)) == 1 and all(
         measure_in(part.caption) and part.name.startswith("Sheet") for part in parts
     )
-    if all(re.search(r"[^\W\d]{2}", rest) for rest in rests) and (agreed or _clash(parts)):
+    if all(re.search(r"[^\W\d]{2}", rest) for rest in rests) and (
+        agreed or (_clash(parts) and not _editions(parts))
+    ):
         return [
             part if "area" in part.frame else with_labels(part, {"area": rest})
             for part, rest in zip(parts, rests, strict=True)
@@ -37,6 +42,12 @@ def with_labels(table: RawTable, labels: Mapping[str, str]) -> RawTable:
         text = f"The {name} is taken to be {label} in"
         table = table.with_frame(table.frame, Note(text, (table.caption or table.name,)))
     return table
+
+
+def _editions(parts: Sequence[RawTable]) -> bool:
+    """Whether some two pieces overlap and agree, and so are of one population."""
+    frames = [cells.checked(part)[0].frame for part in parts]
+    return any(agree(*pair) for pair in pairwise(frames))
 
 
 def _clash(parts: Sequence[RawTable]) -> bool:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import pandas as pd
 
@@ -28,6 +28,7 @@ def read(
     columns: Mapping[str, str] | None = None,
     sheets: Sheets | None = None,
     icd: Mapping[str, str | Sequence[str]] | None = None,
+    absent: Literal["unknown", "zero"] = "unknown",
 ) -> Panel:
     """Read deaths and exposure into a `Panel`. Formats are recognised from their content.
 
@@ -42,9 +43,12 @@ def read(
         sheets: The sheets of a workbook to read. If their names do not say what they hold, give
             for each its ``values`` (deaths, exposure or rate), ``area``, ``sex`` or ``cause``.
         icd: ``{cause: codes}`` for the WHO's files, such as ``{"lung_cancer": "C33-C34"}``.
+        absent: What a cell with no row of deaths means. Give ``"zero"`` for a table that was
+            counted from a list of deaths.
 
     Whatever is left out or merged is listed in the panel's ``notes``.
     """
+    zeros = settings.choice("absent", absent, ("unknown", "zero")) == "zero"
     reading = Reading(_columns(columns), _sheets(sheets), groups(icd or {}), exposure is None)
     parts = [table for source in _listed(data) for table in sources.data(source, reading)]
     if not parts:
@@ -53,7 +57,7 @@ def read(
     extras = [t for source in _listed(covariates) for t in sources.covariates(source, reading)]
     links = reading.neighbours if neighbours is None else [sources.links(neighbours, reading)]
     sources.refuse_unused(reading)
-    return Panel(joined(pieces.labelled(parts), extras), *links[-1:])
+    return Panel(joined(pieces.labelled(parts), extras, zeros), *links[-1:])
 
 
 def _listed(given: object) -> Sequence[object]:

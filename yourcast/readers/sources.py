@@ -47,7 +47,7 @@ def data(source: object, reading: Reading, name: str = "The data") -> list[RawTa
 
 def exposure(source: object, reading: Reading) -> Iterator[RawTable]:
     reading = replace(reading, measure="exposure", with_exposure=True, sheets={})
-    for table in data(source, reading, "The exposure"):
+    for table in map(columns.with_dated_population, data(source, reading, "The exposure")):
         table.require(["exposure"])
         yield table.with_frame(table.frame.drop(columns=["deaths", "rate"], errors="ignore"))
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from yourcast import settings
-from yourcast.data.labels import LABELS, Population, describe
+from yourcast.data.labels import LABELS, Population, describe, is_total
 from yourcast.design.lexis import SCALES
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
@@ -18,7 +18,6 @@ from yourcast.plots.cells import Cells
 from yourcast.plots.effects import draw_effects
 from yourcast.plots.forecast import draw_population
 from yourcast.plots.maps import draw_lexis, draw_residuals
-from yourcast.results.draws.aggregates import is_total
 from yourcast.results.draws.joint import JointForecast
 from yourcast.results.draws.selection import Labels, Selection
 from yourcast.results.fit_results import FitResults
@@ -57,7 +56,7 @@ def plot(
     if not found:
         raise YourcastError("That population could not be fitted.\nSee the fit's failures.")
     if kind == "life_expectancy":
-        if labels[2] is not None and not all(map(is_total, selection.cause)):
+        if labels[2] is not None and not all(is_total(c, "cause") for c in selection.cause):
             raise YourcastError("Life expectancy is of all deaths.\nLeave out cause.")
         given = {"age": None, "cohort": False, "close": None, "sum_causes": False, **options}
         tables = LifeTables(joint, given["cohort"], given["close"], given["sum_causes"])
@@ -131,7 +130,7 @@ def _small_multiples(
     """A panel for each area or each cause, with the other label held at one value."""
     fit, other = joint.fit, "cause" if by == "area" else "area"
     found = pd.DataFrame(filter(selection.has, joint.populations), columns=list(LABELS))
-    held = min(found[other], key=lambda label: (not is_total(label), label))
+    held = min(found[other], key=lambda label: (not is_total(label, other), label))
     selection = selection.only(other, [held])
     deaths = observed_deaths(joint, selection).groupby(by).sum()
     selection = selection.only(by, deaths.nlargest(trends.MOST_PANELS).index)
@@ -153,7 +152,8 @@ def _small_multiples(
 
 def observed_deaths(joint: JointForecast, selection: Selection) -> pd.Series:
     """Each population's deaths in all years, by area, sex and cause."""
-    joint.require_counts("This plot")
+    if not joint.has_rates:
+        joint.require_counts("This plot")
     deaths = {
         (area, schedule.grid.sex, schedule.grid.cause): total
         for schedule in selection.apply(joint.schedules)

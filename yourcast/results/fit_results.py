@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from yourcast.data.labels import Population
+from yourcast.data.totals import Totals
 from yourcast.messages import Note, counted, layout
 from yourcast.panel import Panel
 from yourcast.results.intervals import forecast_table
@@ -29,6 +30,7 @@ class FitResults:
     response: str = "log mortality"
     is_logarithm: bool = True
     failures: Sequence[tuple[str, str, str, str]] = ()
+    totals: Totals = field(default_factory=dict)
 
     @property
     def extra_names(self) -> list[str]:

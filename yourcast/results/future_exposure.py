@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from yourcast.arrays import Floats
 from yourcast.data.grid import Grid
 from yourcast.data.labels import UNLABELLED
+from yourcast.data.limits import OLDEST_AGE
 from yourcast.errors import YourcastError
 from yourcast.messages import listing
 from yourcast.panel import Panel, data_of
@@ -54,10 +56,19 @@ class FutureExposure:
                     f"The future population of {grid.describe(index)} has no age group that starts "
                     f"at {lacking[0]}.\nGive the age groups of the data, or finer ones."
                 )
-            cells = given.columns["exposure"][row, given.present[row]]
+            if given.period not in (1, grid.period):
+                raise YourcastError(
+                    f"The future population is for periods of {given.period} years, unlike the "
+                    "data.\nGive it for single years."
+                )
+            wanted = given.present[row] & (given.ages <= (grid.last_age or OLDEST_AGE))
+            cells = given.columns["exposure"][row, wanted]
             grouped = np.add.reduceat(cells, np.searchsorted(ages, grid.ages))
-            _, ours, theirs = np.intersect1d(grid.years, given.years, return_indices=True)
-            exposure[index][:, ours] = grouped[:, theirs]
+            # Yearly population is added up over each period.
+            within = np.arange(0, grid.period, given.period)
+            at = pd.Index(given.years).get_indexer((grid.years[:, None] + within).ravel())
+            padded = np.pad(grouped, [(0, 0), (0, 1)], constant_values=np.nan)
+            exposure[index] = padded[:, at].reshape(*grid.shape[1:], -1).sum(axis=-1)
         return exposure
 
     def _find(self, area: str, grid: Grid) -> tuple[Grid, int] | None:

@@ -17,25 +17,33 @@ def forecast_table(surface: Surface, *, is_logarithm: bool) -> Table:
     """``is_logarithm`` says whether the response is one, so that its exponential is a rate."""
     blank = np.array(np.nan)
     log_rate, sd = surface.log_rate, surface.log_rate_sd
-    exposure = surface.observed.get("exposure", blank)
+    observed = surface.observed
+    if surface.grid.nominal_counts:
+        with np.errstate(divide="ignore"):
+            response = np.log(observed["deaths"] / observed["exposure"])
+        observed = {"response": np.where(np.isfinite(response), response, np.nan)}
+    exposure = observed.get("exposure", blank)
 
     def rate(logarithm: Floats) -> Floats:
         return np.exp(np.minimum(logarithm, LARGEST_LOG)) if is_logarithm else blank
 
-    columns = {"deaths": blank, "exposure": blank, **surface.observed}
+    columns = {"deaths": blank, "exposure": blank, **observed}
     columns |= {"log_rate": log_rate, "log_rate_sd": sd, "rate": rate(log_rate)}
     for name, tail in TAILS.items():
         columns[f"rate_{name}"] = rate(surface.quantiles.get(tail, log_rate + ndtri(tail) * sd))
     columns["expected_deaths"] = columns["rate"] * exposure
 
     exposure = np.broadcast_to(exposure, log_rate.shape)
-    exposed = (exposure > 0) & surface.covered
+    exposed = (exposure > 0) & surface.covered & ~np.isnan(sd)
     centre = log_rate[exposed] + np.log(exposure[exposed])
     spread = single_year_sd(surface, columns["expected_deaths"])[exposed]
     for name, tail in TAILS.items():
-        columns[f"deaths_{name}"] = exposure * 0
+        columns[f"deaths_{name}"] = np.where(exposure == 0, 0, np.nan)
         columns[f"deaths_{name}"][exposed] = count_quantile(tail, centre, spread)
-    return Table(surface.cells, columns | dict(surface.columns), surface.covered)
+    own = {
+        n: x for n, x in surface.columns.items() if not ("deaths" in n and "response" in observed)
+    }
+    return Table(surface.cells, columns | own, surface.covered)
 
 
 def single_year_sd(surface: Surface, expected_deaths: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from yourcast.data.meaning import Meaning
 from yourcast.errors import YourcastError, YourcastWarning
 from yourcast.panel import Panel
 from yourcast.results.fit_results import FitResults
@@ -16,6 +17,7 @@ from yourcast.storage import paths
 from yourcast.storage.archive import open_archive
 from yourcast.storage.deferred import Deferred, DeferredPanel, deferred_surfaces
 from yourcast.storage.encoding import require_known
+from yourcast.tidying.table import RawTable
 
 MOST_BYTES_AT_ONCE = 250e6
 
@@ -81,4 +83,7 @@ def _panel(saved: Any) -> Panel:
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", YourcastWarning)  # The fit's notes have them.
-        return Panel(pd.DataFrame(columns), saved["graph"] and saved["graph"].to_frame())
+        table = RawTable(
+            pd.DataFrame(columns), "The data", meaning=Meaning(**saved.get("meaning", {}))
+        )
+        return Panel(table, saved["graph"] and saved["graph"].to_frame())

@@ -27,7 +27,11 @@ def content_of(fit: FitResults, blocks: Sequence[str] = ()) -> dict[str, object]
 def _encoded(panel: Panel) -> dict[str, object]:
     # Not through to_frame, which would sort millions of rows and spell out their labels.
     columns = {name: _column(values) for name, values in data_of(panel).frame.items()}
-    return {"columns": columns, "graph": data_of(panel).graph}
+    return {
+        "columns": columns,
+        "graph": data_of(panel).graph,
+        "meaning": vars(data_of(panel).meaning),
+    }
 
 
 def _column(values: pd.Series) -> object:

@@ -1,5 +1,7 @@
 """Checking the rows of a long table, and putting them in canonical form."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -9,10 +11,10 @@ from yourcast.data.ages import END
 from yourcast.data.labels import COLUMNS, COUNTS, LABELS, ORDER, UNLABELLED, describe_row
 from yourcast.messages import Note
 from yourcast.tidying import keys, margins
+from yourcast.tidying.columns import with_dated_population
+from yourcast.tidying.measures import refuse_negative, with_counts, with_person_years
+from yourcast.tidying.periods import by_period
 from yourcast.tidying.table import RawTable
-
-# Above any rate per person-year at these ages, but ordinary for one per 1,000 or 100,000.
-_OLD_AGE, _HIGHEST_RATE = 95, 1.5
 
 
 def tidy(table: RawTable) -> tuple[RawTable, dict[str, str]]:
@@ -20,22 +22,23 @@ def tidy(table: RawTable) -> tuple[RawTable, dict[str, str]]:
 
     Columns of text are kept as they came, and returned with the first value that is no number.
     """
-    table.require(("age", "year"))
-    table, text = checked(table)
+    table, text = checked(table, ("age", "year"))
     frame = table.frame
     unlabelled = pd.Categorical.from_codes(np.zeros(len(frame), dtype=int), [UNLABELLED])
     for position, name in enumerate(LABELS):
         if name not in frame:
             frame.insert(position, name, unlabelled)
     frame, notes = margins.without_label_totals(frame, table.name)
-    table = _with_deaths_from_rates(table.with_frame(frame, *notes))
+    table = with_counts(table.with_frame(frame, *notes))
     _refuse_vast_grids(table)
     table.frame.index = pd.RangeIndex(len(table.frame))  # The frame is ours, and may be large.
     return table, text
 
 
-def checked(table: RawTable) -> tuple[RawTable, dict[str, str]]:
+def checked(table: RawTable, required: Sequence[str] = ()) -> tuple[RawTable, dict[str, str]]:
     """As `tidy`, for a table that may lack any key. `END` holds where age groups end."""
+    table = by_period(with_dated_population(table))
+    table.require(required)
     table.require_rows()
     table = margins.without_margins(table)
     given = table.frame.columns
@@ -64,11 +67,12 @@ def checked(table: RawTable) -> tuple[RawTable, dict[str, str]]:
         frame, found = margins.without_nested_ages(frame, table.name)
         notes += found
     table = table.with_frame(frame, *notes)
-    _refuse_negative(table, COUNTS)
+    refuse_negative(table, COUNTS)
     order = _order_of_distinct_cells(table, list(text))
     # This is the one copy of the user's columns. `frame.take` makes none if they are in order.
     ordered = {name: values.array.take(order) for name, values in frame.items()}
-    return table.with_frame(pd.DataFrame(ordered, index=frame.index[order], copy=False)), text
+    table = table.with_frame(pd.DataFrame(ordered, index=frame.index[order], copy=False))
+    return with_person_years(table), text
 
 
 def missing_marks(table: RawTable, name: str, missing: np.ndarray) -> list[Note]:
@@ -83,41 +87,6 @@ def missing_marks(table: RawTable, name: str, missing: np.ndarray) -> list[Note]
     dashes = bool(marks.index.str.fullmatch("[-–—]+").any()) if places else False
     text = f"{table.name}: cells of {name} are taken as unknown, not as zero"
     return [Note(text, places, serious=dashes)] if places else []
-
-
-def _with_deaths_from_rates(table: RawTable) -> RawTable:
-    frame = table.frame
-    if "deaths" in frame or "rate" not in frame or "exposure" not in frame:
-        return table
-    rates = table.numbers("rate")
-    table = table.with_frame(frame.assign(rate=rates))
-    _refuse_negative(table, ["rate"])
-    high = (rates > _HIGHEST_RATE) & (frame["age"] < _OLD_AGE) & (frame["exposure"] > 20)
-    if high.any():
-        row = int(np.argmax(high))
-        raise table.error(
-            f"rate is {rates[row]:g} for {describe_row(frame, row)}, too high for deaths per "
-            "person-year",
-            "Put the unit in the header, as in 'rate per 100000', or in the setting columns, as "
-            "in --column rate_per_100000=HEADER.",
-            [row],
-        )
-    frame = frame.drop(columns="rate")
-    frame.insert(frame.columns.get_loc("exposure"), "deaths", rates * frame["exposure"].to_numpy())
-    return table.with_frame(frame).noting("deaths are worked out as rate times exposure")
-
-
-def _refuse_negative(table: RawTable, names: tuple[str, ...] | list[str]) -> None:
-    frame = table.frame
-    for name in frame.columns.intersection(names):
-        negative = np.flatnonzero(frame[name] < 0)
-        if len(negative):
-            row = int(negative[0])
-            raise table.error(
-                f"{name} is {frame[name].iloc[row]:g} for {describe_row(frame, row)}",
-                "It cannot be negative. If it is unknown, leave it blank.",
-                [row],
-            )
 
 
 def _refuse_vast_grids(table: RawTable) -> None:

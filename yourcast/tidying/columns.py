@@ -1,6 +1,7 @@
 """Giving a table's columns our names."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -26,13 +27,17 @@ def mapped(table: RawTable, mapping: Mapping[str, str]) -> RawTable:
     aside = {
         h: f"{h} as given" for h in headers if h not in renames and h.lower() in renames.values()
     }
-    return table.with_frame(table.frame.rename(columns=renames | aside)) if renames else table
+    population = next((old for old, new in renames.items() if new == "exposure"), table.population)
+    frame = table.frame.rename(columns=renames | aside) if renames else table.frame
+    return replace(table, frame=frame, population=population)
 
 
 def named(table: RawTable, names: Collection[str] = OURS) -> RawTable:
     """Rename the columns that have one of these names in another case, or a synonym of it."""
     frame, renames = table.frame, dict[str, str]()
     meanings = {header: column_meaning(header) for header in frame}
+    if "lx" in map(words, frame):  # In a life table, dx is no count of real deaths.
+        meanings = {header: None if words(header) == "dx" else m for header, m in meanings.items()}
     for name in names:
         candidates = [header for header, meaning in meanings.items() if meaning == name]
         exact = [header for header in candidates if header.lower() == name]
@@ -50,8 +55,19 @@ def named(table: RawTable, names: Collection[str] = OURS) -> RawTable:
         frame = frame.rename(columns=renames)
     table = table.with_frame(frame, *notes)
     for header, name in renames.items():
+        if name == "exposure" and header != name:
+            table = replace(table, population=header)
         if name in MEASURES:
             table = rescaled(table, name, header)
+    return table
+
+
+def with_dated_population(table: RawTable) -> RawTable:
+    """Take a format's population on one day as the exposure, and remember the day."""
+    for header in ("population on 1 January", "population on 31 December"):
+        if header in table.frame and "exposure" not in table.frame:
+            frame = table.frame.rename(columns={header: "exposure"})
+            return replace(table, frame=frame, population=header)
     return table
 
 

@@ -13,14 +13,14 @@ from yourcast.data.labels import UNLABELLED, is_total, standard_sexes
 from yourcast.data.limits import LONGEST_GAP, LONGEST_SPAN, OLDEST_AGE
 from yourcast.messages import Note
 from yourcast.tidying.age_groups import age_span, undated
+from yourcast.tidying.periods import PERIOD
 from yourcast.tidying.table import RawTable
 
-_PERIOD = r"(\d{4}) ?(?:[-–—/]|to) ?(?:\d{4}|\d\d)"
 _YEARS = (
     r"(-?\d{1,9})(?:[.,]0{0,2})?",
     r"(?:[xy']|yr|year ?)?(\d{4})(?:\.0+)? ?(?:[*†pPeErR]+|\(.*\)|\[.*\])?",
     r"([12])[,. '’](\d{3})(?:[.,]0+)?",
-    _PERIOD,
+    r"(\d{4}) ?(?:[-–—/]|to) ?(?:\d{4}|\d\d)",
     r"(\d{4})[-/.]\d\d?[-/.]\d\d?(?:[ T][\d:.+Z]+)?",
     r"\d\d?[-/.]\d\d?[-/.](\d{4})(?: [\d:]+)?",
 )
@@ -82,7 +82,7 @@ def years(table: RawTable) -> tuple[Integers, list[Note]]:
             f"Correct it: a table may span {LONGEST_SPAN:,} years, with gaps of {LONGEST_GAP}.",
             [row],
         )
-    periods = tuple(text for text in given if re.fullmatch(_PERIOD, text))
+    periods = tuple(text for text in given if re.fullmatch(PERIOD, text))
     return values, [Note("Periods are known by their first years", periods)] if periods else []
 
 

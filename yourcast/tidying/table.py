@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.labels import as_text
+from yourcast.data.meaning import Meaning
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
 from yourcast.tidying import numerals
@@ -22,6 +23,7 @@ class RawTable:
 
     ``unit`` is None if the rows were put together here. ``caption`` is the name of the sheet or
     file, ``title`` the text above the header, and ``footer`` the numbered lines under the rows.
+    ``population`` is the header that the exposure had.
     """
 
     frame: pd.DataFrame
@@ -32,6 +34,8 @@ class RawTable:
     caption: str = ""
     title: str = ""
     footer: tuple[tuple[int, str], ...] = ()
+    population: str = ""
+    meaning: Meaning = field(default_factory=Meaning)
 
     @classmethod
     def of(cls, frame: object, name: str) -> "RawTable":
@@ -133,7 +137,9 @@ def look_alikes(labels: Iterable[str]) -> list[Note]:
     """A warning about labels that differ only in case, accents, spacing or punctuation."""
     spellings: dict[str, list[str]] = {}
     for label in sorted(set(labels)):
-        bare = re.sub(r"[^\w+<>]", "", unicodedata.normalize("NFKD", label).casefold())
+        # Only the accents of alphabets go. In other scripts, marks are vowels.
+        plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", label).casefold())
+        bare = "".join(c for c in plain if c in "+<>_" or unicodedata.category(c)[0] in "LMN")
         spellings.setdefault(bare, []).append(f"'{label}'")
     groups = tuple(" and ".join(group) for group in spellings.values() if len(group) > 1)
     text = "These labels look alike but count as different, so respell any that are the same"

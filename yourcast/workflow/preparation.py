@@ -18,7 +18,7 @@ STEPS: dict[str, Callable[..., Panel]] = {
     "merge": Panel.merge,
     "regroup": Panel.regroup,
 }
-FLAGS = ("exposure_file", "covariates", "sheet", "column")
+FLAGS = ("exposure_file", "covariates", "sheet", "column", "absent")
 _FILES = ("exposure", "covariates")
 
 
@@ -38,6 +38,7 @@ class Preparation:
         reading = dict(self.tables.get("read", {}))
         for key, flag in zip([*_FILES, "sheets"], FLAGS, strict=False):
             reading |= {key: tuple(flags[flag])} if flags.get(flag) else {}
+        reading |= {"absent": flags["absent"]} if flags.get("absent") else {}
         for pair in flags.get("column") or ():
             name, _, header = pair.partition("=")
             if not name or not header:

@@ -80,7 +80,9 @@ def test_a_last_group_that_is_not_open():
     assert_allclose(fit.standardised_rates(draws=0).observed, wanted)
     with pytest.warns(yc.YourcastWarning, match="it ends at 69"):
         fit.life_expectancy(draws=0)
-    cut = yc.RandomWalk().fit(panel.select(ages=(30, 65)))
+    selected = panel.select(ages=(30, 65))
+    assert_allclose(yc.RandomWalk().fit(selected).standardised_rates(draws=0).observed, wanted)
+    cut = yc.RandomWalk().fit(yc.Panel(selected.to_frame()))
     with pytest.warns(yc.YourcastWarning, match="65 and over, but it has few people"):
         cut.standardised_rates(draws=0)
     assert_allclose(cut.standardised_rates(ages=(30, 69), draws=0).observed, wanted)

@@ -1,6 +1,5 @@
 """Adding schedules up, cell by cell."""
 
-import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
@@ -12,13 +11,6 @@ from yourcast.data.labels import UNLABELLED, Population, describe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
 from yourcast.results.draws.schedules import Schedule
-
-_TOTAL = re.compile(r"(all|both)([\W_]?(causes?|sexes|areas))?|total", re.IGNORECASE)
-
-
-def is_total(label: str) -> bool:
-    """Whether an area, sex or cause stands for all the others together."""
-    return bool(_TOTAL.fullmatch(label))
 
 
 class Aggregate:

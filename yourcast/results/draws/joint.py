@@ -1,15 +1,15 @@
 """A fit with its joint draws, from which tables are derived."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import pandas as pd
 
 from yourcast.data.grid import Grid, chosen
-from yourcast.data.labels import Population
+from yourcast.data.labels import Population, is_total
+from yourcast.data.totals import counted_once
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
-from yourcast.results.draws.aggregates import is_total
 from yourcast.results.draws.causes import Scaling
 from yourcast.results.draws.sampling import Sampling
 from yourcast.results.draws.schedules import Schedule, has_only_counts, schedules_of
@@ -38,11 +38,16 @@ class JointForecast:
         self.populations = [(a, g.sex, g.cause) for g in self.sampling.grids for a in g.areas]
         self.everything = self.select()
         self.all_causes = self.everything.total("cause")
+        # What the other causes add up to, which need not be all deaths.
+        tops = self.counted_once(self.everything.cause, "cause")
+        self.whole_cause = self.all_causes or (
+            min(tops) if len(tops) == 1 < len(self.everything.cause) else None
+        )
         first = self.sampling.surface(0)
-        self.has_counts = "deaths" in first.observed
-        self.has_rates = self.has_counts and not has_only_counts(first)
+        self.has_counts = "deaths" in first.observed and not first.grid.nominal_counts
+        self.has_rates = "deaths" in first.observed and not has_only_counts(first)
         self.scaled_causes = self.parts(coherent)
-        if coherent is not False and not (self.all_causes and self.scaled_causes):
+        if coherent is not False and not (self.whole_cause and self.scaled_causes):
             raise YourcastError(
                 "coherent needs a forecast of all causes together, and of each cause. The fit has "
                 f"{listing(sorted(self.everything.cause))}.\n"
@@ -59,7 +64,11 @@ class JointForecast:
         if causes is False:
             return frozenset()
         named = chosen("cause", None if causes is True else causes, self.everything.cause)
-        return frozenset(cause for cause in named if not is_total(cause))
+        named = frozenset(cause for cause in named if not is_total(cause, "cause"))
+        return self.counted_once(named - {self.whole_cause}, "cause")
+
+    def counted_once(self, labels: Collection[str], name: str) -> frozenset[str]:
+        return frozenset(counted_once(labels, name, self.fit.totals))
 
     def units(self, selection: Selection) -> Iterator[list[Schedule]]:
         for unit in self.whole_units(selection):
@@ -93,6 +102,11 @@ class JointForecast:
         return stack(parts)
 
     def require_counts(self, purpose: str) -> None:
+        if self.has_rates and not self.has_counts:
+            raise YourcastError(
+                f"{purpose} needs the population, and the data have only rates.\n"
+                "Pass it as exposure, or add it to the data and fit again."
+            )
         if not self.has_counts:
             raise YourcastError(
                 f"{purpose} needs a model of deaths, and this is one of {self.fit.response}.\n"
@@ -100,21 +114,21 @@ class JointForecast:
             )
 
     def require_rates(self, purpose: str) -> None:
-        self.require_counts(purpose)
         if not self.has_rates:
+            self.require_counts(purpose)
             raise YourcastError(
                 f"{purpose} needs rates, and this fit is of deaths with no exposure.\n"
                 "Add exposure to the data and fit again, or use total_deaths()."
             )
 
     def _scaling(self, sex: str, unit: list[Schedule], parts: list[Schedule]) -> Scaling:
-        whole = [schedule for schedule in unit if schedule.grid.cause == self.all_causes]
+        whole = [schedule for schedule in unit if schedule.grid.cause == self.whole_cause]
         if not whole:
             raise YourcastError(
                 f"coherent needs an all-cause forecast for the sex {sex}, and there is none.\n"
                 "Add those deaths to the data, or choose another sex."
             )
-        needed = {self.all_causes, *self.scaled_causes}
+        needed = {self.whole_cause, *self.scaled_causes}
         scaling = Scaling(whole, parts, [p for p in self.failed if p[1] == sex and p[2] in needed])
         self.notes += scaling.notes
         return scaling

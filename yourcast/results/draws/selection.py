@@ -6,11 +6,10 @@ from typing import TypeAlias
 
 from yourcast import settings
 from yourcast.data.grid import Grid, chosen
-from yourcast.data.labels import LABELS, Population
+from yourcast.data.labels import LABELS, Population, is_total
 from yourcast.data.limits import OLDEST_AGE
 from yourcast.errors import YourcastError
 from yourcast.messages import listing
-from yourcast.results.draws.aggregates import is_total
 from yourcast.results.draws.schedules import Schedule, within_ages
 
 Labels: TypeAlias = str | Sequence[str] | None
@@ -51,7 +50,7 @@ class Selection:
 
     def total(self, label: str) -> str | None:
         """The area, sex or cause that stands for all the others, if one does."""
-        return min(filter(is_total, getattr(self, label)), default=None)
+        return min((name for name in getattr(self, label) if is_total(name, label)), default=None)
 
     def only(self, label: str, names: Iterable[str]) -> "Selection":
         return replace(self, **{label: frozenset(names)})  # type: ignore[arg-type]

@@ -3,17 +3,8 @@
 import numpy as np
 
 from yourcast.arrays import Floats, Integers
-from yourcast.data.labels import standard_sexes
+from yourcast.data.separation import MOST_BY_THE_RULE, years_lived_by_the_dying
 
-# Coale and Demeny's years lived by those who die at 0 and at 1-4: an intercept and a slope on the
-# infant death rate, and a constant for rates of HIGH_INFANT_RATE or more.
-_YOUNG = {
-    "male": [(0.045, 2.684, 0.330), (1.651, -2.816, 1.352)],
-    "female": [(0.053, 2.800, 0.350), (1.522, -1.518, 1.361)],
-}
-HIGH_INFANT_RATE = 0.107
-INFANTS_SHARE_OF_UNDER_FIVES = 0.75
-MOST_BY_THE_RULE = 0.5  # Of ax times the rate.
 RADIX = 100_000
 
 
@@ -57,7 +48,7 @@ def life_table(rates: Floats, ages: Integers, sex: str) -> dict[str, Floats]:
 def _closed_groups(rates: Floats, ages: Integers, sex: str) -> tuple[Floats, Floats, Floats]:
     """``ax``, and the years lived and the share surviving for each person who enters a group."""
     closed, widths = rates[..., :-1], np.diff(ages)
-    lived = _years_lived_by_the_dying(rates, ages, sex)
+    lived = years_lived_by_the_dying(rates, ages, sex)
     usual = np.minimum(closed, MOST_BY_THE_RULE / lived)
     person_years = widths / (1 + (widths - lived) * usual)
     surviving = 1 - person_years * usual
@@ -68,21 +59,3 @@ def _closed_groups(rates: Floats, ages: Integers, sex: str) -> tuple[Floats, Flo
         person_years[high] = (1 - left) / rate
         lived[high] = 1 / rate - width * left / (1 - left)
     return lived, person_years, surviving
-
-
-def _years_lived_by_the_dying(rates: Floats, ages: Integers, sex: str) -> Floats:
-    """``ax`` of the closed groups: half their width, but less for the youngest."""
-    lived = np.full_like(rates[..., :-1], np.diff(ages) / 2, dtype=float)
-    (sex,) = standard_sexes([sex])
-    rules = _YOUNG[sex] if sex in _YOUNG else np.mean([*_YOUNG.values()], 0)
-    first = rates[..., 0]
-    infant, child = (np.where(first < HIGH_INFANT_RATE, a + b * first, c) for a, b, c in rules)
-    bounds = ages[:3].tolist()
-    if bounds[:2] == [0, 1]:
-        lived[..., 0] = infant
-    if bounds == [0, 1, 5]:
-        lived[..., 1] = child
-    if bounds[:2] == [0, 5]:
-        share = INFANTS_SHARE_OF_UNDER_FIVES
-        lived[..., 0] = share * infant + (1 - share) * (1 + child)
-    return lived

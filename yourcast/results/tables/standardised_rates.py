@@ -102,6 +102,11 @@ def standardised(
     last = min(last, OLDEST_AGE if grid.last_age is None else grid.last_age)
     if last == OLDEST_AGE:
         joint.notes += _cautions_of_open_group(schedule)
+    elif grid.last_age == last:
+        place = describe(UNLABELLED, grid.sex, grid.cause)
+        joint.notes.append(
+            Note(f"The data end at age {last}, and so does the standard for", (place,))
+        )
     weights = PER * standard.weights(grid.ages, last)
     counted = np.flatnonzero(weights)
 

@@ -38,7 +38,8 @@ class TotalDeaths:
         over: str | Sequence[str],
         exposure: Source | Panel | None = None,
     ) -> None:
-        joint.require_counts("A sum of deaths")
+        if exposure is None:
+            joint.require_counts("A sum of deaths")
         names = over if isinstance(over, list | tuple | set) else [over]
         self._over = {settings.choice("over", name, [*LABELS, "age"]) for name in names}
         self._joint, self._given = joint, None
@@ -49,8 +50,9 @@ class TotalDeaths:
     def table(self, selection: Selection) -> pd.DataFrame:
         labels, fit = [label for label in LABELS if label in self._over], self._joint.fit
         for label in labels:
-            if total := selection.total(label):
-                selection = selection.only(label, [total])
+            selection = selection.only(
+                label, self._joint.counted_once(getattr(selection, label), label)
+            )
         if labels:
             units = ([self._statistic(summed) for summed in sums] for sums in self._sums(selection))
         else:
@@ -133,7 +135,7 @@ class TotalDeaths:
         return deaths
 
     def _exposure(self, part: Schedule) -> Floats:
-        own = part.observed().exposure
+        own = part.observed().exposure * (np.nan if part.grid.nominal_counts else 1)
         if self._given is None:
             return own
         given = self._given.on(part.grid)
@@ -141,4 +143,4 @@ class TotalDeaths:
 
 
 def _observed_deaths(part: Schedule) -> Floats:
-    return part.observed().counted_deaths()[None]
+    return part.observed().counted_deaths()[None] * (np.nan if part.grid.nominal_counts else 1)

@@ -1,0 +1,99 @@
+"""Which areas, sexes and causes are the sums of others, as their deaths show."""
+
+from collections.abc import Collection, Mapping
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import solve_triangular
+
+from yourcast.arrays import Floats, Integers
+from yourcast.data.labels import CELL, LABELS, is_total
+from yourcast.messages import Note, listing
+
+# For each of area, sex and cause: each total, with the finest labels that make it up.
+Totals: TypeAlias = Mapping[str, Mapping[str, tuple[str, ...]]]
+
+MOST_ROWS, MOST_LABELS, FEWEST_DEATHS, FEWEST_CELLS = 1_000_000, 1000, 100, 10
+# A total may also hold a few deaths of unknown area, sex or cause. Its cells must follow the sum
+# of its parts far more closely than another population's would, whose variance is twice the count.
+LARGEST_GAP, LARGEST_VARIANCE = 0.02, 0.2
+DEPENDENT = 1e-9
+
+
+def find_totals(frame: pd.DataFrame) -> Totals:
+    if "deaths" not in frame:
+        return {}
+    rows = frame[[*CELL, "deaths"]]
+    if (stride := len(frame) // MOST_ROWS + 1) > 1:
+        rows = rows[pd.factorize(rows["year"])[0] % stride == 0]
+    found = {name: _totals(rows, name) for name in LABELS if len(frame[name].cat.categories) > 2}
+    return {name: totals for name, totals in found.items() if totals}
+
+
+def total_notes(totals: Totals) -> list[Note]:
+    places = tuple(
+        f"{total} ({listing(parts, ' + ', most=3)})"
+        for name, own in totals.items()
+        for total, parts in own.items()
+        if not is_total(total, name)
+    )
+    text = "These have the deaths of others together, so sums do not add them to their parts"
+    return [Note(text, places)] if places else []
+
+
+def counted_once(labels: Collection[str], name: str, totals: Totals) -> list[str]:
+    """Those of the labels that hold all of their deaths, each once. Totals go before parts."""
+    if by_words := [label for label in labels if is_total(label, name)]:
+        return [min(by_words)]
+    parts = {label: set(totals.get(name, {}).get(label, [label])) for label in sorted(labels)}
+    kept, covered = [], set[str]()
+    for label in sorted(parts, key=lambda label: -len(parts[label])):
+        if covered.isdisjoint(parts[label]):
+            kept.append(label)
+            covered |= parts[label]
+    return kept
+
+
+def _totals(rows: pd.DataFrame, name: str) -> dict[str, tuple[str, ...]]:
+    labels = rows[name].cat.categories
+    cell = rows.groupby([key for key in CELL if key != name], observed=True).ngroup().to_numpy()
+    if (cell.max() + 1) * len(labels) > 20 * MOST_ROWS:
+        return {}
+    deaths = np.full((cell.max() + 1, len(labels)), np.nan)
+    deaths[cell, rows[name].cat.codes] = rows["deaths"]
+    complete = ~np.isnan(deaths).any(axis=1)
+    deaths = deaths[complete] if complete.sum() > len(labels) + FEWEST_CELLS else deaths
+    order = np.argsort(np.nansum(deaths, axis=0), kind="stable")
+    deaths = np.nan_to_num(deaths[:, order])
+    found = _subtotals(deaths) if len(labels) <= min(MOST_LABELS, len(deaths)) else {}
+    rest = np.setdiff1d(np.arange(len(labels) - 1), list(found))
+    if _adds_up(deaths, len(labels) - 1, rest):
+        found[len(labels) - 1] = rest
+    return {labels[order[j]]: tuple(sorted(labels[order[parts]])) for j, parts in found.items()}
+
+
+def _subtotals(deaths: Floats) -> dict[int, Integers]:
+    """Each column is regressed on the smaller ones that are no totals, by a growing Cholesky."""
+    scaled = deaths / np.sqrt(deaths.sum(axis=1, keepdims=True) + 1)
+    gram, found, basis = scaled.T @ scaled, {}, list[int]()
+    root = np.zeros(gram.shape)
+    for j in range(len(gram)):
+        factor = root[: len(basis), : len(basis)]
+        row = solve_triangular(factor, gram[basis, j], lower=True, check_finite=False)
+        slopes = solve_triangular(factor, row, lower=True, trans="T", check_finite=False)
+        if _adds_up(deaths, j, parts := np.array(basis, dtype=int)[slopes > 0.5]):
+            found[j] = parts
+        elif (left := gram[j, j] - row @ row) > DEPENDENT * gram[j, j]:
+            root[len(basis), : len(basis) + 1] = [*row, np.sqrt(left)]
+            basis.append(j)
+    return found
+
+
+def _adds_up(deaths: Floats, total: int, parts: Integers) -> bool:
+    whole, summed = deaths[:, total], deaths[:, parts].sum(axis=1)
+    if len(parts) < 2 or whole.sum() < FEWEST_DEATHS or np.count_nonzero(whole) < FEWEST_CELLS:
+        return False
+    share = summed.sum() / whole.sum()
+    variance = np.sum((share * whole - summed) ** 2 / whole.clip(1)) / np.count_nonzero(whole)
+    return bool(abs(share - 1) < LARGEST_GAP and variance < LARGEST_VARIANCE)

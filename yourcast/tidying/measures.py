@@ -1,0 +1,193 @@
+"""Deaths and person-years, from whichever of counts, rates and probabilities a table has."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from yourcast.data.ages import END
+from yourcast.data.labels import LABELS, describe_row, words
+from yourcast.data.limits import HIGHEST_RATE, OLD_AGE
+from yourcast.data.separation import rates_of
+from yourcast.messages import counted
+from yourcast.tidying.headers import column_meaning, scale_in
+from yourcast.tidying.table import RawTable
+
+_DAYS = {
+    -1: r"\b31(st)? dec|\bdec\w* 31|end of (the )?year|year end",
+    1: r"\b0?1(st)? jan|\bjan\w* 0?1(st)?\b|(start|beginning) of (the )?year",
+}
+_DYING = r"n?q ?x|probability of (death|dying)|(death|mortality) probability"
+YEARS_OF_GROWTH = 5
+# A rate that is rounded gives the people only roughly, so the largest cause speaks for the others.
+ROUNDING = 0.2
+
+
+def with_person_years(table: RawTable) -> RawTable:
+    """A population on one day becomes that of mid-year. The rows are in order of year."""
+    side = next((s for s, day in _DAYS.items() if re.search(day, words(table.population))), 0)
+    if not side or not {"exposure", "year"} <= set(table.frame) or table.meaning.periods:
+        return table
+    frame = table.frame.reset_index(drop=True)
+    known = frame[frame["exposure"].notna()]
+    series = [known[name] for name in known.columns.intersection([*LABELS, "age"])]
+    other = known[["year", "exposure"]].groupby(series, observed=True).shift(-side)
+    change = (other["exposure"] - known["exposure"]) / (other["year"] - known["year"]).abs() / 2
+    # At the end that lacks a second count, the population changes as in the years beside it.
+    growth = (change / known["exposure"].where(known["exposure"] > 0))[::-side]
+    near = growth.groupby(series, observed=True).cumcount() <= YEARS_OF_GROWTH
+    usual = growth.where(near).groupby(series, observed=True).transform("median").fillna(0)
+    exposure = known["exposure"] + change.fillna(usual * known["exposure"])
+    table = table.with_frame(table.frame.assign(exposure=exposure.reindex(frame.index).to_numpy()))
+    text = "exposure is the mean of the population at the start and the end of each year"
+    return replace(table.noting(text), population="")
+
+
+def with_counts(table: RawTable) -> RawTable:
+    """Any two of deaths, exposure and a rate give the third. ``qx`` or ``lx`` gives the rate."""
+    if not {"deaths", "rate"} & set(table.frame):
+        table = _with_rates_from_life_table(table)
+    frame = table.frame
+    if "deaths" not in frame:
+        return _with_deaths_from_rates(table) if {"rate", "exposure"} <= set(frame) else table
+    rates = [h for h in frame if column_meaning(h) == "rate" and frame[h].dtype.kind == "f"]
+    return (
+        _with_exposure_from_rates(table, rates[0]) if rates and "exposure" not in frame else table
+    )
+
+
+def with_exposure_filled(table: RawTable, wanted: pd.Series) -> RawTable:
+    """Cells with no deaths take their people from another cause, or from the years around."""
+    frame = table.frame
+    if not (wanted & frame["exposure"].isna()).any():
+        return table
+    keys = [frame[name] for name in frame.columns.intersection(["area", "sex", "age", "year"])]
+    exposure = frame["exposure"].fillna(
+        frame["exposure"].groupby(keys, observed=True).transform("max")
+    )
+    if (lacking := wanted & exposure.isna()).any():
+        known = pd.DataFrame({"year": frame["year"].where(exposure.notna()), "people": exposure})
+        series = known.groupby(
+            [frame[n] for n in frame.columns.intersection([*LABELS, "age"])], observed=True
+        )
+        before, after = series.ffill(), series.bfill()
+        share = (frame["year"] - before["year"]) / (after["year"] - before["year"])
+        between = before["people"] + share * (after["people"] - before["people"])
+        exposure = exposure.fillna(between).fillna(before["people"]).fillna(after["people"])
+        text = f"the exposure of {counted(lacking.sum(), 'cell')} is taken from the years around"
+        table = table.noting(text)
+    if (lost := wanted & exposure.isna()).any():
+        text = (
+            f"{counted(lost.sum(), 'cell')} with no population in any year are left blank, first "
+            f"{describe_row(frame, int(np.argmax(lost)))}, so give the population with --exposure"
+        )
+        table = table.noting(text, serious=True)
+    exposure = exposure.where(wanted, frame["exposure"])
+    return table.with_frame(frame.assign(exposure=exposure, deaths=frame["deaths"].mask(lost)))
+
+
+def _with_exposure_from_rates(table: RawTable, header: str) -> RawTable:
+    frame = table.frame.reset_index(drop=True)
+    rates = frame[header] * min(scale_in(header), 1)
+    if ((rates > HIGHEST_RATE) & (frame["age"] < OLD_AGE)).mean() > 0.01 or not (rates > 0).any():
+        return table
+    own = (frame["deaths"] / rates).where((rates > 0) & (frame["deaths"] > 0))
+    cell = [frame[name] for name in ("area", "sex", "age", "year")]
+    largest = rates == rates.where(own.notna()).groupby(cell, observed=True).transform("max")
+    best = own.where(largest).groupby(cell, observed=True).transform("max")
+    frame.insert(
+        frame.columns.get_loc("deaths") + 1,
+        "exposure",
+        own.mask((own / best - 1).abs() < ROUNDING, best),
+    )
+    table = table.with_frame(frame).noting(f"exposure is worked out as deaths over '{header}'")
+    return with_exposure_filled(table, frame["deaths"].notna())
+
+
+def _with_rates_from_life_table(table: RawTable) -> RawTable:
+    frame = table.frame.reset_index(drop=True)
+    numeric = [header for header in frame if frame[header].dtype.kind == "f"]
+    header = next((h for h in numeric if re.match(rf"({_DYING})\b", words(h))), None)
+    unit = [frame[name] for name in (*LABELS, "year")]
+    if header:
+        dying = frame[header] * min(scale_in(header), 1)
+    elif (header := "lx") in numeric:
+        dying = 1 - frame["lx"].groupby(unit, observed=True).shift(-1).fillna(0) / frame["lx"]
+    else:
+        return table
+    if len(wrong := np.flatnonzero((dying < 0) | (dying > 1))):
+        problem = (
+            f"{header} gives {describe_row(frame, wrong[0])} a probability of {dying[wrong[0]]:g}"
+        )
+        raise table.error(
+            problem, "If it has a unit, write that in its header: 'qx per 1000'.", [wrong[0]]
+        )
+    rates = np.full(len(frame), np.nan)
+    for (sex, _), rows in frame.groupby(["sex", "cause"], observed=True):
+        (age, ages), row = (
+            pd.factorize(rows["age"], sort=True),
+            rows.groupby(unit, observed=True).ngroup(),
+        )
+        # A last group in which some survive is closed, and as wide as its label or the one before.
+        end = (
+            rows[END].max()
+            if rows[END].max() > ages[-1]
+            else 2 * ages[-1] - ages[-min(2, len(ages))]
+        )
+        matrix = np.full((row.max() + 1, len(ages) + 1), np.nan)
+        matrix[row, age] = dying[rows.index]
+        rates[rows.index] = rates_of(matrix, np.append(ages, max(end, ages[-1] + 1)), sex)[row, age]
+    is_open = (dying == 1) & (
+        frame["age"] == frame["age"].groupby(unit, observed=True).transform("max")
+    )
+    left = next((frame[h] for h in numeric if words(h) == "ex"), None)
+    left = frame["Lx"] / frame["lx"] if left is None and {"Lx", "lx"} <= set(numeric) else left
+    frame = frame.assign(rate=rates if left is None else np.where(is_open, 1 / left, rates))
+    # Without its expectation of life the open group has no rate, and the table ends before it.
+    last = frame["age"][is_open].min() if left is None and is_open.any() else 0
+    if last or not is_open.any():
+        frame = frame[frame["age"] < last] if last else frame
+        oldest = frame["age"].max()
+        step = oldest - frame["age"][frame["age"] < oldest].max()
+        frame = frame.assign(
+            **{
+                END: frame[END].mask(
+                    (frame["age"] == oldest) & (frame[END] == 0), last or oldest + step
+                )
+            }
+        )
+    return table.with_frame(frame).noting(f"rates are worked out from {header}")
+
+
+def _with_deaths_from_rates(table: RawTable) -> RawTable:
+    frame = table.frame
+    rates = table.numbers("rate")
+    table = table.with_frame(frame.assign(rate=rates))
+    refuse_negative(table, ["rate"])
+    high = (rates > HIGHEST_RATE) & (frame["age"] < OLD_AGE) & (frame["exposure"] > 20)
+    if high.any():
+        row = int(np.argmax(high))
+        raise table.error(
+            f"rate is {rates[row]:g} for {describe_row(frame, row)}, too high for deaths per "
+            "person-year",
+            "Put the unit in the header, as in 'rate per 100000', or in the setting columns, as "
+            "in --column rate_per_100000=HEADER.",
+            [row],
+        )
+    frame = frame.drop(columns="rate")
+    frame.insert(frame.columns.get_loc("exposure"), "deaths", rates * frame["exposure"].to_numpy())
+    return table.with_frame(frame).noting("deaths are worked out as rate times exposure")
+
+
+def refuse_negative(table: RawTable, names: tuple[str, ...] | list[str]) -> None:
+    frame = table.frame
+    for name in frame.columns.intersection(names):
+        negative = np.flatnonzero(frame[name] < 0)
+        if len(negative):
+            row = int(negative[0])
+            raise table.error(
+                f"{name} is {frame[name].iloc[row]:g} for {describe_row(frame, row)}",
+                "It cannot be negative. If it is unknown, leave it blank.",
+                [row],
+            )
