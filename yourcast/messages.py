@@ -1,5 +1,6 @@
 """Notes for the user, and the phrases that messages share."""
 
+import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Mapping
@@ -7,6 +8,10 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from yourcast.errors import YourcastWarning
+
+MOST_PLACES_SHOWN = 6
+# Control characters but the line feed, those that reorder a line, and bytes that are not text.
+_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -18,11 +23,13 @@ class Note:
     serious: bool = False
 
     def __str__(self) -> str:
-        return (
-            f"{self.text}: {listing(self.places, '; ', most=6)}."
-            if self.places
-            else f"{self.text}."
-        )
+        places = f": {listing(self.places, '; ', MOST_PLACES_SHOWN)}" if self.places else ""
+        return printable(f"{self.text}{places}.")
+
+
+def printable(text: str) -> str:
+    """The text with escapes in place of the characters that a terminal would obey."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def merge(notes: Iterable[Note]) -> tuple[Note, ...]:
@@ -48,9 +55,9 @@ class Text(str):
 
 def layout(facts: Mapping[str, str], notes: Iterable[Note]) -> Text:
     """A summary in two columns. Empty facts are left out."""
-    entries = [(name, text) for name, text in facts.items() if text]
+    entries = [(name, printable(text)) for name, text in facts.items() if text]
     entries += [("Warning" if note.serious else "Note", str(note)) for note in notes]
-    width = max(len(name) for name, _ in entries) + 2
+    width = max((len(name) for name, _ in entries), default=0) + 2
     lines = []
     for name, text in entries:
         parts = [part for line in text.splitlines() for part in textwrap.wrap(line, 88 - width)]
@@ -60,7 +67,7 @@ def layout(facts: Mapping[str, str], notes: Iterable[Note]) -> Text:
 
 def listing(items: Iterable[object], separator: str = ", ", most: int = 8) -> str:
     words = [str(item) for item in items]
-    shown = separator.join(words[:most])
+    shown = printable(separator.join(words[:most]))
     return shown if len(words) <= most else f"{shown}{separator}and {len(words) - most:,} more"
 
 

@@ -26,6 +26,7 @@ def test_forecast_writes_the_table_that_python_gives(command):
         "run.toml",
         "fit.yourcast",
         "fit-blocks",
+        "yourcast-files.json",
         "denmark-male.png",
     }
     table = pd.read_csv("out/forecast.csv")

@@ -5,7 +5,8 @@ import pytest
 
 import yourcast as yc
 from tests.helpers import DANISH_MEN
-from yourcast.workflow.folder import file_stem, output_folder
+from yourcast.workflow.folder import output_folder
+from yourcast.workflow.output.names import file_stem
 
 
 @pytest.mark.parametrize("name", ["forecast.csv", "run.toml", "denmark-male.png"])
@@ -13,7 +14,7 @@ def test_input_is_never_overwritten(command, name):
     shutil.copy(DANISH_MEN, name)
     outcome = command("forecast", name, "--model", "map", "--out", ".")
     assert "is an input of this run" in outcome.error
-    assert [path.name for path in Path().iterdir() if path.name != "fit-blocks"] == [name]
+    assert [path.name for path in Path().iterdir()] == [name]
     assert Path(name).read_bytes() == DANISH_MEN.read_bytes()
 
 

@@ -163,7 +163,7 @@ def test_a_second_run_is_kept_out_of_the_folder(fitted, command):
     with output_folder(Path("out")) as scratch:
         (scratch / "first.txt").write_text("first")
         assert "Another run is writing to out" in command(*RUN).error
-    assert [path.name for path in Path("out").iterdir()] == ["first.txt"]
+    assert {path.name for path in Path("out").iterdir()} == {"first.txt", "yourcast-files.json"}
     assert fitted() == 4
 
 

@@ -9,6 +9,7 @@ import typer
 
 from yourcast import __version__
 from yourcast.errors import YourcastError, YourcastWarning
+from yourcast.messages import printable
 
 VERBS = ("demo", "check", "forecast", "report", "calibrate", "backtest", "convert")
 
@@ -41,6 +42,6 @@ def main() -> None:
             warnings.simplefilter("ignore", YourcastWarning)  # The summary has them all.
             app(prog_name="yourcast")
     except YourcastError as error:
-        sys.exit(str(error))
+        sys.exit(printable(str(error)))
     except MemoryError:
         sys.exit("The run needs more memory than there is.\nUse fewer --jobs, or a smaller table.")

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from yourcast.cli.consent import confirm_scheduler
 from yourcast.cli.shared import CONFIG, DATA, FITTING, YEARS, flag, show, verb
 
 
@@ -23,6 +24,9 @@ def calibrate(**flags: Any) -> None:
     from yourcast.workflow.run_file import load_run
 
     search = {name: flags.pop(name) for name in ("holdout", "grid")}
-    targets, related, bounds = map(flags.pop, ("target", "targets_from", "bounds"))
+    targets, targets_from, bounds = map(flags.pop, ("target", "targets_from", "bounds"))
     run = load_run(flags.pop("config"), flags, default_model="map")
+    related = load_run(targets_from, {"jobs": run.jobs}) if targets_from else None
+    if related:  # Only this fit uses a scheduler.
+        confirm_scheduler(related)
     show(run_calibration(run, targets or [], related, bounds or [], **search))

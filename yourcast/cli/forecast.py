@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+from yourcast.cli.consent import confirm_scheduler
 from yourcast.cli.shared import CONFIG, DATA, FITTING, MODEL_NAMES, YEARS, flag, show, verb
 
 SOME_FAILED = 3
@@ -28,12 +29,15 @@ def forecast(**flags: Any) -> None:
     from yourcast.workflow.run_file import load_run
 
     try:
-        written = run_forecast(load_run(flags.pop("config"), flags))
+        run = load_run(flags.pop("config"), flags)
+        if flags.get("scheduler") is None:
+            confirm_scheduler(run)
+        written = run_forecast(run)
     except KeyboardInterrupt:
         print("Stopped. Give the same command again to resume.", file=sys.stderr)
         sys.exit(INTERRUPTED)
     show(written)
-    if not written.complete:
-        failures = written.folder / "failures.csv"
+    if written.failures:
+        failures = written.folder / written.failures
         print(f"Some populations could not be fitted: see {failures}.", file=sys.stderr)
         sys.exit(SOME_FAILED)

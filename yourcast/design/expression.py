@@ -17,6 +17,7 @@ from scipy.special import logit
 from yourcast.arrays import Floats, Mask
 from yourcast.data.grid import Grid
 from yourcast.data.labels import LABELS
+from yourcast.design.formula_size import refuse_deep_arithmetic
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
 
@@ -87,6 +88,7 @@ def parse_expression(text: str) -> Expression:
         tree = ast.parse(re.sub(r"`([^`]*)`", stand_in, text).strip(), mode="eval")
     except (SyntaxError, ValueError, RecursionError):
         raise YourcastError(f"Cannot read '{text}' in the formula.\nCheck its brackets.") from None
+    refuse_deep_arithmetic(tree.body)
     return _Compiler(text, quoted).compile(tree.body)
 
 

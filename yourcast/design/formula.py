@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from yourcast.design.expression import Expression, elementwise, parse_expression, variable
+from yourcast.design.formula_size import refuse_large_expansion, refuse_long_text, too_deep
 from yourcast.design.time_terms import TimeBasis
 from yourcast.errors import YourcastError
 
 DEFAULT_RESPONSE = "log(deaths / exposure)"
+# What formulaic lets through from the likes of (a - a) / b.
+_OF_EMPTY_OPERANDS = (TypeError, StopIteration, LookupError, AttributeError)
 _LOG_OF_RATIO = re.compile(r"(?:np\.)?log\(([\w.]+|`[^`]+`) / ([\w.]+|`[^`]+`)\)")
 
 
@@ -41,6 +44,7 @@ class Formula:
 
 @lru_cache(maxsize=64)
 def parse_formula(text: str) -> Formula:
+    refuse_long_text(text)
     left, right = _sides(text)
     if len(left) > 1:
         raise YourcastError(
@@ -71,11 +75,18 @@ def _sides(text: str) -> tuple[list[Any], list[Any]]:
     """Formulaic expands ``a * b``, ``a:b`` and the like. It is not asked to evaluate anything."""
     import formulaic
     from formulaic.errors import FormulaicError
+    from formulaic.parser import DefaultFormulaParser
 
     try:
+        refuse_large_expansion(DefaultFormulaParser().get_ast(text))
         parsed: Any = formulaic.Formula(text)
-    except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:
-        reason = str(error).splitlines()[0].rstrip(".")
+    except YourcastError:
+        raise
+    except (RecursionError, MemoryError):  # Python's parser raises either.
+        raise too_deep() from None
+    except (FormulaicError, SyntaxError, ValueError, *_OF_EMPTY_OPERANDS) as error:
+        explained = not isinstance(error, _OF_EMPTY_OPERANDS)
+        reason = str(error).partition("\n")[0].rstrip(".") if explained else "a term is missing"
         raise YourcastError(
             f"Cannot read the formula '{text}': {reason}.\n"
             "Join terms with +, and wrap arithmetic in I(), as in year + I((year - 1930)**2)."

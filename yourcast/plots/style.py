@@ -1,7 +1,9 @@
 """What every figure shares."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import east_asian_width
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,7 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from yourcast.plots.fonts import LayoutWithFonts
+
 PANEL_WIDTH, PANEL_HEIGHT = 5.8, 4.6
+TITLE_LETTERS_PER_INCH = 9
 BLUE, RED = "#2b6ca3", "#c0392b"
 # Darkened, so that the yellows and greens show on white.
 AGE_COLOURS = ListedColormap(0.86 * colormaps["turbo"](np.linspace(0.04, 0.96, 256))[:, :3])
@@ -28,10 +33,18 @@ def panels(
 
         figure = pyplot.figure()
     figure.set_size_inches(PANEL_WIDTH * columns * scale, PANEL_HEIGHT * rows * scale)
-    figure.set_layout_engine("constrained")
+    figure.set_layout_engine(LayoutWithFonts())
     # Labels come from users' files, where a dollar sign is not mathematics.
-    figure.suptitle(title, fontweight="bold", parse_math=False)
+    figure.suptitle(_wrapped(title, figure.get_figwidth()), fontweight="bold", parse_math=False)
     return figure, [tidy(panel) for panel in figure.subplots(rows, columns, squeeze=False).flat]
+
+
+def _wrapped(title: str, inches: float) -> str:
+    """In lines that fit the width. Chinese, Japanese and Korean take two letters' room each."""
+    room = sum(2 if east_asian_width(character) in "WF" else 1 for character in title)
+    if room <= (available := inches * TITLE_LETTERS_PER_INCH):
+        return title
+    return textwrap.fill(title, int(available * len(title) / room), max_lines=3, placeholder="…")
 
 
 def tidy(panel: Axes) -> Axes:

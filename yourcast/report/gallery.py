@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from matplotlib.figure import Figure
 
 from yourcast.data.labels import LABELS, Population, describe
 from yourcast.plots import trends
+from yourcast.plots.fonts import save_figure
 from yourcast.report.contents import Report
 from yourcast.report.yearly import DEATHS, LIFE_EXPECTANCY, RATES
 from yourcast.results.figures import effect_names, plot_population
@@ -32,10 +32,7 @@ def pictures(report: Report, largest: list[Population]) -> list[Picture]:
     found = []
     for caption, figure in _figures(report, largest):
         file = io.BytesIO()
-        with warnings.catch_warnings():
-            # The caption spells out any label that matplotlib's font lacks.
-            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-            figure.savefig(file, format="png", dpi=DPI, metadata={"Software": None})
+        report.joint.notes += save_figure(figure, file, dpi=DPI, metadata={"Software": None})
         width, height = map(int, figure.get_size_inches() * DPI)
         found.append(Picture(caption, base64.b64encode(file.getvalue()).decode(), width, height))
     return found

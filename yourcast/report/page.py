@@ -22,6 +22,7 @@ def render(report: Report, version: str, run_file: str = "", caption: str = "") 
     values = [{labels[position] for labels in populations} for position in range(len(LABELS))]
     varying = [position for position, found in enumerate(values) if len(found) > 1]
     title = ", ".join(min(found) for found in values if len(found) == 1 and found != {UNLABELLED})
+    figures = pictures(report, largest)  # First, since drawing them may add a note.
     notes = merge([*fit.notes, *joint.notes])
     script = _asset("page.js")
     environment = Environment(
@@ -47,7 +48,7 @@ def render(report: Report, version: str, run_file: str = "", caption: str = "") 
         first=largest[0] if largest else None,
         columns=overview.columns(report),
         tables=list(report.tables),
-        pictures=pictures(report, largest),
+        pictures=figures,
         style=Markup(_asset("page.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

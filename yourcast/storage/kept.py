@@ -1,16 +1,20 @@
 """The finished parts of a run, kept in its folder so that the run can be resumed."""
 
 import io
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from yourcast.data.grid import Grid
+from yourcast.errors import YourcastError
 from yourcast.results.fit_results import PartResults
 from yourcast.storage.archive import RELEASE, fingerprint, is_intact, open_archive, write_archive
 from yourcast.storage.deferred import deferred_surfaces
 from yourcast.storage.paths import BLOCK_SUFFIX, BLOCKS, block_path
 from yourcast.storage.whole_file import INCOMPLETE, whole_file
+
+_BLOCK_NAME = re.compile(r"[0-9a-f]{32}")
 
 
 def block_names(shared: Sequence[object], grids: Sequence[Sequence[Grid]]) -> list[str]:
@@ -28,6 +32,13 @@ def as_bytes(outcome: PartResults) -> bytes:
 @dataclass(frozen=True)
 class KeptBlocks:
     folder: Path
+
+    def require_folder(self) -> None:
+        if (path := self.folder / BLOCKS).exists() and not path.is_dir():
+            raise YourcastError(
+                f"{path} is a file, and the run needs a folder of that name.\n"
+                "Move it, or choose another folder with --out."
+            )
 
     def has(self, name: str) -> bool:
         return is_intact(block_path(self.folder, name))
@@ -50,5 +61,5 @@ class KeptBlocks:
 
     def discard_all_but(self, names: Collection[str]) -> None:
         for path in (self.folder / BLOCKS).glob(f"*{BLOCK_SUFFIX}"):
-            if path.stem not in names:
+            if path.stem not in names and _BLOCK_NAME.fullmatch(path.stem):
                 path.unlink()

@@ -6,6 +6,9 @@ FIT = "fit.yourcast"
 BLOCKS = "fit-blocks"
 BLOCK_SUFFIX = ".block"
 PAGE = "report.html"
+SUMMARY = "summary.txt"
+RUN_FILE = "run.toml"
+MANIFEST = "yourcast-files.json"
 
 
 def block_path(folder: Path, name: str) -> Path:

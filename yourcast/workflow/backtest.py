@@ -10,18 +10,21 @@ from matplotlib.figure import Figure
 from yourcast.errors import YourcastError
 from yourcast.evaluation.backtest import backtest
 from yourcast.evaluation.entrants import unused_name
-from yourcast.messages import listing
+from yourcast.messages import layout, listing
 from yourcast.models.catalogue import DEFAULT_MODEL
+from yourcast.plots.fonts import save_figure
 from yourcast.storage.csv_file import write_csv
-from yourcast.workflow.folder import Written, output_folder, refuse_overwriting
+from yourcast.storage.paths import SUMMARY
+from yourcast.workflow.folder import Written, output_folder
 from yourcast.workflow.forecast import PLOT_DPI
+from yourcast.workflow.output.warnings_file import write_warnings
 from yourcast.workflow.preparation import Preparation
 from yourcast.workflow.run_file import DEFAULT_OUT, Run, load_run
 
 _SCORE_FILES = {"scores.csv": ()} | {
     f"scores_by_{by}.csv": (by,) for by in ("origin", "horizon", "age", "population")
 }
-_FILES = [*_SCORE_FILES, "improvement.csv", "backtest.png", "summary.txt"]
+_FILES = [*_SCORE_FILES, "improvement.csv", "backtest.png", SUMMARY]
 
 
 def load_runs(
@@ -58,23 +61,26 @@ def load_runs(
     return runs
 
 
-def run_backtest(runs: Mapping[str, Run], out: Path | None, options: Mapping[str, Any]) -> Written:
+def run_backtest(
+    runs: Mapping[str, Run], folder: Path | None, options: Mapping[str, Any]
+) -> Written:
     """``options`` are the arguments of `backtest`, with None for its defaults."""
-    out, first = out or DEFAULT_OUT, next(iter(runs.values()))
+    first = next(iter(runs.values()))
     inputs = [path for run in runs.values() for path in run.inputs]
-    refuse_overwriting(out, _FILES, inputs)
-    with output_folder(out, inputs) as scratch:
+    with output_folder(folder or DEFAULT_OUT, "backtest", _FILES, inputs) as out:
         found = backtest(
             {name: run.model for name, run in runs.items()},
             first.panel(),
             **{key: value for key, value in options.items() if value is not None},
         )
         for name, by in _SCORE_FILES.items():
-            write_csv(found.scores(by), scratch / name)
-        write_csv(found.improvement().reset_index(), scratch / "improvement.csv")
-        found.plot(figure=Figure()).savefig(scratch / "backtest.png", dpi=PLOT_DPI)
-        (scratch / "summary.txt").write_text(found.summary() + "\n", encoding="utf-8")
-    return Written(found.summary(), out, _FILES)
+            write_csv(found.scores(by), out / name)
+        write_csv(found.improvement().reset_index(), out / "improvement.csv")
+        notes = save_figure(found.plot(figure=Figure()), out / "backtest.png", dpi=PLOT_DPI)
+        summary = f"{found.summary()}\n\n{layout({}, notes)}".rstrip()
+        summary += write_warnings([*found._notes, *notes], out)
+        (out / SUMMARY).write_text(summary + "\n", encoding="utf-8")
+    return out.written(summary)
 
 
 def _shared(runs: Mapping[str, Run], key: str, remedy: str) -> Any:

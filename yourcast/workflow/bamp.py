@@ -65,13 +65,13 @@ def convert_bamp(path: Path, out: Path, labels: Labels) -> Written:
 
     last = labels.first_year + step * (periods - 1)
     run = {"data": "data.csv", "model": "bayes-apc", "through": last, "to": last + step * ahead}
-    with output_folder(out, ini.files) as scratch:
-        table.to_csv(scratch / "data.csv", index=False, lineterminator="\n")
-        (scratch / "run.toml").write_text(tomli_w.dumps(run | model), encoding="utf-8")
+    with output_folder(out, "convert", ["data.csv", "run.toml"], ini.files) as folder:
+        table.to_csv(folder / "data.csv", index=False, lineterminator="\n")
+        (folder / "run.toml").write_text(tomli_w.dumps(run | model), encoding="utf-8")
     facts = BayesAPC(**model)._description()
     facts["Next"] = f"yourcast forecast --config {out / 'run.toml'}"
     unused = Note("These settings are not needed, and are left out", ini.unused)
-    return Written(layout(facts, [unused] if ini.unused else []), out, ["data.csv", "run.toml"])
+    return folder.written(layout(facts, [unused] if ini.unused else []))
 
 
 def _model(ini: Ini) -> dict[str, Any]:

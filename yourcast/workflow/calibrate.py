@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -10,20 +9,26 @@ from matplotlib.figure import Figure
 from yourcast.calibration.calibrate import calibrate
 from yourcast.calibration.targets import estimate_targets
 from yourcast.errors import YourcastError
+from yourcast.messages import layout, merge
+from yourcast.plots.fonts import save_figure
 from yourcast.storage.csv_file import write_csv
-from yourcast.workflow.folder import Written, output_folder
+from yourcast.storage.paths import RUN_FILE, SUMMARY
+from yourcast.workflow.folder import Written, output_folder, same_file
 from yourcast.workflow.forecast import PLOT_DPI, fit_run
-from yourcast.workflow.run_file import Run, load_run, run_text
+from yourcast.workflow.run_file import Run, run_text
 
 
 def run_calibration(
     run: Run,
     targets: Sequence[str],
-    targets_from: Path | None,
+    related: Run | None,
     bounds: Sequence[str],
     **search: Any,
 ) -> Written:
-    """``targets`` are written ``name=value``, and ``bounds`` ``least:greatest``."""
+    """``targets`` are written ``name=value``, and ``bounds`` ``least:greatest``.
+
+    The fit of ``related`` gives any targets that are not among them.
+    """
     wanted = {
         name: _number(value, "--target time=0.033")
         for name, _, value in (t.partition("=") for t in targets)
@@ -32,8 +37,12 @@ def run_calibration(
         search["bounds"] = [
             [_number(x, "--bounds 0.1:1.5") for x in pair.partition(":")[::2]] for pair in bounds
         ]
-    related = load_run(targets_from, {"jobs": run.jobs}) if targets_from else None
-    with output_folder(run.out, [*run.inputs, *(related.inputs if related else [])]) as scratch:
+    names = [RUN_FILE, SUMMARY, "achieved.csv", "search.csv", "search.png", "prior.png"]
+    inputs = [*run.inputs, *(related.inputs if related else [])]
+    with output_folder(run.out, "calibrate", inputs=inputs) as out:
+        if out.writer_of(RUN_FILE) == "calibrate":  # A calibration may start from the last one.
+            out.inputs = [path for path in inputs if not same_file(path, run.out / RUN_FILE)]
+        out.refuse_clashes([*names, *(["targets.png"] if related else [])])
         figures = {}
         if related:
             estimated = estimate_targets(fit_run(related))
@@ -52,20 +61,19 @@ def run_calibration(
             **search,
         )
         resolved = replace(run, model=found.model, through=found.through, to=found.to)
-        (scratch / "run.toml").write_text(run_text(resolved), encoding="utf-8")
-        (scratch / "summary.txt").write_text(found.summary() + "\n", encoding="utf-8")
-        write_csv(found.achieved, scratch / "achieved.csv")
-        write_csv(found.table, scratch / "search.csv")
+        (out / RUN_FILE).write_text(run_text(resolved), encoding="utf-8")
+        (out / SUMMARY).write_text(found.summary() + "\n", encoding="utf-8")
+        write_csv(found.achieved, out / "achieved.csv")
+        write_csv(found.table, out / "search.csv")
         figures["search.png"] = found.plot(figure=Figure())
         prior = found.model.prior(panel, through=found.through, to=found.to)
         figures["prior.png"] = prior.plot(seed=run.seed, figure=Figure())
-        for name, figure in figures.items():
-            figure.savefig(scratch / name, dpi=PLOT_DPI)
-    return Written(
-        found.summary(),
-        run.out,
-        ["run.toml", "summary.txt", "achieved.csv", "search.csv", *figures],
-    )
+        notes = merge(
+            note
+            for name, figure in figures.items()
+            for note in save_figure(figure, out / name, dpi=PLOT_DPI)
+        )
+    return out.written(f"{found.summary()}\n{layout({}, notes)}".rstrip())
 
 
 def _number(text: str, example: str) -> float:

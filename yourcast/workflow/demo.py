@@ -1,6 +1,7 @@
 """Two forecasts that need no input: one of real data, and one of simulated."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 from yourcast.examples.denmark import DENMARK_CREDIT, denmark
@@ -9,16 +10,21 @@ from yourcast.fit import results_of
 from yourcast.models.auto.model import Auto
 from yourcast.models.girosi_king.model import GirosiKing
 from yourcast.priors.smooth import Smooth
-from yourcast.report.contents import Options, Report
+from yourcast.report.contents import LIFE_TABLE, Options, Report
+from yourcast.report.yearly import DEATHS, LIFE_EXPECTANCY, RATES
+from yourcast.storage.paths import FIT, PAGE, SUMMARY
 from yourcast.workflow.folder import Written, output_folder
-from yourcast.workflow.forecast import write_results
+from yourcast.workflow.forecast import describe_fit, refuse_clashing_plots
 from yourcast.workflow.report import write_report
 
 SIMULATED = "SIMULATED DATA: these countries and deaths are made up"
 DRAWS = 200
+PLOTS = 3
+_TABLE = "forecast.csv"
+_REPORT = [PAGE, *(f"{n}.csv" for n in (LIFE_EXPECTANCY, LIFE_TABLE, RATES, DEATHS, "model_sds"))]
 
 
-def run_demo(out: Path) -> Iterator[tuple[str, Written]]:
+def run_demo(folder: Path) -> Iterator[tuple[str, Written]]:
     """Write each forecast to its own folder, the real one with a report. Yield it and a heading."""
     over_age = [Smooth(age=2, sd=0.3), Smooth(age=1, time=1, sd=0.2), Smooth(time=2, sd=1.0)]
     linked = GirosiKing(
@@ -35,12 +41,20 @@ def run_demo(out: Path) -> Iterator[tuple[str, Written]]:
             2030,
         ),
     ]
-    for name, caption, model, panel, to in studies:
-        fit = model.fit(panel, to=to)
-        with output_folder(out / name) as scratch:
-            files = write_results(fit, scratch, plots=3, caption=caption)
+    with ExitStack() as stack:
+        # Both folders are claimed first, so that a clash in either is refused before any fit.
+        outs = []
+        for name, caption, _, panel, _ in studies:
+            names = [_TABLE, SUMMARY, FIT, *(_REPORT if caption != SIMULATED else [])]
+            outs.append(stack.enter_context(output_folder(folder / name, "forecast", names)))
+            refuse_clashing_plots(panel, PLOTS, outs[-1])
+        for out, (_, caption, model, panel, to) in zip(outs, studies, strict=True):
+            fit = model.fit(panel, to=to)
+            fit.export(out / _TABLE)
+            summary = describe_fit(fit, out, PLOTS, caption)
+            fit.save(out / FIT)
             if caption != SIMULATED:
-                files += write_report(
-                    Report(results_of(fit), Options(draws=DRAWS)), scratch, caption=caption
-                )
-        yield caption, Written(fit.summary(), out / name, files)
+                report = Report(results_of(fit), Options(draws=DRAWS))
+                out.credit(write_report(report, out.scratch, caption=caption), "report")
+            out.publish()
+            yield caption, out.written(summary)

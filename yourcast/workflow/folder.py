@@ -1,40 +1,165 @@
-"""An output folder whose files appear whole or not at all."""
+"""An output folder, in which files appear whole or not at all, and only our own are replaced."""
 
 import errno
-import re
+import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from yourcast.errors import YourcastError
+from yourcast.messages import listing, printable
+from yourcast.storage.paths import MANIFEST
 from yourcast.storage.whole_file import INCOMPLETE
-from yourcast.workflow.lock import locked
+from yourcast.workflow.output.lock import locked
+from yourcast.workflow.output.manifest import Stamp, read_manifest, write_manifest
+from yourcast.workflow.output.names import file_stem, folded
+from yourcast.workflow.output.unlisted import recognised
 
-LONGEST_STEM = 100
+REPORT_FROM_ELSEWHERE = "report from elsewhere"
+# The verbs whose earlier files a run makes stale, besides its own.
+_OUTDATES = {
+    "forecast": ["report"],
+    "report": [REPORT_FROM_ELSEWHERE],
+    REPORT_FROM_ELSEWHERE: ["report"],
+}
 _SCRATCH = f"{INCOMPLETE}run-"
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
 class Written:
+    """``failures`` is the file that lists the populations that could not be fitted, if any."""
+
     summary: str
     folder: Path
     files: Sequence[str]
-    complete: bool = True
+    failures: str | None = None
+
+
+class OutputFolder:
+    """A folder that one run has claimed. ``out / name`` is where to write a file meant for it."""
+
+    def __init__(self, path: Path, scratch: Path, verb: str, inputs: Sequence[Path]) -> None:
+        self.path, self.scratch, self.inputs = path, scratch, list(inputs)
+        self._verb = verb
+        self._verbs: dict[str, str] = {}
+        self._remarks: list[str] = []
+        self._published = False
+        self._stamps = (
+            read_manifest(path)
+            if (path / MANIFEST).exists()
+            else [Stamp.of(path / name, verb) for name, verb in recognised(path).items()]
+        )
+
+    def __truediv__(self, name: str) -> Path:
+        self._verbs.setdefault(name, self._verb)
+        return self.scratch / name
+
+    def credit(self, names: Iterable[str], verb: str) -> None:
+        """Record files as another verb's, so that its next run clears them."""
+        self._verbs |= dict.fromkeys(names, verb)
+
+    def writer_of(self, name: str) -> str | None:
+        """The verb that wrote a file, if it is still as it was written."""
+        found = (s.verb for s in self._stamps if s.name == name and s.matches(self.path))
+        return next(found, None)
+
+    def obstacle(self, name: str) -> str | None:
+        """Why a file of this name may not be replaced or removed."""
+        if not os.path.lexists(target := self.path / name):
+            return None
+        if target.is_dir():
+            return "is a folder"
+        if self._is_input(name):
+            return "is an input of this run"
+        if self.writer_of(name):
+            return None
+        if any(stamp.name == name for stamp in self._stamps):
+            return "has been changed since yourcast wrote it"
+        return "was not written by yourcast"
+
+    def refuse_clashes(self, names: Iterable[str]) -> None:
+        if found := [f"{self.path / n} {why}" for n in names if (why := self.obstacle(n))]:
+            lines = "".join(f"{clash}, and will not be overwritten.\n" for clash in found)
+            them = "it" if len(found) == 1 else "them"
+            raise YourcastError(f"{lines}Move {them}, or choose another folder with --out.")
+
+    def free_name(self, labels: Sequence[str], suffix: str) -> str:
+        """For a file that is not known to be needed until the fit is done, too late to refuse."""
+        there = [path.name for path in self.path.iterdir()]
+        taken = {folded(n.removesuffix(suffix)) for n in self._verbs if n.endswith(suffix)}
+        while True:
+            name = file_stem(labels, taken) + suffix
+            if not any(self.obstacle(n) for n in [name, *there] if folded(n) == folded(name)):
+                return name
+
+    def publish(self) -> None:
+        """Move the new files in, and clear the stale ones. A second call does nothing."""
+        if self._published:
+            return
+        self._published = True
+        new = [Stamp.of(self.scratch / name, verb) for name, verb in self._verbs.items()]
+        self.refuse_clashes(self._verbs)
+        # Old and new are both listed while they change places, in case the run is killed.
+        write_manifest(self.path, [*self._stamps, *new])
+        earlier = {
+            stamp.name: stamp
+            for stamp in self._stamps
+            if stamp.name not in self._verbs and (self.path / stamp.name).exists()
+        }
+        outdated = {self._verb, *_OUTDATES.get(self._verb, ())}
+        stale = [name for name, stamp in earlier.items() if stamp.verb in outdated]
+        removed = [name for name in stale if not self.obstacle(name)]
+        for name in removed:
+            (self.path / name).unlink()
+            del earlier[name]
+        for stamp in new:
+            (self.scratch / stamp.name).replace(self.path / stamp.name)
+        write_manifest(self.path, [*earlier.values(), *new])
+        left = [n for n in stale if n in earlier and not self._is_input(n)]
+        self._remark("Removed, since they were of an earlier run", removed)
+        self._remark("Of an earlier run, but kept since they have been changed", left)
+
+    def written(
+        self, summary: str, *, also: Sequence[str] = (), failures: str | None = None
+    ) -> Written:
+        """What to tell the user, once the files are published."""
+        text = printable("\n\n".join([summary, *self._remarks]))
+        return Written(text, self.path, [*self._verbs, *also], failures)
+
+    def _is_input(self, name: str) -> bool:
+        return any(same_file(self.path / name, given) for given in self.inputs)
+
+    def _remark(self, text: str, names: Collection[str]) -> None:
+        if names:
+            self._remarks.append(f"{text}: {listing(sorted(names), most=20)}.")
 
 
 @contextmanager
-def output_folder(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
-    """Give a scratch folder, and move its files into ``folder`` once all are written."""
-    with claimed(folder), staged(folder, inputs) as scratch:
-        yield scratch
+def output_folder(
+    folder: Path, verb: str = "forecast", names: Iterable[str] = (), inputs: Sequence[Path] = ()
+) -> Iterator[OutputFolder]:
+    """Refuse at once if ``names`` cannot be written, and publish the files when all are."""
+    with _claimed(folder):
+        scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=folder))
+        try:
+            out = OutputFolder(folder, scratch, verb, inputs)
+            out.refuse_clashes(names)
+            yield out
+            out.publish()
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def same_file(one: Path, other: Path | None) -> bool:
+    return other is not None and one.exists() and other.exists() and one.samefile(other)
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
+def _claimed(folder: Path) -> Iterator[None]:
     """Make the folder and keep other runs out of it. If nothing is put in it, it is removed."""
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
@@ -56,56 +181,3 @@ def claimed(folder: Path) -> Iterator[None]:
         for path in created:
             if path.is_dir() and not any(path.iterdir()):
                 path.rmdir()
-
-
-@contextmanager
-def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
-    scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=folder))
-    try:
-        yield scratch
-        # A run file that is run again into its own folder comes out the same, and is left alone.
-        files = [
-            file for file in scratch.iterdir() if not _same_text(file, folder / file.name, inputs)
-        ]
-        refuse_overwriting(folder, [file.name for file in files], inputs)
-        for file in files:
-            file.replace(folder / file.name)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
-def remove_outdated(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
-    for path in (folder / name for name in names):
-        if path.is_file() and not _is_input(path, inputs):
-            path.unlink()
-
-
-def refuse_overwriting(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
-    for target in (folder / name for name in names):
-        if _is_input(target, inputs) or target.is_dir():
-            kind = "a folder" if target.is_dir() else "an input of this run"
-            raise YourcastError(
-                f"{target} is {kind}, and will not be overwritten.\n"
-                "Choose another folder with --out."
-            )
-
-
-def file_stem(labels: Iterable[str], taken: set[str]) -> str:
-    """A safe name, not yet ``taken``, from labels that may hold anything."""
-    base = re.sub(r"\W+", "-", "-".join(labels).lower()).strip("-")[:LONGEST_STEM] or "population"
-    stem, number = base, 1
-    while stem in taken:
-        stem = f"{base}-{(number := number + 1)}"
-    taken.add(stem)
-    return stem
-
-
-def _is_input(path: Path, inputs: Sequence[Path]) -> bool:
-    return path.exists() and any(given.exists() and path.samefile(given) for given in inputs)
-
-
-def _same_text(new: Path, old: Path, inputs: Sequence[Path]) -> bool:
-    def settings(path: Path) -> list[bytes]:
-        return [line for line in path.read_bytes().splitlines() if not line.startswith(b"#")]
-
-    return _is_input(old, inputs) and settings(new) == settings(old)

@@ -1,33 +1,31 @@
 """A forecast run, from files to files."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from yourcast.data.labels import UNLABELLED
+from yourcast.data.labels import LABELS, UNLABELLED, Population
+from yourcast.errors import YourcastError
 from yourcast.fit import Fit, results_of
-from yourcast.messages import counted
+from yourcast.messages import Note, counted, merge
+from yourcast.panel import Panel
 from yourcast.storage.archive import write_archive
 from yourcast.storage.csv_file import write_csv
 from yourcast.storage.kept import KeptBlocks
-from yourcast.storage.paths import BLOCKS, FIT, PAGE
+from yourcast.storage.paths import BLOCKS, FIT, PAGE, RUN_FILE, SUMMARY
 from yourcast.storage.saving import content_of
 from yourcast.storage.spooling import gather, require_format
-from yourcast.workflow.folder import (
-    Written,
-    claimed,
-    file_stem,
-    refuse_overwriting,
-    remove_outdated,
-    staged,
-)
-from yourcast.workflow.run_file import FORMATS, Run, run_text
+from yourcast.workflow.folder import OutputFolder, Written, output_folder, same_file
+from yourcast.workflow.output.names import file_stem
+from yourcast.workflow.output.warnings_file import write_warnings
+from yourcast.workflow.run_file import Run, load_run, run_text
 from yourcast.workflow.streaming import stream
 
 PLOT_DPI = 130
-FAILURES = "failures.csv"
 
 
 def fit_run(run: Run) -> Fit:
@@ -43,70 +41,103 @@ def fit_run(run: Run) -> Fit:
 
 def run_forecast(run: Run) -> Written:
     table = f"forecast.{run.format}"
-    # Refused before the fit, which may be long.
     require_format(run.format)
-    refuse_overwriting(run.out, [table, "summary.txt", FIT], run.inputs)
-    refuse_overwriting(run.out, ["run.toml"], [path for path in run.inputs if path != run.config])
-    with claimed(run.out):
-        replacing = (run.out / FIT).exists()
-        with staged(run.out, run.inputs) as scratch:
-            with TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as spools:
-                done = stream(run, Path(spools))
-                with (scratch / table).open("wb") as file:
-                    gather(done.spools, run.format, file)
-            fit = Fit(done.fit)
-            with (scratch / FIT).open("wb") as file:
-                write_archive(file, "fit", content_of(done.fit, done.blocks))
+    settings = [] if _folder_holds_settings(run) else [RUN_FILE]
+    with output_folder(run.out, "forecast", [table, SUMMARY, FIT, *settings], run.inputs) as out:
+        refuse_clashing_plots(run.panel(), run.plots, out)
+        KeptBlocks(run.out).require_folder()
+        had_report = (run.out / PAGE).exists() and (run.out / FIT).exists()
+        with TemporaryDirectory(dir=out.scratch, ignore_cleanup_errors=True) as spools:
+            done = stream(run, Path(spools))
+            with (out / table).open("wb") as file:
+                gather(done.spools, run.format, file)
+        fit = Fit(done.fit)
+        summary = describe_fit(fit, out, run.plots)
+        failures = _write_failures(fit, out)
+        if settings:
             resolved = replace(run, model=fit.model, through=fit.through, to=fit.to)
-            (scratch / "run.toml").write_text(run_text(resolved), encoding="utf-8")
-            files = [table, *_describe(fit, scratch, run.plots), "run.toml", FIT, BLOCKS]
+            (out / RUN_FILE).write_text(run_text(resolved), encoding="utf-8")
+        with (out / FIT).open("wb") as file:
+            write_archive(file, "fit", content_of(done.fit, done.blocks))
+        out.publish()
         KeptBlocks(run.out).discard_all_but(set(done.blocks))
-        if replacing:
-            optional = {FAILURES, *(f"forecast.{form}" for form in FORMATS)}
-            remove_outdated(run.out, optional - set(files), run.inputs)
-    summary: str = fit.summary()
     if done.resumed:
         blocks = counted(len(done.blocks), "block")
         summary += f"\n\nReused {done.resumed:,} of {blocks} from an earlier run."
-    if (run.out / PAGE).exists():
+    if had_report:
         summary += f"\n\n{PAGE} and its tables are of an earlier run, so run yourcast report again."
-    return Written(summary, run.out, files, complete=not results_of(fit).failures)
+    return out.written(summary, also=[BLOCKS], failures=failures)
 
 
-def write_results(fit: Fit, folder: Path, plots: int, caption: str = "") -> list[str]:
-    """Write the table, the summary, plots and the fit itself, for a fit that is in memory."""
-    fit.export(folder / "forecast.csv")
-    fit.save(folder / FIT)
-    return ["forecast.csv", *_describe(fit, folder, plots, caption), FIT]
-
-
-def _describe(fit: Fit, folder: Path, plots: int, caption: str = "") -> list[str]:
-    """Write the summary, any failures, and plots of the populations with most deaths."""
-    summary = "\n\n".join(filter(None, [caption, fit.summary()]))
-    (folder / "summary.txt").write_text(summary + "\n", encoding="utf-8")
-    files = ["summary.txt"]
-    if results_of(fit).failures:
-        write_csv(fit.failures, folder / FAILURES)
-        files.append(FAILURES)
+def refuse_clashing_plots(panel: Panel, plots: int, out: OutputFolder) -> None:
+    """Before the fit, so the data must tell which populations will be plotted."""
+    if not plots or not any(out.obstacle(path.name) for path in out.path.glob("*.png")):
+        return
+    frame = panel.to_frame().reindex(columns=[*LABELS, "deaths"])
+    labels = [frame[name].astype(object).fillna(UNLABELLED) for name in LABELS]
+    totals = frame["deaths"].groupby(labels).sum().to_dict()
     taken: set[str] = set()
-    for area, sex, cause in _by_deaths(fit)[:plots] if plots else ():
-        from matplotlib.figure import Figure
+    out.refuse_clashes(f"{file_stem(_named(p), taken)}.png" for p in _largest(totals, plots))
 
+
+def describe_fit(fit: Fit, out: OutputFolder, plots: int, caption: str = "") -> str:
+    """Write plots of the populations with most deaths, any warnings, and the summary."""
+    results = results_of(fit)
+    results = replace(results, notes=[*results.notes, *merge(_plot(fit, out, plots, caption))])
+    summary = results.summary() + write_warnings(results.notes, out)
+    (out / SUMMARY).write_text("\n\n".join(filter(None, [caption, summary])) + "\n", "utf-8")
+    return summary
+
+
+def _folder_holds_settings(run: Run) -> bool:
+    """Whether the run file is the folder's own, which then stands as the record of the run."""
+    if not same_file(run.out / RUN_FILE, run.config):
+        return False
+    with suppress(YourcastError):  # The file may be incomplete without the flags.
+        if run_text(load_run(run.config, {"out": run.out})) == run_text(run):
+            return True
+    raise YourcastError(
+        f"{run.config} is an input of this run, and will not be overwritten, but the flags change "
+        "its settings.\nPut the changes in the file, or choose another folder with --out."
+    )
+
+
+def _write_failures(fit: Fit, out: OutputFolder) -> str | None:
+    if not results_of(fit).failures:
+        return None
+    name = out.free_name(["failures"], ".csv")
+    write_csv(fit.failures, out / name)
+    return name
+
+
+def _plot(fit: Fit, out: OutputFolder, plots: int, caption: str) -> Iterator[Note]:
+    if not plots:
+        return
+    from matplotlib.figure import Figure
+
+    from yourcast.plots.fonts import save_figure
+
+    for area, sex, cause in _largest(_deaths(fit), plots):
         figure = fit.plot(area=area, sex=sex, cause=cause, figure=Figure())
         if caption:
             figure.supxlabel(caption, fontsize="small", color="0.35")
-        stem = file_stem((label for label in (area, sex, cause) if label != UNLABELLED), taken)
-        files.append(f"{stem}.png")
-        figure.savefig(folder / files[-1], dpi=PLOT_DPI)
-    return files
+        name = out.free_name(_named((area, sex, cause)), ".png")
+        yield from save_figure(figure, out / name, dpi=PLOT_DPI)
 
 
-def _by_deaths(fit: Fit) -> list[tuple[str, str, str]]:
-    """The populations, those with most deaths first."""
+def _named(population: Population) -> list[str]:
+    return [label for label in population if label != UNLABELLED]
+
+
+def _largest(deaths: dict[Population, float], most: int) -> list[Population]:
+    return sorted(deaths, key=lambda population: (-deaths[population], population))[:most]
+
+
+def _deaths(fit: Fit) -> dict[Population, float]:
     totals = {}
     for surface in results_of(fit).surfaces:
         grid = surface.grid
         deaths = surface.observed.get("deaths", np.zeros(grid.shape)) * surface.covered
         for area, total in zip(grid.areas, np.nansum(deaths, axis=(1, 2)), strict=True):
             totals[area, grid.sex, grid.cause] = total
-    return sorted(totals, key=lambda population: (-totals[population], population))
+    return totals

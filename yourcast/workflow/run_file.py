@@ -1,9 +1,9 @@
 """Run files: every setting of a run, in TOML."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,15 @@ import tomli_w
 
 from yourcast import __version__, settings
 from yourcast.errors import YourcastError
-from yourcast.messages import suggestion
+from yourcast.messages import printable, suggestion
 from yourcast.models.base import Model
 from yourcast.models.catalogue import DEFAULT_MODEL, MODELS
 from yourcast.panel import Panel
 from yourcast.priors.smooth import Smooth
 from yourcast.readers.sources import files_of
-from yourcast.readers.text import read_text
+from yourcast.results.draws.sampling import MOST_DRAWS
 from yourcast.workflow.preparation import FLAGS, STEPS, Preparation, arguments_of, paths_in
+from yourcast.workflow.toml_file import read_toml
 
 DEFAULT_OUT = Path("yourcast-output")
 DEFAULT_PLOTS = 4
@@ -26,6 +27,8 @@ _PATHS = ("data", "neighbours", "out")
 _NUMBERS = ("through", "to", "jobs", "seed", "plots")
 _RUN_KEYS = ("model", *_PATHS, *_NUMBERS, "format", "scheduler", *STEPS)
 FORMATS = ("csv", "parquet")
+_MOST = {"chains": 1000, "draws": MOST_DRAWS, "warmup": MOST_DRAWS}
+MOST_DIGITS = 300
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ class Run:
     preparation: Preparation = field(default_factory=Preparation)
 
     def panel(self) -> Panel:
+        """The data, which are read only once."""
+        return self._panel
+
+    @cached_property
+    def _panel(self) -> Panel:
         return self.preparation.panel(self.data, self.neighbours)
 
     @property
@@ -64,6 +72,7 @@ def load_run(
     given.setdefault("model", "map" if "prior" in given else default_model)
     given |= {key: value for key, value in flags.items() if value is not None and key not in FLAGS}
     try:
+        _refuse_excess(given)
         preparation = Preparation.of(given, config.parent if config else Path())
         rest = {key: value for key, value in given.items() if key not in STEPS}
         return _run(rest, config, preparation.overridden(flags))
@@ -99,14 +108,13 @@ def keys_of(model: str) -> list[str]:
 
 
 def _read(config: Path) -> dict[str, Any]:
-    try:
-        given = tomllib.loads(read_text(config)[0])
-    except tomllib.TOMLDecodeError as error:
-        raise YourcastError(
-            f"{config.name} is not valid TOML: {error}.\nPut text in quotes, write true and false "
-            "in lower case, and use / in paths."
-        ) from None
+    given = read_toml(config)
     for key in given.keys() & _PATHS:
+        for path in settings.listed(given[key]):
+            if isinstance(path, str) and printable(path) != path:
+                raise YourcastError(
+                    f"{config.name}: {key} has a control character, in {path!r}.\nUse / in paths."
+                )
         if key == "data" and isinstance(given[key], list):
             given[key] = paths_in(f"{config.name}: {key}", given[key], config.parent)
         elif isinstance(given[key], str):
@@ -144,6 +152,20 @@ def _run(given: dict[str, Any], config: Path | None, preparation: Preparation) -
         preparation=preparation,
         **given,
     )
+
+
+def _refuse_excess(value: object, key: str = "") -> None:
+    """Refuse a number that no float can hold, and a sampler that would never end."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _refuse_excess(item, f"{key}.{name}" if key else name)
+    elif isinstance(value, list):
+        for item in value:
+            _refuse_excess(item, key)
+    elif isinstance(value, int | float) and key in _MOST and value > _MOST[key]:
+        raise YourcastError(f"{key} can be at most {_MOST[key]:,}.\nAsk for fewer.")
+    elif isinstance(value, int) and abs(value) >= 10**MOST_DIGITS:
+        raise YourcastError(f"{key} has more than {MOST_DIGITS} digits.\nCorrect it.")
 
 
 def _priors(tables: object) -> list[Smooth]:
