@@ -1,9 +1,12 @@
 """A user's groups of the cause codes in the WHO Mortality Database."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from yourcast.arrays import Floats, Integers, Mask
 from yourcast.errors import YourcastError
 from yourcast.settings import listed
 
@@ -12,6 +15,15 @@ CONDENSED_LIST = "101"
 TOTALS = {"101": "1000", "09C": "C001", "UE1": "CH00"} | dict.fromkeys(DETAILED_LISTS, "AAA")
 TOTALS |= {"07A": "A000", "08A": "A000", "07B": "B000", "08B": "B000"}
 TOTALS |= dict.fromkeys(["09A", "09B", "09N"], "B00")
+
+# Where a country gives no detail, WHO puts its external deaths under one residual code.
+_RESIDUAL_SHARE = 0.9
+_EXTERNAL = [
+    code
+    for code in (f"{letter}{number:02}" for letter in "VWXY" for number in range(100))
+    if "V01" <= code <= "Y89" and not "Y37" <= code <= "Y39"  # ICD-10 skips these.
+]
+_CONDENSED_EXTERNAL, _CONDENSED_PARTS = "1095", [str(code) for code in range(1096, 1104)]
 
 _CODE = r"[A-Z]{0,2}\d[\d.]*"
 _ENTRY = re.compile(rf"(?:(\w{{3}}):)?({_CODE})(?:[-–]({_CODE}))?")
@@ -47,6 +59,40 @@ class Codes:
     def _divided(self) -> set[str]:
         ends = [(self.first, "0"), (self.last, "9")]
         return {code[:3] for code, whole in ends if code[3:] not in ("", whole)}
+
+
+def lacks_external_detail(
+    codes: Sequence[tuple[str, str]], code: Integers, unit: Integers, deaths: Floats
+) -> Mask:
+    """For each unit, whether a residual code holds nearly all of its external deaths.
+
+    Each row has its ``deaths``, its ``unit`` and the position of its list and code in ``codes``.
+    """
+
+    def total(first: str, last: str, lists: Sequence[str]) -> Floats:
+        held = np.array([name in lists and first <= c[: len(first)] <= last for name, c in codes])
+        return np.bincount(unit, deaths * held[code]).astype(float)
+
+    condensed, parts = [CONDENSED_LIST], _CONDENSED_PARTS
+    external = total(_EXTERNAL[0], _EXTERNAL[-1], DETAILED_LISTS)
+    detailed = (
+        external - total("Y34", "Y34", DETAILED_LISTS) + total(parts[0], parts[-2], condensed)
+    )
+    external += np.maximum(
+        total(_CONDENSED_EXTERNAL, _CONDENSED_EXTERNAL, condensed),
+        total(parts[0], parts[-1], condensed),
+    )
+    return (external > 0) & (external - detailed >= _RESIDUAL_SHARE * external)
+
+
+def needs_external_detail(ranges: Sequence[Codes], tabulation: str) -> bool:
+    """Whether the ranges take in some external causes, but not all of them."""
+    ranges = [codes for codes in ranges if codes.applies_to(tabulation)]
+    if any(codes.holds(tabulation, _CONDENSED_EXTERNAL) for codes in ranges):
+        return False
+    parts = _CONDENSED_PARTS if tabulation == CONDENSED_LIST else _EXTERNAL
+    some = any(r.first[: len(part)] <= part <= r.last for r in ranges for part in parts)
+    return some and not all(any(r.holds(tabulation, part) for r in ranges) for part in parts)
 
 
 def groups(given: object) -> dict[str, list[Codes]]:

@@ -31,6 +31,8 @@ def find_header(rows: Sequence[Sequence[str]], mapped: Collection[str]) -> tuple
     best, most, width = 0, 0, 0
     for index, row in enumerate(rows):
         cells = [cell[:100] for cell in row if cell]
+        if list(map(words, cells[:2])) == ["structure", "structure id"]:
+            return index, len(cells)  # SDMX-CSV, whose headers may have labels after their codes.
         if (most < 2 or len(cells) > width + 1) and (across := _labels_across(cells)):
             under = next((later for later in rows[index + 1 :] if any(later)), [])
             if not {"age", "year"} <= set(map(column_meaning, under)):
@@ -60,7 +62,7 @@ def header_cells(rows: Sequence[Sequence[str]], at: int) -> tuple[list[str], int
             spread = pd.Series([a or None for a, _ in pairs]).ffill().fillna("")
             joined = zip(spread, pairs, strict=True)
             return [f"{over} {b}" if b in parts else b or a for over, (a, b) in joined], lower
-    return list(rows[at]), at
+    return _told_apart(rows[at]), at
 
 
 def is_data(cells: Sequence[str], width: int) -> bool:
@@ -90,7 +92,8 @@ def without_filler(frame: pd.DataFrame) -> pd.DataFrame:
         filled[row] = bool(text) and not text.startswith("#")
     names = [name for name in frame if not is_unnamed(name)][-2:]
     if len(names) == 2 and all(frame[name].dtype == object for name in names):
-        filled[(frame[names] == names).all(axis=1)] = 0
+        # pandas would compare them as text, which pyarrow refuses for a mix of text and numbers.
+        filled[(frame[names].to_numpy() == np.array(names, dtype=object)).all(axis=1)] = 0
     frame = frame if filled.all() else frame[filled > 0]
     blank = [name for name in frame if is_unnamed(name) and frame[name].isna().all()]
     return frame.drop(columns=blank) if blank else frame
@@ -107,6 +110,20 @@ def without_units(table: RawTable) -> RawTable:
     place = f"{table.unit} {table.frame.index[0]}"
     table = table.with_frame(table.frame.iloc[1:].rename(columns=scaled))
     return table.noting("a row without numbers is taken as units", [place])
+
+
+def _told_apart(headers: Sequence[str]) -> list[str]:
+    """Rename the second of two standard headers that only their letter case had told apart.
+
+    A life table has lx and Lx, and SDMX-CSV follows the codes of sex with their labels, Sex.
+    """
+    is_sdmx = "structure name" in map(words, headers[:3])
+    return [
+        f"{header} 2"
+        if header and (is_sdmx or words(header) == "lx") and header in headers[:i]
+        else header
+        for i, header in enumerate(headers)
+    ]
 
 
 def _labels_across(cells: list[str]) -> int:

@@ -5,14 +5,17 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from yourcast.data.labels import COUNTS, UNLABELLED, as_text
+from yourcast.data.limits import OLDEST_AGE
 from yourcast.errors import YourcastError
 from yourcast.messages import Note
 from yourcast.readers.format import Database, NeighbourFile, Reading
 from yourcast.readers.text import opening, read_bytes, read_text
 from yourcast.tidying import columns
+from yourcast.tidying.numerals import decimal_mark
 from yourcast.tidying.table import RawTable
 
 # The book's columns are named by a cause, or popu for population, and then a digit for the sex.
@@ -24,6 +27,7 @@ _CAUSES = {
     "trns": "transport_accidents",
 }
 _SEXES = {"2": "male", "3": "female"}
+_AREA_DIGITS = 4  # In WHO's codes of countries, which the book uses.
 _SECTION = re.compile(r"csid(\d{3,})\.(txt|csv|dat)", re.I)
 _NAMES = re.compile(r".*(codes|names).*\.(txt|csv|dat)", re.I)
 _PROXIMITY = re.compile(r".*(proximity|adjacency).*\.(txt|csv|dat)", re.I)
@@ -47,11 +51,10 @@ def read(paths: Sequence[Path], reading: Reading) -> list[RawTable]:
     sections = {m[1]: _section(path) for path in paths if (m := _SECTION.fullmatch(path.name))}
     names = next((_plain(path) for path in paths if _NAMES.fullmatch(path.name)), None)
     links = next((_plain(path) for path in paths if _PROXIMITY.fullmatch(path.name)), None)
-    # Two digits are the age, unless the names know the areas only by shorter or longer codes.
-    codes = set() if names is None else set(names.iloc[:, 0])
-    digits = next((n for n in (2, 3, 1) if {key[:-n] for key in sections} <= codes), 2)
+    digits, notes = _age_digits(list(sections), set() if names is None else set(names.iloc[:, 0]))
     keyed = {(key[:-digits], key[-digits:]): frame for key, frame in sections.items()}
-    return assembled(keyed, names, links, paths[0].parent.resolve().name, reading)
+    (table,) = assembled(keyed, names, links, paths[0].parent.resolve().name, reading)
+    return [table.with_frame(table.frame, *notes)]
 
 
 def is_proximity(path: Path) -> bool:
@@ -78,7 +81,9 @@ def assembled(
         frame.assign(area=known.get(area, area), age=age, year=frame.index)
         for (area, age), frame in sections.items()
     ]
-    table = RawTable(pd.concat(frames, ignore_index=True), source, None)
+    rows = pd.concat(frames, ignore_index=True)
+    decimal = decimal_mark(rows.drop(columns=["area", "age", "year"]), ".", source, "row")
+    table = RawTable(rows, source, None, decimal)
     table = columns.mapped(table, reading.mapping).noting("read as R YourCast's cross sections")
     table = table if set(COUNTS) & set(table.frame) else _with_counts(table)
     reading.headers.extend(
@@ -95,12 +100,29 @@ def assembled(
     return [columns.named(table)]
 
 
+def _age_digits(keys: list[str], areas: set[str]) -> tuple[int, list[Note]]:
+    """How many digits at the end of a cross section's code are its age."""
+    for digits in (2, 3, 1):
+        if {key[:-digits] for key in keys} <= areas:
+            return digits, []
+    # With two digits, ages from 100 would make a second area that has only the youngest ages.
+    ages = sorted({int(key[-3:]) for key in keys})
+    young, old = [age for age in ages if age < 100], [age - 100 for age in ages if age >= 100]
+    if not (young and old and ages[-1] <= OLDEST_AGE and min(map(len, keys)) > 3):
+        return 2, []
+    if old[-1] >= young[-1] or old[0] + 100 - young[-1] > np.diff(young).max(initial=5):
+        return 2, []
+    text = "The last three digits of each file's name are taken as the age; if not, add a file of "
+    return 3, [Note(text + "the areas' codes and names", (), len(keys[0]) != _AREA_DIGITS + 3)]
+
+
 def _with_counts(table: RawTable) -> RawTable:
     frame, parts, used = table.frame, [], []
-    for population in frame.filter(regex=r"^popu\d?$"):
-        digit = population[4:]
-        for deaths in frame.filter(regex=rf"^(?!popu)[a-z]{{4}}{digit}$") if digit else ():
-            labels = {"sex": _SEXES.get(digit, digit), "cause": _CAUSES.get(deaths[:4], deaths[:4])}
+    for population in frame.filter(regex=r"(?i)^popu\d$"):
+        digit = population[4]
+        for deaths in frame.filter(regex=rf"(?i)^(?!popu)[a-z]{{4}}{digit}$"):
+            cause = deaths[:4].lower()
+            labels = {"sex": _SEXES.get(digit, digit), "cause": _CAUSES.get(cause, cause)}
             parts.append(frame.assign(**labels, deaths=frame[deaths], exposure=frame[population]))
             used += [(deaths, f"deaths ({', '.join(labels.values())})"), (population, "exposure")]
     if not parts:
@@ -130,7 +152,7 @@ def _lines(path: Path) -> list[list[str]]:
     lines = [line for line in read_text(path)[0].splitlines() if line.strip()]
     if not lines:
         raise YourcastError(f"{path.name} is empty.\nRemove it, or fill it in.")
-    delimiter = next((mark for mark in ",\t" if mark in re.sub('".*?"', "", lines[-1])), " ")
+    delimiter = next((mark for mark in "\t;|," if mark in re.sub('".*?"', "", lines[-1])), " ")
     lines = [line[:10_000].strip(" ") for line in lines]
     return [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines]
 

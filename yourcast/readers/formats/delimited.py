@@ -54,6 +54,8 @@ def read_table(content: bytes, name: str, mapped: Collection[str] = ()) -> RawTa
     if not re.search(r"[^ \n\t,;]", text):
         raise YourcastError(f"{name} is empty.\nIt needs a header, and a row for each cell.")
     first, delimiter = _find_header(lines, mapped)
+    if delimiter == SPACES and "\u00a0" in lines[first]:  # As when copied from a web page.
+        text = text.replace("\u00a0", " ")
     headers, at = outline.header_cells(
         [_fields(line, delimiter) for line in lines[: first + 2]], first
     )
@@ -93,7 +95,7 @@ def _first_lines(text: str) -> list[str]:
 
 def _fields(line: str, delimiter: str) -> list[str]:
     line = line[:LONGEST_LINE]
-    line = line.replace("\t", " ").strip() if delimiter == SPACES else line
+    line = re.sub("[\t\u00a0]", " ", line).strip() if delimiter == SPACES else line
     fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return [as_text(field) for field in fields]
 
@@ -111,7 +113,7 @@ def _find_header(lines: list[str], mapped: Collection[str]) -> tuple[int, str]:
             rows = [r if w - len(r) in (0, 1) else [] for r, w in zip(rows, widths, strict=True)]
         at, known = outline.find_header(rows, mapped)
         # Eurostat's first column holds several keys with commas between them.
-        if delimiter == "\t" and "\\" in "".join(rows[at][:1]) and known:
+        if delimiter in ";\t|" and "\\" in "".join(rows[at][:1]) and known:
             return at, delimiter
         found.append(((known, delimiter != SPACES, len(rows[at])), at, delimiter))
     _, at, delimiter = max(found, key=lambda candidate: candidate[0])
@@ -138,7 +140,7 @@ def _footer(
     number = text.count("\n", 0, stop) + 1
     # CDC WONDER rules its notes off, and some of them look like rows.
     rule = _RULE.search(text, max(start, stop - LONGEST_LINE))
-    ruled = rule.start() if rule and "Query Parameters" in text[rule.start() :] else stop
+    ruled = rule.start() if rule and "query parameters" in text[rule.start() :].lower() else stop
     while stop > start and len(remarks) < outline.MOST_FOOTER_LINES:
         begin = max(text.rfind("\n", start, stop) + 1, start)
         fields = _fields(text[begin:stop], delimiter)

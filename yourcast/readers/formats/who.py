@@ -66,10 +66,13 @@ def read(paths: Sequence[Path], reading: Reading) -> list[RawTable]:
     if not causes:
         notes.append(Note("Only deaths from all causes are read; the setting icd adds causes"))
 
-    def without(rows: pd.Series, text: str, serious: bool = True) -> pd.DataFrame:
+    def note(rows: pd.Series, text: str, serious: bool = True) -> None:
         years = deaths[rows].groupby("area")["year"].agg(["min", "max"])
         places = tuple(f"{area}, {a}" + f" to {b}" * (a < b) for area, a, b in years.itertuples())
         notes.extend([Note(text, places, serious)] if places else [])
+
+    def without(rows: pd.Series, text: str, serious: bool = True) -> pd.DataFrame:
+        note(rows, text, serious)
         return deaths[~rows]
 
     national = deaths["country"].isin(deaths["country"][deaths["part"] == ""])
@@ -83,6 +86,11 @@ def read(paths: Sequence[Path], reading: Reading) -> list[RawTable]:
     for cause in [UNLABELLED, *causes]:
         text = f"Deaths from {cause} are unknown, since its codes do not suit the list used in"
         deaths = without((deaths["cause"] == cause) & ~deaths["known"], text)
+        text = (
+            f"Deaths from {cause} are unknown, since Y34 or a like residual code holds nearly all "
+            "external deaths (a group of all of them, V01-Y89, is known) in"
+        )
+        note((deaths["cause"] == cause) & deaths["lumped"], text)
     if population and reading.with_exposure:
         people = _rows(population, "pop").drop_duplicates(_UNIT, keep="last")
         people = people[people["frmat"].isin(LAYOUTS)].set_index(_UNIT).add_prefix("pop ")
@@ -103,7 +111,7 @@ def _named(folder: Path, pattern: str) -> list[Path]:
 def _rows(path: Path, prefix: str) -> pd.DataFrame:
     """The keys of each row, and its counts under the numbers 1 to 26."""
     table = read_table(read_bytes(path), path.name, ["Admin1", "SubDiv", "List"])
-    table = table.with_frame(table.frame.rename(columns=str.lower))
+    table = table.with_frame(table.frame.rename(columns=lambda h: words(h).replace(" ", "")))
     counts = {number: f"{prefix}{number}" for number in range(1, 27)}
     table.require(["country", "admin1", "subdiv", "year", "sex", "frmat", *counts.values()])
     table.require_rows()
@@ -111,7 +119,7 @@ def _rows(path: Path, prefix: str) -> pd.DataFrame:
     rows = rows.fillna(-1).astype(int)
     for name in table.frame.columns.intersection(["country", "admin1", "subdiv", "list", "cause"]):
         codes, texts = table.distinct(name)
-        plain = [re.sub(r"(?<=^\d{3})\.0$|(?<=^\d{4})\.0$|\W", "", text.upper()) for text in texts]
+        plain = [re.sub(r"(?<=^\d{3}) 0$|(?<=^\d{4}) 0$| ", "", words(t).upper()) for t in texts]
         rows[name] = np.array(plain, dtype=object)[codes]
     rows["part"] = (rows.pop("admin1") + " " + rows.pop("subdiv")).str.strip()
     if prefix == "deaths":
@@ -126,6 +134,7 @@ def _by_cause(path: Path, causes: Mapping[str, list[icd.Codes]]) -> pd.DataFrame
     units = rows.iloc[np.unique(unit, return_index=True)[1]][[*_UNIT, "list", "frmat"]]
     code, codes = pd.MultiIndex.from_frame(rows[["list", "cause"]]).factorize()
     counts = rows[list(range(1, 27))].to_numpy()
+    vague = icd.lacks_external_detail(list(codes), code, unit, np.nansum(counts[:, 1:], axis=1))
     parts = []
     for cause, ranges in {UNLABELLED: [], **causes}.items():
         if ranges:
@@ -138,7 +147,10 @@ def _by_cause(path: Path, causes: Mapping[str, list[icd.Codes]]) -> pd.DataFrame
             known = np.bincount(unit, held) > 0
         sums = np.zeros((len(units), counts.shape[1]))
         np.add.at(sums, unit[held], counts[held])
-        found = units.assign(cause=cause, known=known).reset_index(drop=True)
+        needy = [name for name in set(units["list"]) if icd.needs_external_detail(ranges, name)]
+        lumped = vague & units["list"].isin(needy).to_numpy()
+        sums[lumped] = np.nan
+        found = units.assign(cause=cause, known=known, lumped=lumped).reset_index(drop=True)
         parts.append(found.join(pd.DataFrame(sums, columns=range(1, 27))))
     return pd.concat(parts)
 
