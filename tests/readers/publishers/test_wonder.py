@@ -61,6 +61,12 @@ def test_nobody_of_a_race_may_live_in_a_county(save):
     assert counts(yc.read(path)) == [[0, 70], [20, 9000]]
 
 
+def test_cells_with_no_published_population_are_left_out(save):
+    rows = [("2021", "Tolland, CT", 20, 9000), ("2022", "Tolland, CT", 20, "Not Available")]
+    with pytest.warns(yc.YourcastWarning, match="1 row without a population"):
+        assert counts(yc.read(save("d.txt", export(["Year", "County"], rows)))) == [[20, 9000]]
+
+
 def test_a_grouping_of_deaths_does_not_multiply_the_population(save):
     rows = [("2000", i, race, 10, n) for i in ("Suicide", "Homicide") for race, n in PEOPLE.items()]
     path = save("d.txt", export(["Year", "Injury Intent", "Race"], rows))

@@ -51,11 +51,13 @@ def read(table: RawTable, reading: Reading) -> RawTable:
         table = table.with_frame(frame[inner]).noting("totals are left out")
     table.require_rows()
     table = _with_unfinished_years(_with_counts(table), query.partial_years(lines))
-    if "exposure" in frame and not reading.with_exposure:
+    if "exposure" in frame and table.frame["exposure"].isna().all():
+        table = table.with_frame(table.frame.drop(columns="exposure"))
+    elif "exposure" in frame and not reading.with_exposure:
         table = table.with_frame(table.frame.drop(columns="exposure"))
         table = table.noting("the exposure that was given replaces WONDER's population")
     exact = not others or table.frame[others].isna().all(axis=1).any()
-    table = subgroups.added_up(_without_unexposed_ages(table), others)
+    table = _without_unpublished(subgroups.added_up(table, others), table.frame, others)
     known = table.frame[~table.frame["age"].map(is_unknown)].filter(CELL)
     if query.hides_rows(lines) and not (exact and len(known) == known.nunique().prod()):
         text = (
@@ -113,21 +115,24 @@ def _with_unfinished_years(table: RawTable, partial: set[str]) -> RawTable:
     return table.noting(text, provisional) if provisional else table
 
 
-def _without_unexposed_ages(table: RawTable) -> RawTable:
-    """WONDER has no population for some groups, such as five-year ages from 85."""
+def _without_unpublished(table: RawTable, given: pd.DataFrame, others: list[str]) -> RawTable:
+    """WONDER publishes no population for some cells, such as five-year ages from 85."""
     frame = table.frame
     if "exposure" not in frame:
         return table
-    if frame["exposure"].isna().all():
-        return table.with_frame(frame.drop(columns="exposure"))
-    exposed = frame["age"].isin(frame["age"][frame["exposure"].notna()])
-    lacking = ~exposed & ~frame["age"].map(is_unknown)
+    keys = [name for name in CELL if name in given and name != "area"]
+    blank = given["exposure"].isna() & ~subgroups.is_unstated(given, others)
+    lacking = pd.MultiIndex.from_frame(frame[keys]).isin(
+        pd.MultiIndex.from_frame(given[keys][blank])
+    )
+    lacking &= (frame["exposure"].isna() & ~frame["age"].map(is_unknown)).to_numpy()
     if not lacking.any():
         return table
-    text = (
-        f"left out {counted(lacking.sum(), 'row')} without a population, and with them these ages"
-    )
-    return table.with_frame(frame[~lacking]).noting(text, frame["age"][lacking].unique(), True)
+    kept = set(frame["age"][~lacking])
+    ages = [age for age in frame["age"][lacking].unique() if age not in kept]
+    text = f"left out {counted(int(lacking.sum()), 'row')} without a population"
+    text += ", and with them these ages" * bool(ages)
+    return table.with_frame(frame[~lacking]).noting(text, ages, serious=True)
 
 
 def _with_unknown_exposure_noted(table: RawTable) -> RawTable:

@@ -78,7 +78,7 @@ def _summed_exposure(
 ) -> pd.Series:
     """The population of each cell, which is unknown unless it covers every subgroup."""
     # People of unstated race die, but are counted among the others while they live.
-    parts = parts[~_is_unstated(parts, people)]
+    parts = parts[~is_unstated(parts, people)]
     population = [name for name in keys if name != "cause"]
 
     def by_cell(values: pd.Series) -> pd.Series:
@@ -95,15 +95,17 @@ def _summed_exposure(
     return sums.where(sums > 0)
 
 
-def _is_unstated(parts: pd.DataFrame, subgroups: list[str]) -> pd.Series:
-    unstated = parts[subgroups].map(lambda x: is_unknown(x) or words(x) == "not available")
+def is_unstated(parts: pd.DataFrame, subgroups: list[str]) -> pd.Series:
+    unstated = (
+        parts[subgroups].map(lambda x: is_unknown(x) or words(x) == "not available").astype(bool)
+    )
     return unstated.any(axis=1) & parts["exposure"].fillna(0).eq(0)
 
 
 def _as_areas(table: RawTable, subgroups: list[str]) -> RawTable:
     text = "too many counts are suppressed to add subgroups up, so each is an area"
     table, parts = table.noting(text, subgroups, serious=True), table.frame
-    if "exposure" in parts and (unstated := _is_unstated(parts, subgroups)).any():
+    if "exposure" in parts and (unstated := is_unstated(parts, subgroups)).any():
         text = f"left out {counted(unstated.sum(), 'row')} of subgroups without a population"
         table, parts = table.noting(text, serious=True), parts[~unstated]
     names = [", ".join(row) for row in parts.filter(["area", *subgroups]).to_numpy()]
