@@ -12,6 +12,7 @@ nav:
   - Data:
       - Tables: data.md
       - Downloads: formats.md
+      - More downloads: more-formats.md
       - Formulas: formulas.md
       - Coming from R: coming-from-r.md
   - Models:

@@ -143,10 +143,10 @@ def test_trailing_zeros_show_a_thousands_separator():
 
 def test_other_headers_are_mapped():
     danish = CLEAN.assign(area="0101", cohort="early", deaths=-1, Døde=CLEAN.deaths)
-    name = saved(danish.rename(columns={"area": "Kommune", "year": "År"}))
+    name = saved(danish.rename(columns={"area": "Kommune", "year": "Tid"}))
     with pytest.raises(yc.YourcastError, match="no 'year' column(.|\n)*--column year=HEADER"):
         yc.read(name)
-    panel = yc.read(name, columns={"area": "kommune", "year": "År", "deaths": "Døde"})
+    panel = yc.read(name, columns={"area": "kommune", "year": "Tid", "deaths": "Døde"})
     assert panel.to_frame()[CLEAN.columns].equals(CLEAN.assign(area="0101"))
     with pytest.raises(yc.YourcastError, match="Did you mean 'Kommune'"):
         yc.read(name, columns={"area": "Komune"})

@@ -13,7 +13,7 @@ class Reading:
     """The user's settings, and the ``measure`` wanted of this source if it is not the deaths.
 
     Formats add the ``headers`` that they saw, the settings that they ``used`` and any
-    ``neighbours`` that came with the data.
+    ``neighbours`` that came with the data. ``tables`` has the data that were read so far.
     """
 
     mapping: Mapping[str, str] = field(default_factory=dict)
@@ -24,6 +24,7 @@ class Reading:
     headers: list[str] = field(default_factory=list)
     used: set[str] = field(default_factory=set)
     neighbours: list[RawTable] = field(default_factory=list)
+    tables: list[RawTable] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,23 @@ class FileType:
 
 @dataclass(frozen=True)
 class Download:
-    """A publisher's own layout of a table, in any type of file. ``read`` makes it long."""
+    """A publisher's own layout of a table, in any type of file. ``read`` makes it long.
+
+    ``sheet`` is the one to read from the publisher's workbooks, unless the user names others.
+    """
 
     recognises: Callable[[RawTable], bool]
     read: Callable[[RawTable, Reading], RawTable]
+    sheet: str | None = None
 
 
 @dataclass(frozen=True)
 class NeighbourFile:
+    """A list of links. ``matched`` puts them in terms of the data's areas, which it is given."""
+
     recognises: Callable[[Path], bool]
     read: Callable[[Path], RawTable]
+    matched: Callable[[RawTable, Sequence[str]], RawTable] | None = None
 
 
 Format = Database | FileType | Download | NeighbourFile

@@ -10,7 +10,7 @@ from typing import TypeVar
 import pandas as pd
 
 from yourcast.data import graph
-from yourcast.data.labels import CELL, LABELS, words
+from yourcast.data.labels import CELL, LABELS, is_total, words
 from yourcast.errors import YourcastError
 from yourcast.messages import listing, suggestion
 from yourcast.readers import pieces
@@ -18,7 +18,7 @@ from yourcast.readers.catalogue import FORMATS
 from yourcast.readers.format import Database, Download, FileType, NeighbourFile, Reading
 from yourcast.readers.text import OPENING_BYTES, read_bytes
 from yourcast.tidying import columns
-from yourcast.tidying.headers import column_meaning, measure_in, rest_of, sex_in
+from yourcast.tidying.headers import column_meaning, is_second_choice, measure_in, rest_of, sex_in
 from yourcast.tidying.table import RawTable
 from yourcast.tidying.wide import long_form
 
@@ -26,6 +26,12 @@ Kind = TypeVar("Kind")
 
 
 def data(source: object, reading: Reading, name: str = "The data") -> list[RawTable]:
+    tables = _long_tables(source, reading, name)
+    reading.tables.extend(tables)
+    return tables
+
+
+def _long_tables(source: object, reading: Reading, name: str) -> list[RawTable]:
     content = None
     if isinstance(source, str | os.PathLike):
         path = _path(source)
@@ -40,14 +46,15 @@ def data(source: object, reading: Reading, name: str = "The data") -> list[RawTa
             )
     tables = _tables(source, name, reading, content)
     if len(tables) > 1 and not reading.sheets:
-        tables = _self_explaining(tables, Path(str(source)).name, reading.measure)
+        file = Path(str(source)).name
+        tables = _main_sheet(tables) or _self_explaining(tables, file, reading.measure)
     told = list(reading.sheets.values()) or [{}] * len(tables)
     return [_long(table, reading, labels) for table, labels in zip(tables, told, strict=False)]
 
 
 def exposure(source: object, reading: Reading) -> Iterator[RawTable]:
     reading = replace(reading, measure="exposure", with_exposure=True, sheets={})
-    for table in map(columns.with_dated_population, data(source, reading, "The exposure")):
+    for table in map(columns.with_dated_population, _long_tables(source, reading, "The exposure")):
         table.require(["exposure"])
         yield table.with_frame(table.frame.drop(columns=["deaths", "rate"], errors="ignore"))
 
@@ -61,7 +68,8 @@ def covariates(source: object, reading: Reading) -> Iterator[RawTable]:
 def links(source: object, reading: Reading) -> RawTable:
     for form in _formats(NeighbourFile):
         if isinstance(source, str | os.PathLike) and form.recognises(_path(source)):
-            return form.read(_path(source))
+            table = form.read(_path(source))
+            return form.matched(table, _areas(reading)) if form.matched else table
     tables = _tables(source, "The neighbour list", replace(reading, sheets={}))
     table = next((t for t in tables if "neighbour" in map(column_meaning, t.frame)), tables[0])
     table = _plain(table, reading)
@@ -120,12 +128,35 @@ def _tables(
 def _long(table: RawTable, reading: Reading, told: Mapping[str, str]) -> RawTable:
     if table.unit is None:  # A format has put it together, and so it is long already.
         return table
+    earlier = list(reading.headers)
     for download in _formats(Download):
         if download.recognises(table):
             reading.headers.extend(table.frame)
             return download.read(table, reading)
-    table = long_form(_plain(table, reading), told.get("values", reading.measure))
+    measure = told.get("values", reading.measure)
+    table = long_form(_plain(table, reading), measure, elsewhere=_supplied(reading, earlier))
     return pieces.with_labels(table, {name: told[name] for name in LABELS if name in told})
+
+
+def _supplied(reading: Reading, headers: list[str]) -> set[str]:
+    """The measures that other sources give, by the settings or by their ``headers``."""
+    plain = {column_meaning(header) for header in headers if not is_second_choice(header)}
+    deaths = reading.measure == "exposure" or "deaths" in plain
+    return ({"deaths"} if deaths else set()) | (set() if reading.with_exposure else {"exposure"})
+
+
+def _areas(reading: Reading) -> list[str]:
+    labels = (table.distinct("area")[1] for table in reading.tables if "area" in table.frame)
+    return sorted({area for some in labels for area in some if area and not is_total(area, "area")})
+
+
+def _main_sheet(tables: list[RawTable]) -> list[RawTable]:
+    return [
+        table.noting("the workbook's other sheets are left out")
+        for download in _formats(Download)
+        for table in tables
+        if words(table.caption) == download.sheet and download.recognises(table)
+    ]
 
 
 def _plain(table: RawTable, reading: Reading) -> RawTable:

@@ -1,39 +1,58 @@
 """The labels that people give age groups."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 from yourcast.data.ages import OPEN
 
-_SPANS: dict[str, Callable[..., tuple[int, int]]] = {
+Span = tuple[int, int]
+
+_SPANS: dict[str, Callable[..., Span]] = {
     r"#(?:[.,]0*)?": lambda first: (first, 0),
     r"#(?:-|--|to|\.\.|à|bis)#": lambda first, last: (first, last + 1),
     r"\[#[,;]#[)\[]": lambda first, end: (first, end),
     r"#(?:-|to)(?:<|under)#": lambda first, end: (first, end),
     r"\[#[,;]#\]": lambda first, last: (first, last + 1),
-    r"(?:<|under|lessthan|below|lt)#": lambda end: (0, end),
+    r"(?:<|under|lessthan|below|lt|unter|moinsde|menosde)#": lambda end: (0, end),
     r"(?:<=|≤)#": lambda last: (0, last + 1),
-    r"infants?|underone": lambda: (0, 1),
-    r"#(?:\+|-|plus|(?:and|or|&)(?:over|older|above|more|up))": lambda first: (first, OPEN),
+    r"infants?|underone|(?:[io]n)?(?:the)?(?:1st|first)(?:life)?": lambda: (0, 1),
+    r"#(?:\+|-|plus|(?:and|or|&)(?:over|older|above|more|up)|(?:et|ou)plus|[yo]m[aá]s"
+    r"|und(?:mehr|älter)|og(?:over|derover)|eller(?:eldre|mer))": lambda first: (first, OPEN),
     r"(?:>=|≥|ge|\[)#(?:,inf[)\]])?": lambda first: (first, OPEN),
     r"(?:>|over)#": lambda age: (age + (age % 5 == 4), OPEN),
 }
 
 
 @lru_cache(4096)
-def age_span(label: str) -> tuple[int, int] | None:
+def age_span(label: str) -> Span | None:
     """The first age of a group and the first after it, which is 0 if the label does not say."""
     text = re.sub(r"[‐-―−]", "-", label.casefold().replace("_", " ")).lstrip("'")
+    text = re.sub(r"^\[([^,;]*)\]$", r"\1", text)
     text = re.sub(r"(?<=\d) (?=\d)", "-", re.sub(r"(?<=\d)\.0\b", "", text))
     text = re.sub(
-        r"(?<![a-z])(aged?|ages|years?|yrs?|y|x|old|of|from|ans|jahre|år)(?![a-z])", "", text
+        r"(?<![a-z])(aged?|ages|years?|yrs?|y|x|old|of|from|ans?|jahre?|años?|år)(?![a-z])",
+        "",
+        text,
     )
     text = re.sub(r"\s+", "", text).rstrip("*")
     for pattern, span in _SPANS.items():
         if found := re.fullmatch(pattern.replace("#", r"(\d{1,9})"), text):
             return span(*map(int, found.groups()))
     return None
+
+
+def finest(spans: Iterable[Span]) -> list[Span]:
+    """Of groups that may overlap, those that cover the most ages once, in the most groups."""
+    chains: list[list[Span]] = [[]]
+    for span in sorted(set(spans), key=lambda span: span[::-1]):
+        before = (chain for chain in chains if not chain or chain[-1][1] <= span[0])
+        chains.append([*max(before, key=_detail), span])
+    return max(chains, key=_detail)
+
+
+def _detail(spans: list[Span]) -> tuple[int, int]:
+    return sum(end - first for first, end in spans), len(spans)
 
 
 @lru_cache(4096)

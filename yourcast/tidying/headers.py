@@ -1,6 +1,7 @@
 """The words that people use for our columns, and for their units."""
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 
 from yourcast.data.labels import SEX_WORDS, UNLABELLED, words
@@ -27,6 +28,29 @@ _SYNONYMS = {
     "neighbour": r"neighbou?r(ing)?s?( (area|country|region|name|code))?",
     "weight": r"weights?|proximity",
 }
+_CASES = (
+    r"((number|no|n|count) (of )?)?((new|incident|cancer|observed) )*cases( (counts?|number|n))?"
+    r"|(case|incidence) (counts?|numbers?)|(nuevos )?casos|(nouveaux )?cas|neuerkrankungen"
+)
+_DAY = (
+    r"(0?1(st)? jan(uary)?|jan(uary)? 0?1(st)?|31(st)? dec(ember)?|dec(ember)? 31(st)?"
+    r"|(end|start|beginning) of (the )?year|year end"
+    r"|0?1(st)? ?july?|july? ?0?1(st)?|30(th)? ?june?|june? ?30(th)?)"
+)
+# These yield to the words above, since a table may well hold them as covariates.
+_SECOND_CHOICES = {
+    "sex": r"kon|køn|kjønn|kyn|sukupuoli",
+    "age": r"aldur|ika|altersgruppe|grupo de edad|(groupe|classe) d ages?",
+    "year": r"a?ar|anio|vuosi",
+    "deaths": r"((numero de|nombre de|anzahl( der)?|antal|antall) )?(muertes|defunciones"
+    r"|fallecidos|fallecimientos|deces|sterbefa?e?lle|todesfa?e?lle|gestorbenen?|døde|dødsfall?d?"
+    rf"|doda|dodsfall|danir|kuolleet)|{_CASES}",
+    "exposure": r"poblacion( (total|media))?|habitantes|habitants|population moyenne"
+    r"|(durchschnitts)?bevoe?lkerung(sstand)?|einwohner(zahl)?|befolkning|(middel)?folketall?"
+    r"|(medel)?folkmangd|(middel)?folkemengde|(meðal)?mannfjoldi|vaesto|(keski)?vakiluku"
+    rf"|((total|resident) )?pop(ulation)? ((on|at|as of|as at) )?(the )?{_DAY}"
+    rf"|{_DAY} pop(ulation)?",
+}
 _MEASURE_WORDS = {
     "rate": rf"(death |mortality )?rates?|mx|{_PER}",
     "deaths": r"deaths?|dx",
@@ -37,12 +61,26 @@ _MEASURE_WORDS = {
 @lru_cache(4096)
 def column_meaning(header: str) -> str | None:
     """Which of our columns a header names. A unit or a footnote mark may follow it."""
+    second = None if scale_in(header) < 1 else _meaning(header, _SECOND_CHOICES)
+    return _meaning(header, _SYNONYMS) or second
+
+
+def is_second_choice(header: str) -> bool:
+    """Whether a header has its meaning only in a table that lacks a plainer one."""
+    return column_meaning(header) != _meaning(header, _SYNONYMS)
+
+
+def counts_cases(header: str) -> bool:
+    return _meaning(header, {"cases": _CASES}) is not None
+
+
+def _meaning(header: str, synonyms: Mapping[str, str]) -> str | None:
     whole = words(header)
     if "%" in whole:
         return None
     bare = words(re.sub(r"[(\[].*?[)\]]|[¹²³]|\W(in )?(thousands|millions)$", " ", header))
     for text in (whole, bare):
-        for name, pattern in _SYNONYMS.items():
+        for name, pattern in synonyms.items():
             if re.fullmatch(pattern, text):
                 return name
     return None

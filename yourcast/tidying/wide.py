@@ -1,16 +1,18 @@
 """Tables with years, ages, sexes or measures across their columns, made long."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from yourcast.data.labels import CELL, LABELS, MEASURES, is_total, is_unknown
+from yourcast.data.labels import CELL, LABELS, MEASURES, is_total, is_unknown, words
 from yourcast.data.limits import OLDEST_AGE
-from yourcast.tidying import columns
+from yourcast.messages import listing
+from yourcast.tidying import columns, synonyms
 from yourcast.tidying.age_groups import age_span, undated
-from yourcast.tidying.headers import column_meaning, measure_in, rest_of, sex_in
+from yourcast.tidying.headers import column_meaning, measure_in, rest_of, scale_in, sex_in
 from yourcast.tidying.keys import year_of
 from yourcast.tidying.table import RawTable, is_unnamed
 
@@ -27,20 +29,27 @@ def is_age(label: str) -> bool:
 
 
 def long_form(
-    table: RawTable, measure: str | None = None, names: Sequence[str] = columns.OURS
+    table: RawTable,
+    measure: str | None = None,
+    names: Sequence[str] = columns.OURS,
+    elsewhere: Collection[str] = (),
 ) -> RawTable:
     """A table with our column names and a row for each cell.
 
     ``measure`` is what its numbers are, if its headers do not say. If that is not given either,
-    its name or title must say, or else they are deaths.
+    its name or title must say, or else they are deaths. ``elsewhere`` has the measures that other
+    tables supply.
     """
-    table = columns.filled_down(columns.named(table, names), CELL)
+    table = columns.filled_down(synonyms.named(table, names, elsewhere), CELL)
+    table = synonyms.with_sex_from_indicator(table)
     headers = list(table.frame.columns)
     if not {"age", "year"} <= set(headers):
         if sum(map(is_year, headers)) > 1:
             table = _from_matrix(table, "year")
         elif sum(map(is_age, headers)) > 1:
             table = _from_matrix(table, "age")
+        elif "deaths" in names and not set(MEASURES) & set(headers):
+            table = _from_joined_headers(table)
     if "sex" not in table.frame and not set(MEASURES) & set(table.frame):
         table = _from_sex_columns(table)
     if set(MEASURES) & set(table.frame):
@@ -91,6 +100,69 @@ def _from_matrix(table: RawTable, across: str) -> RawTable:
     return table.noting(f"read as a matrix with {across}s across")
 
 
+def _from_joined_headers(table: RawTable) -> RawTable:
+    """Headers that join a year or an age to other keys, as PX-Web's "Males 1998" does."""
+    given = table
+    for key in ("year", "age"):
+        groups: dict[str, dict[str, str]] = {}
+        for header in table.frame if key not in table.frame else ():
+            if parts := _split(header, key):
+                groups.setdefault(parts[0], {})[header] = parts[1]
+        if groups:
+            table = _stacked(table, key, groups).noting(f"{key}s are read from the headers")
+    if not {"age", "year"} <= set(table.frame):
+        return given
+    rests = table.frame.columns.difference([*given.frame, *CELL], sort=False).tolist()
+    by_sex = "sex" not in table.frame and bool({"male", "female"} & set(map(sex_in, rests)))
+    if not by_sex and set(map(column_meaning, rests)) & set(MEASURES):
+        return columns.named(table)
+    return _with_rests_as_labels(table, rests, by_sex)
+
+
+def _split(header: str, key: str) -> tuple[str, str] | None:
+    """The year or age at either end of a header, and the rest of it."""
+    cuts = [(header[: gap.start()], header[gap.end() :]) for gap in re.finditer("[ _]+", header)]
+    ways = [(header, "value"), *cuts, *(cut[::-1] for cut in cuts)]
+    for label, rest in sorted(ways, key=lambda way: -len(way[0])):
+        if is_year(label) if key == "year" else is_age(label) and not _other_words(rest):
+            return label, rest
+    return None
+
+
+def _other_words(text: str) -> str:
+    return "" if column_meaning(text) in (*MEASURES, "value") else rest_of(text)
+
+
+def _with_rests_as_labels(table: RawTable, rests: list[str], by_sex: bool) -> RawTable:
+    """Read what is left of joined headers as a sex, a measure, and an area or cause."""
+    groups: dict[str, dict[str, str]] = {}
+    for rest in rests:
+        measure = measure_in(rest)
+        label = _other_words(rest) if by_sex or measure or is_total(rest) else rest
+        sex = (sex_in(rest.replace(label, "")) or "total") if by_sex else ""
+        name = f"{sex} {measure or ''}".strip() or "value"
+        if name in groups.setdefault(label or "Total", {}).values():
+            raise table.error(f"the headers with '{rest}' repeat others", "Drop one set of them.")
+        groups[label or "Total"][rest] = name
+        if scale_in(rest) != 1:
+            raise table.error(f"'{rest}' joins a unit to other keys", "Put those keys in the rows.")
+    titled = {column_meaning(w) or column_meaning(w[:-3] + "y") for w in words(table.title).split()}
+    keys = [key for key in ("area", "cause") if key in titled and key not in table.frame]
+    if len(keys) == 1 and list(groups) != ["Total"]:
+        table = _stacked(table, keys[0], groups).noting(f"the {keys[0]} is read from the headers")
+    elif len(groups) == 1 or "Total" in groups:
+        kept = groups.pop("Total", None) or groups.popitem()[1]
+        frame = table.frame.drop(columns=[rest for rest in rests if rest not in kept])
+        table = table.with_frame(frame.rename(columns=kept))
+        table = table.noting("parts of the total are left out", groups) if groups else table
+    else:
+        raise table.error(
+            f"the headers do not say what {listing(groups, most=3)} are",
+            "Download the table with that variable in the rows, and name its column area or cause.",
+        )
+    return table if by_sex else columns.named(table)
+
+
 def _without_sums_below(table: RawTable, down: str) -> RawTable:
     """Drop the workings that people keep under a matrix, after its open age group."""
     codes, texts = table.distinct(down)
@@ -132,6 +204,8 @@ def _with_value_named(table: RawTable, measure: str | None) -> RawTable:
     if not measure and name == "deaths" and (looks_like_rates or measure_in(table.title) == "rate"):
         name = "rate"
     table = table.with_frame(frame.rename(columns={"value": name}))
+    if name == "exposure":  # The title may say on which day the people were counted.
+        table = replace(table, population=table.title)
     if not measure:
         table = table.noting(f"numbers without a header are taken as {name}")
     return columns.rescaled(table, name, f"{table.caption} {table.title}")

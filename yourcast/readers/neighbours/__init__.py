@@ -1,0 +1,1 @@
+"""Files of neighbours, a module for each format."""

@@ -1,0 +1,73 @@
+"""The US Census Bureau's county adjacency file, in its old and new layouts."""
+
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from yourcast.data.graph import ENDS
+from yourcast.data.labels import as_text, words
+from yourcast.errors import YourcastError
+from yourcast.readers.format import NeighbourFile
+from yourcast.readers.published import code
+from yourcast.readers.text import opening, read_bytes, read_text
+from yourcast.tidying.headers import column_meaning
+from yourcast.tidying.table import RawTable
+
+# A county with its state and its code, and then a neighbour likewise. The group is the separator.
+_LINK = re.compile(r', [a-z]{2}"? *([\t|,;]) *"?\d{4,5}"? *\1.*, [a-z]{2}"? *\1 *"?\d{4,5}\b', re.I)
+_CODE = re.compile(r"\d{4,5}")
+_LONGEST_LINE = 1000
+
+
+def recognises(path: Path) -> bool:
+    text = opening(read_bytes(path))
+    weighted = "weight" in map(column_meaning, words(text.partition("\n")[0]).split())
+    return _LINK.search(text) is not None and not weighted
+
+
+def read(path: Path) -> RawTable:
+    """The links by code, with the neighbour's name. The old layout names a county only once."""
+    text, notes = read_text(path)
+    lines = [line[:_LONGEST_LINE] for line in text.splitlines()]
+    separator = next((found[1] for line in lines if (found := _LINK.search(line))), "\t")
+    links, names, county = [], dict[str, str](), ""
+    for number, line in enumerate(lines, 1):
+        cells = [*map(as_text, next(csv.reader([line], delimiter=separator), [])), *[""] * 4]
+        name, own, other_name, other = cells[:4]
+        if not any(cells) or not (county or _CODE.fullmatch(own)):
+            continue  # Blank lines and the header.
+        county = own or county
+        if not (own or other) or not all(map(_CODE.fullmatch, [county, other or county])):
+            raise YourcastError(
+                f"{path.name}: line {number} lacks a county's code.\n"
+                "Each line needs a county's name and code, or two blanks, and then a neighbour's."
+            )
+        names |= {code(key): said for key, said in [(own, name), (other, other_name)] if said}
+        links.append((code(county), code(other or county)))
+    frame = pd.DataFrame(links, columns=ENDS, dtype=object)
+    named = frame.map(lambda key: names.get(key, key)).add_suffix(" name")
+    return RawTable(frame.join(named), path.name, None, notes=notes)
+
+
+def matched(table: RawTable, areas: Sequence[str]) -> RawTable:
+    """The links between counties as the data know them, by code or by name."""
+    own = {words(code(area)): area for area in areas}
+    frame = table.frame[table.frame["area"] != table.frame["neighbour"]]
+    ends = {
+        end: [
+            own.get(key) or own.get(words(name), name)
+            for key, name in zip(frame[end], frame[f"{end} name"], strict=True)
+        ]
+        for end in ENDS
+    }
+    listed = {words(text) for text in set(table.frame.to_numpy().ravel())}
+    table = table.with_frame(pd.DataFrame(ends, dtype=object))
+    absent = [area for key, area in own.items() if key not in listed]
+    text = "these areas are not among its counties' names or codes, and so have no neighbours"
+    return table.noting(text, absent, serious=True) if absent else table
+
+
+FORMAT = NeighbourFile(recognises, read, matched)
