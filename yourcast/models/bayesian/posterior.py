@@ -11,6 +11,7 @@ from yourcast.arrays import Floats
 from yourcast.design.formula import parse_formula
 from yourcast.design.lexis import ScaleName
 from yourcast.inference.effects.nested import Draws, Integral
+from yourcast.inference.effects.verification import is_confirmed
 from yourcast.inference.likelihoods import Binomial, LogNormal
 from yourcast.messages import Note
 from yourcast.models.baselines.overdispersion import beyond_counting
@@ -23,6 +24,7 @@ from yourcast.results.intervals import TAILS
 from yourcast.results.surface import Surface, Table
 
 FEWEST_EFFECTIVE_POINTS = 15
+YEARS_CHECKED = 12
 # Below this, a probability of dying is within 2.6% of the death rate.
 HIGH_PROBABILITY = 0.05
 
@@ -193,6 +195,12 @@ class SampledPosterior:
                 'method = "mcmc" or state narrower hyperpriors'
             )
             yield Note(text, (self.wiring.strata.name,), serious=True)
+        elif not (self.sampled or self.wiring.predictor.is_linear or self._is_confirmed()):
+            text = (
+                "The approximation is poor, since short runs of MCMC give other rates or "
+                'intervals, so use method = "mcmc"'
+            )
+            yield Note(text, (self.wiring.strata.name,), serious=True)
         if self._is_logit and self._highest_rate > HIGH_PROBABILITY:
             text = (
                 "Rates are high probabilities, which life tables and sums of deaths take for "
@@ -200,14 +208,26 @@ class SampledPosterior:
             )
             yield Note(text, (self.wiring.strata.name,), serious=True)
 
+    def _is_confirmed(self) -> bool:
+        """At every age, in the last fitted year and in others from the first to the last."""
+        strata = self.wiring.strata
+        checked = np.zeros(strata.fitted.shape, dtype=bool)
+        years = np.linspace(strata.first, len(strata.grid.years) - 1, YEARS_CHECKED).astype(int)
+        checked[:, [*years, self._last_fitted]] = True
+        cells = self.wiring.predictor.where(checked)
+        return is_confirmed(self.integral, self.effects, cells, *self.rng.spawn(1))
+
+    @property
+    def _last_fitted(self) -> int:
+        return int(np.flatnonzero(self.wiring.strata.fitted.any(axis=0))[-1])
+
     @property
     def _highest_rate(self) -> float:
         return float(np.exp(self.log_rates[..., self.wiring.strata.fitted].mean(axis=0).max()))
 
     def _watched(self, log_rates: Floats) -> dict[str, Floats]:
-        last_fitted = np.flatnonzero(self.wiring.strata.fitted.any(axis=0))[-1]
         watched = {
-            "last fitted log rate": log_rates[..., last_fitted],
+            "last fitted log rate": log_rates[..., self._last_fitted],
             "last forecast log rate": log_rates[..., -1],
             **{name: values[:, None, None] for name, values in self._hyperparameters.items()},
         }
