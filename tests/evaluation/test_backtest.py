@@ -119,6 +119,7 @@ def test_short_populations_and_unobserved_cells_are_left_out_for_all():
     assert scores.life_expectancy_error.notna().tolist() == [True, True, True, False] * 2
 
 
+@pytest.mark.filterwarnings("ignore:.*Many zeros were taken as half a death")
 def test_cells_that_one_model_skips_are_scored_for_none():
     panel = edited(
         small_panel(missing=0, sexes=["female", "male"]), "sex == 'male' and year < 2000", deaths=0

@@ -36,7 +36,7 @@ def with_data(fit, panel):
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
 def test_draws_agree_with_the_table_despite_gaps_and_zeros(model):
     fit = model.fit(edited(GAPPY, "age == 40 and year == 1999 and deaths >= 0", deaths=0))
-    table, draws = fit.forecast(), fit.draws(4000)
+    table, draws = fit.forecast().fillna({"log_rate_sd": 0}), fit.draws(4000)
     assert table.deaths_upper_95.notna().all()
     assert (
         np.abs(draws.mean(axis=1).to_numpy() - table.log_rate) <= 0.08 * table.log_rate_sd + 1e-9
@@ -112,7 +112,7 @@ def test_the_random_walk_matches_dense_conditioning():
     solved = np.linalg.solve(system, cross)
     np.testing.assert_allclose(rows.log_rate, data @ solved)
     expected = variance * (time - (cross * solved).sum(axis=0))
-    np.testing.assert_allclose(rows.log_rate_sd**2, expected, atol=1e-12)
+    np.testing.assert_allclose(rows.log_rate_sd**2, np.where(seen, np.nan, expected), atol=1e-12)
 
 
 def test_the_ages_of_a_random_walk_move_together_as_they_did():
@@ -178,7 +178,7 @@ def test_an_average_has_the_moments_of_the_mixture():
         yc.RandomWalk(year_weights={2004: 0}),
         yc.LeastSquares("log(gdp)", year_weights={2004: 0}),
     ]
-    first, second = (model.fit(GAPPY).forecast() for model in models)
+    first, second = (model.fit(GAPPY).forecast().fillna({"log_rate_sd": 0}) for model in models)
     average = yc.Average(
         [yc.RandomWalk(), yc.LeastSquares("log(gdp)")], [3, 1], year_weights={2004: 0}
     )

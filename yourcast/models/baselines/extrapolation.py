@@ -7,6 +7,7 @@ from functools import partial
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.errors import YourcastError
 from yourcast.models.base import Model
+from yourcast.models.baselines.cautions import with_blanks, zero_notes
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Block, Study
 from yourcast.parallel import Workers
 from yourcast.results.surface import Surface
@@ -38,7 +39,8 @@ class Extrapolation(Model):
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
         blocks = [block for whole in study.blocks for block in whole.separate_areas()]
         tasks = [partial(self._extend, block) for block in blocks]
-        return workers.run(tasks, SECONDS_PER_BLOCK * len(tasks))
+        study.notes.extend(note for block in blocks for note in zero_notes(block))
+        return [*map(with_blanks, workers.run(tasks, SECONDS_PER_BLOCK * len(tasks)))]
 
     @abstractmethod
     def _extend(self, block: Block) -> Surface: ...

@@ -12,7 +12,7 @@ from yourcast.arrays import Floats, Mask
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, listing
 from yourcast.models.baselines.extrapolation import Extrapolation
-from yourcast.models.baselines.overdispersion import beyond_counting
+from yourcast.models.baselines.overdispersion import beyond_counting, counting_variance
 from yourcast.models.baselines.walk import FEWEST_YEARS, Walks
 from yourcast.models.blocks import Block
 from yourcast.records import Record
@@ -70,6 +70,7 @@ class LeeCarter(Extrapolation):
         variance = (residuals**2).sum(axis=-1, keepdims=True) / (years - 1 - self.components)
 
         walks = Walks(np.where(whole, gamma, np.nan))
+        walks = walks.with_noise(beta.mT**2 @ counting_variance(block.response))
         log_rate = alpha + beta @ walks.mean
         jump_off_sd = np.zeros(())
         if self.jump_off == "observed":
@@ -77,7 +78,8 @@ class LeeCarter(Extrapolation):
             last = whole & (whole.cumsum(axis=-1) == years)
             log_rate += future * (residuals * last).sum(axis=-1, keepdims=True)
             jump_off_sd = future * np.sqrt(variance)
-        step_sd = np.linalg.norm(beta @ walks.root, axis=-1, keepdims=True)
+        shocks = ((beta @ walks.root) ** 2).sum(axis=-1, keepdims=True)
+        spread = shocks * walks.spread[:, :1] + beta**2 @ walks.noise_spread
 
         covered = np.arange(len(grid.years)) >= block.first[:, None, None]
         components = {"component": np.arange(1, self.components + 1)}
@@ -87,10 +89,12 @@ class LeeCarter(Extrapolation):
             grid,
             covered,
             log_rate=log_rate,
-            log_rate_sd=np.hypot(step_sd * np.sqrt(walks.spread[:, :1]), jump_off_sd),
+            log_rate_sd=np.hypot(np.sqrt(spread), jump_off_sd),
             extra_sd=beyond_counting(variance, block.response),
             observed=block.observed(self._formula()),
-            paths=LeeCarterPaths(log_rate, beta, walks.values, jump_off_sd),
+            paths=LeeCarterPaths(
+                log_rate, beta, walks.values, jump_off_sd, walks.noise, walks.lasting
+            ),
             extras={
                 "age_effects": Table(
                     {"age": grid.ages} | components, {"alpha": alpha, "beta": beta}
@@ -160,13 +164,17 @@ class LeeCarterPaths(Record, kind="lee-carter"):
     """``mean``, plus ``beta``, (C, A, K), times walks that go on from ``gamma``, (C, K, T).
 
     ``gamma`` is NaN in years not fitted. Each cross section's error at the jump-off lasts.
+    ``noise`` and ``lasting`` are those of `Walks`.
     """
 
     mean: Floats
     beta: Floats
     gamma: Floats
     jump_off_sd: Floats
+    noise: Floats | None = None
+    lasting: Floats | float = 1.0
 
     def __call__(self, n: int, rng: np.random.Generator) -> Floats:
         offsets = self.jump_off_sd * rng.normal(size=(n, *self.mean.shape[:2], 1))
-        return self.mean + self.beta @ Walks(self.gamma).deviations(n, rng) + offsets
+        walks = Walks(self.gamma, self.noise, self.lasting)
+        return self.mean + self.beta @ walks.deviations(n, rng) + offsets

@@ -15,6 +15,7 @@ from yourcast.errors import YourcastError
 from yourcast.inference.regressions.regression import COLLINEAR, Regression
 from yourcast.messages import Note, counted
 from yourcast.models.base import Model
+from yourcast.models.baselines.cautions import with_blanks, zero_notes
 from yourcast.models.baselines.overdispersion import beyond_counting
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers
@@ -56,7 +57,8 @@ class Pooled(Model):
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
         cells = sum(block.response.values.size for block in study.blocks)
         tasks = [partial(self._pool, block) for block in study.blocks]
-        return workers.run(tasks, SECONDS_PER_CELL * cells)
+        study.notes.extend(note for block in study.blocks for note in zero_notes(block))
+        return [*map(with_blanks, workers.run(tasks, SECONDS_PER_CELL * cells))]
 
     def _pool(self, block: Block) -> Surface:
         formula, response = self._formula(), block.response

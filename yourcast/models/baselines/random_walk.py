@@ -9,6 +9,7 @@ from yourcast.arrays import Floats
 from yourcast.errors import YourcastError
 from yourcast.messages import listing
 from yourcast.models.baselines.extrapolation import Extrapolation
+from yourcast.models.baselines.overdispersion import counting_variance
 from yourcast.models.baselines.walk import FEWEST_YEARS, Walks
 from yourcast.models.blocks import Block
 from yourcast.records import Record
@@ -19,7 +20,7 @@ class RandomWalk(Extrapolation):
     """Each log rate goes on along the line through its first and last observations.
 
     This is the random walk with drift of Girosi and King (2008, section 2.6.4). Intervals allow
-    for future shocks and for the error in the drift.
+    for future shocks, the error in the drift, and the noise of counting in those two years.
 
     A fit has the extra table ``drift``, with the mean and sd of a year's change.
     """
@@ -35,14 +36,16 @@ class RandomWalk(Extrapolation):
         walks = Walks(block.response.values)
         sd = np.linalg.norm(walks.root, axis=-1)
         yearly = {"drift": walks.drift[..., 0] / grid.step, "sd": sd / np.sqrt(grid.step)}
+        walks = walks.with_noise(counting_variance(block.response))
+        shocks = (walks.root**2).sum(axis=-1, keepdims=True)
         return Surface(
             grid,
             np.arange(len(grid.years)) >= block.first[:, None, None],
             log_rate=walks.mean,
-            log_rate_sd=sd[..., None] * np.sqrt(walks.spread),
+            log_rate_sd=np.sqrt(shocks * walks.spread + walks.noise_spread),
             extra_sd=np.zeros(()),
             observed=block.observed(self._formula()),
-            paths=WalkPaths(block.response.values),
+            paths=WalkPaths(walks.values, walks.noise, walks.lasting),
             extras={"drift": Table({"age": grid.ages}, yearly)},
         )
 
@@ -52,10 +55,12 @@ class RandomWalk(Extrapolation):
 
 @dataclass(frozen=True)
 class WalkPaths(Record, kind="random-walk"):
-    """Walks through ``values``, (C, A, T), which are NaN where nothing was observed."""
+    """`Walks` through ``values``, (C, A, T), which are NaN where nothing was observed."""
 
     values: Floats
+    noise: Floats | None = None
+    lasting: Floats | float = 1.0
 
     def __call__(self, n: int, rng: np.random.Generator) -> Floats:
-        walks = Walks(self.values)
+        walks = Walks(self.values, self.noise, self.lasting)
         return walks.mean + walks.deviations(n, rng)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from yourcast.design.formula import Formula
 from yourcast.models.base import Model
+from yourcast.models.baselines.cautions import with_blanks, zero_notes
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Study
 from yourcast.models.girosi_king.model import GirosiKing
 from yourcast.parallel import Workers
@@ -51,6 +52,10 @@ class LeastSquares(SeparateRegressions):
 
     def _engine(self) -> GirosiKing:
         return GirosiKing(self.formula, (), variance="own")
+
+    def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
+        study.notes.extend(note for block in study.blocks for note in zero_notes(block))
+        return [*map(with_blanks, super()._surfaces(study, workers))]
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
         return {"Model": "Least squares in each cross section", "Formula": self.formula}
