@@ -1,6 +1,6 @@
 """Averages of models (Girosi and King 2008, section 12.1)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -8,18 +8,17 @@ from typing import Self
 import numpy as np
 
 from yourcast import settings
-from yourcast.arrays import Floats, Integers
-from yourcast.data.grid import Grid
+from yourcast.arrays import Floats
 from yourcast.data.labels import LABELS
 from yourcast.design.formula import Formula
 from yourcast.errors import YourcastError
 from yourcast.messages import counted, listing
 from yourcast.models.base import Model, fitter_of
-from yourcast.models.blocks import Block, Study
+from yourcast.models.blocks import Study
 from yourcast.models.fitting import fit_part
+from yourcast.models.mixture import Mixture
 from yourcast.panel import Panel
 from yourcast.parallel import Workers
-from yourcast.records import Record
 from yourcast.results.surface import Surface
 
 
@@ -27,8 +26,8 @@ from yourcast.results.surface import Surface
 class Average(Model):
     """The weighted mean of several models' log rates, in the cells that all of them cover.
 
-    Its uncertainty is that of their mixture, so it grows where they disagree. Each joint draw of
-    a sex and cause comes from one model, picked by weight.
+    Its uncertainty is that of their mixture, so it grows where they disagree. Each joint draw
+    comes from one model, picked by weight, and keeps its dependence between populations.
 
     Attributes:
         models: Two or more models of the same response.
@@ -100,29 +99,7 @@ class Average(Model):
             fitted.append([surface for outcome in outcomes for surface in outcome.surfaces])
             study.notes.extend([*own.notes, *(note for o in outcomes for note in o.notes)])
             study.notes.extend(note for surface in fitted[-1] for note in surface.notes)
-        return [
-            self._mixed(block, [_Pieces.of(block.grid, surfaces) for surfaces in fitted])
-            for block in study.blocks
-        ]
-
-    def _mixed(self, block: Block, members: Sequence["_Pieces"]) -> Surface:
-        def each(name: str) -> Floats:
-            return np.stack([member.joined(name) for member in members], axis=-1)
-
-        means, shares = each("log_rate"), self._shares
-        mean = means @ shares
-        return Surface(
-            block.grid,
-            each("covered").min(axis=-1) > 0,
-            log_rate=mean,
-            log_rate_sd=np.sqrt(
-                (each("log_rate_sd") ** 2 + (means - mean[..., None]) ** 2) @ shares
-            ),
-            extra_sd=np.sqrt(each("extra_sd") ** 2 @ shares),
-            dispersion=1 + (each("dispersion") - 1).clip(0) @ shares,
-            observed=block.observed(self._formula()),
-            paths=MixturePaths(block.grid.shape, shares, tuple(m.paths() for m in members)),
-        )
+        return [Mixture(block.grid, fitted, self._shares).surface() for block in study.blocks]
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
         lines = (
@@ -131,61 +108,3 @@ class Average(Model):
             for share, model in zip(self._shares, self.models, strict=True)
         )
         return {"Model": "Average of log rates", "Models": "\n".join(lines)}
-
-
-@dataclass(frozen=True)
-class _Pieces:
-    """One model's surfaces for a sex and cause, each with its areas and ages in the whole grid."""
-
-    shape: tuple[int, int, int]
-    pieces: Sequence[tuple[Surface, Integers, Integers]]
-
-    @classmethod
-    def of(cls, grid: Grid, surfaces: Sequence[Surface]) -> "_Pieces":
-        own = [s for s in surfaces if (s.grid.sex, s.grid.cause) == (grid.sex, grid.cause)]
-        row = {area: index for index, area in enumerate(grid.areas)}
-        areas = [np.array([[row[area]] for area in s.grid.areas]) for s in own]
-        ages = [np.searchsorted(grid.ages, s.grid.ages) for s in own]
-        return cls(grid.shape, list(zip(own, areas, ages, strict=True)))
-
-    def joined(self, name: str) -> Floats:
-        whole = np.zeros(self.shape)
-        for surface, areas, ages in self.pieces:
-            whole[areas, ages] = getattr(surface, name)
-        return whole
-
-    def paths(self) -> tuple["PlacedPaths", ...]:
-        leaders: dict[object, int] = {}
-        return tuple(
-            PlacedPaths(s.paths, areas, ages, leaders.setdefault(s.family or index, index))
-            for index, (s, areas, ages) in enumerate(self.pieces)
-        )
-
-
-@dataclass(frozen=True)
-class PlacedPaths(Record, kind="placed"):
-    """The ``paths`` of some ``areas``, (C, 1), and ``ages``. A ``stream`` varies together."""
-
-    paths: Callable[[int, np.random.Generator], Floats]
-    areas: Integers
-    ages: Integers
-    stream: int
-
-
-@dataclass(frozen=True)
-class MixturePaths(Record, kind="mixture"):
-    """Each draw, of ``shape`` (C, A, T), comes from one of the ``members``, by their ``shares``."""
-
-    shape: tuple[int, int, int]
-    shares: Floats
-    members: tuple[tuple[PlacedPaths, ...], ...]
-
-    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
-        paths = np.zeros((n, *self.shape))
-        picks = rng.choice(len(self.members), size=n, p=self.shares)
-        for pick in np.unique(picks):
-            draws, seed = np.flatnonzero(picks == pick)[:, None, None], rng.integers(2**63)
-            for piece in self.members[pick]:
-                own = np.random.default_rng([seed, piece.stream])
-                paths[draws, piece.areas, piece.ages] = piece.paths(len(draws), own)
-        return paths

@@ -1,0 +1,173 @@
+"""The mixture of several models' surfaces for one sex and cause, and draws from it."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
+
+import numpy as np
+from scipy.special import ndtri
+
+from yourcast.arrays import Floats, Integers, Mask
+from yourcast.data.grid import Grid
+from yourcast.errors import YourcastError
+from yourcast.models.baselines.cautions import with_blanks
+from yourcast.records import Record
+from yourcast.results.draws.schedules import has_only_counts
+from yourcast.results.intervals import TAILS, columns_without_exposure, forecast_table
+from yourcast.results.surface import Surface
+
+# All of an average's surfaces get the same random numbers, and so pick the same member.
+FAMILY = "average"
+DEATHS_BOUNDS = [f"deaths_{name}" for name in TAILS]
+
+
+class Mixture:
+    """``members`` has each model's surfaces, of which those for the sex and cause are used."""
+
+    def __init__(self, grid: Grid, members: Sequence[Sequence[Surface]], shares: Floats) -> None:
+        self._grid, self._shares = grid, shares
+        self._members = [
+            [s for s in surfaces if (s.grid.sex, s.grid.cause) == (grid.sex, grid.cause)]
+            for surfaces in members
+        ]
+        self._pieces = [piece for member in self._members for piece in member]
+        self._rows = {area: row for row, area in enumerate(grid.areas)}
+        self._ages = np.flatnonzero(
+            np.all([np.isin(grid.ages, _ages_of(member)) for member in self._members], axis=0)
+        )
+        if not self._ages.size:
+            raise YourcastError(
+                f"The models have no age group in common for {grid.describe(0)}.\nWiden their ages."
+            )
+        if len(set(map(has_only_counts, self._pieces))) > 1:
+            raise YourcastError(
+                "APC without exposure models the log of deaths, and another model the deaths "
+                "themselves.\nAverage it only with other APC models, or add exposure to the data."
+            )
+
+    def surface(self) -> Surface:
+        means, sds = self._each(attrgetter("log_rate")), self._each(attrgetter("log_rate_sd"))
+        mean, shares = means @ self._shares, self._shares
+        ends = [s.grid.last_age for s in self._pieces if s.grid.last_age is not None]
+        grid = self._grid.take(range(len(self._rows)), self._ages.tolist())
+        members = tuple(tuple(map(self._placed, member)) for member in self._members)
+        surface = Surface(
+            replace(grid, last_age=min(ends, default=grid.last_age)),
+            self._in_all(attrgetter("covered")),
+            log_rate=mean,
+            log_rate_sd=np.sqrt((sds**2 + (means - mean[..., None]) ** 2) @ shares),
+            extra_sd=np.sqrt(self._each(attrgetter("extra_sd")) ** 2 @ shares),
+            dispersion=1 + (self._each(attrgetter("dispersion")) - 1).clip(0) @ shares,
+            observed={name: self._observed(name) for name in self._pieces[0].observed},
+            paths=MixturePaths(self._grid.shape, shares, members, self._ages),
+            family=FAMILY,
+        )
+        if has_only_counts(self._pieces[0]):
+            expected = (self._each(lambda s: s.columns["expected_deaths"]) ** shares).prod(axis=-1)
+            spread = np.hypot(surface.log_rate_sd, surface.extra_sd)
+            return replace(surface, columns=columns_without_exposure(expected, spread))
+        surface = self._with_own_deaths(self._with_skew(surface, sds @ shares))
+        blank = self._in_all(lambda s: np.isnan(s.columns.get("log_rate_sd", 0)))
+        return with_blanks(surface, blank)
+
+    def _with_skew(self, surface: Surface, members_sd: Floats) -> Surface:
+        """Quantiles depart from normal ones by as many sds as the members' do on average."""
+        if not any(piece.quantiles for piece in self._pieces):
+            return surface
+        quantiles = {}
+        for tail in TAILS.values():
+            departure = self._each(partial(_departure_from_normal, tail)) @ self._shares
+            sds = ndtri(tail) + departure / np.where(members_sd > 0, members_sd, 1)
+            quantiles[tail] = surface.log_rate + sds * surface.log_rate_sd
+        return replace(surface, quantiles=quantiles)
+
+    def _with_own_deaths(self, surface: Surface) -> Surface:
+        """Likewise the bounds of deaths, if a member's are not those of a Poisson count."""
+        if not any(name in piece.columns for piece in self._pieces for name in DEATHS_BOUNDS):
+            return surface
+        usual, columns = forecast_table(surface, is_logarithm=True).columns, {}
+        for name in DEATHS_BOUNDS:
+            departure = self._each(partial(_departure_from_poisson, name)) @ self._shares
+            columns[name] = (usual[name] + departure).round().clip(0)
+        return replace(surface, columns=columns)
+
+    def _observed(self, name: str) -> Floats:
+        return self._each(lambda s: s.observed[name], np.nan)[..., 0].copy()
+
+    def _in_all(self, marked: Callable[[Surface], Mask]) -> Mask:
+        return self._each(marked).min(axis=-1) > 0
+
+    def _each(self, values: Callable[[Surface], Floats | Mask], absent: float = 0) -> Floats:
+        """Each member's values at the ages that all have, (C, A, T, members)."""
+        whole = np.full((*self._grid.shape, len(self._members)), absent, dtype=float)
+        for index, member in enumerate(self._members):
+            for piece in member:
+                whole[..., index][self._place(piece)] = values(piece)
+        return whole[:, self._ages]
+
+    def _place(self, piece: Surface) -> tuple[Integers, Integers]:
+        areas = np.array([[self._rows[area]] for area in piece.grid.areas])
+        return areas, np.searchsorted(self._grid.ages, piece.grid.ages)
+
+    def _placed(self, piece: Surface) -> "PlacedPaths":
+        # Named by labels, since the rest of a family may be in another sex or cause.
+        family = piece.family or (piece.grid.areas, piece.grid.sex, piece.grid.cause)
+        stream = int.from_bytes(hashlib.sha256(repr(family).encode()).digest()[:6])
+        kept = min((c.shape[0] * c.shape[1] for c in piece.chains.values()), default=None)
+        return PlacedPaths(piece.paths, *self._place(piece), stream, kept)
+
+
+def _ages_of(surfaces: Sequence[Surface]) -> Integers:
+    return np.concatenate([surface.grid.ages for surface in surfaces])
+
+
+def _departure_from_normal(tail: float, surface: Surface) -> Floats:
+    normal = surface.log_rate + ndtri(tail) * surface.log_rate_sd
+    return np.nan_to_num(surface.quantiles.get(tail, normal) - normal)
+
+
+def _departure_from_poisson(name: str, surface: Surface) -> Floats:
+    usual = forecast_table(replace(surface, columns={}), is_logarithm=True).columns[name]
+    return np.asarray(surface.columns.get(name, usual) - usual, dtype=float)
+
+
+@dataclass(frozen=True)
+class PlacedPaths(Record, kind="placed"):
+    """The ``paths`` of some ``areas``, (C, 1), and ``ages``. A ``stream`` varies together.
+
+    If its model ``kept`` only so many draws, they are used again.
+    """
+
+    paths: Callable[[int, np.random.Generator], Floats]
+    areas: Integers
+    ages: Integers
+    stream: int
+    kept: int | None = None
+
+    def draws(self, n: int, seed: int) -> Floats:
+        rng, most = np.random.default_rng([seed, self.stream]), self.kept or n
+        return np.concatenate([self.paths(min(most, n - done), rng) for done in range(0, n, most)])
+
+
+@dataclass(frozen=True)
+class MixturePaths(Record, kind="mixture"):
+    """Each draw, of ``shape`` (C, A, T), comes from one of the ``members``, by their ``shares``.
+
+    It is then cut down to the indices ``ages``.
+    """
+
+    shape: tuple[int, int, int]
+    shares: Floats
+    members: tuple[tuple[PlacedPaths, ...], ...]
+    ages: Integers | None = None
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        paths = np.zeros((n, *self.shape))
+        picks = rng.choice(len(self.members), size=n, p=self.shares)
+        for pick in np.unique(picks):
+            draws, seed = np.flatnonzero(picks == pick)[:, None, None], int(rng.integers(2**63))
+            for piece in self.members[pick]:
+                paths[draws, piece.areas, piece.ages] = piece.draws(len(draws), seed)
+        return paths if self.ages is None else paths.take(self.ages, axis=2)
