@@ -13,6 +13,7 @@ nav:
       - Tables: data.md
       - Downloads: formats.md
       - More downloads: more-formats.md
+      - Checks: checks.md
       - Formulas: formulas.md
       - Coming from R: coming-from-r.md
   - Models:

@@ -21,6 +21,7 @@ def with_sds(model, sds):
 
 
 @needs_shared
+@pytest.mark.filterwarnings("ignore:Mortality is far from.*Denmark")
 def test_the_books_targets_come_out_of_the_lung_data():
     model, panel = reference_run("lung_51")
     targets = yc.estimate_targets(replace(model, priors=model.priors[:1]).fit(panel))
@@ -29,6 +30,7 @@ def test_the_books_targets_come_out_of_the_lung_data():
 
 @needs_shared
 @pytest.mark.filterwarnings("ignore:The target:yourcast.YourcastWarning")
+@pytest.mark.filterwarnings("ignore:Mortality .*Peru")
 def test_the_grid_for_peru_picks_the_first_rows_of_tables_7_1_and_7_2():
     model, panel = reference_run("peru")
 
@@ -50,11 +52,13 @@ def test_the_grid_for_peru_picks_the_first_rows_of_tables_7_1_and_7_2():
 
 
 @needs_shared
+@pytest.mark.filterwarnings("ignore:Mortality .*Peru")
 def test_the_conflict_of_section_7_6_1_is_named():
     model, panel = reference_run("peru")
-    assert not yc.calibrate(model, panel, BOOK_TARGETS).notes
+    of_data = yc.calibrate(model, panel, BOOK_TARGETS).notes
+    assert all(note.startswith("Mortality") for note in of_data)
     with pytest.warns(yc.YourcastWarning, match=r"time = 0\.033 and sd = 0\.3 conflict"):
-        assert len(yc.calibrate(model, panel, BOOK_TARGETS | {"sd": 0.3}).notes) == 1
+        assert len(yc.calibrate(model, panel, BOOK_TARGETS | {"sd": 0.3}).notes) == len(of_data) + 1
 
 
 def test_estimated_targets_are_mean_differences_of_the_fitted_years():

@@ -81,6 +81,7 @@ def test_the_predictive_spread_includes_a_years_own_scatter():
     assert cells.life_expectancy_error.isna().all()  # One cause has no life expectancy.
 
 
+@pytest.mark.filterwarnings("ignore:Mortality jumps")
 def test_nothing_after_the_origin_reaches_a_fit_or_a_calibration():
     shown = []
 
@@ -120,6 +121,9 @@ def test_short_populations_and_unobserved_cells_are_left_out_for_all():
 
 
 @pytest.mark.filterwarnings("ignore:.*Many zeros were taken as half a death")
+@pytest.mark.filterwarnings("ignore:There are zero deaths")
+@pytest.mark.filterwarnings("ignore:The last year has an excess")
+@pytest.mark.filterwarnings("ignore:.*absurdly wide")
 def test_cells_that_one_model_skips_are_scored_for_none():
     panel = edited(
         small_panel(missing=0, sexes=["female", "male"]), "sex == 'male' and year < 2000", deaths=0

@@ -34,6 +34,8 @@ def with_data(fit, panel):
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+@pytest.mark.filterwarnings("ignore:There are zero deaths")
+@pytest.mark.filterwarnings("ignore:Intervals of .* are absurdly wide")
 def test_draws_agree_with_the_table_despite_gaps_and_zeros(model):
     fit = model.fit(edited(GAPPY, "age == 40 and year == 1999 and deaths >= 0", deaths=0))
     table, draws = fit.forecast().fillna({"log_rate_sd": 0}), fit.draws(4000)
@@ -85,6 +87,7 @@ def test_intercept_correction_adds_the_last_residual():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Mortality is implausibly low")
 def test_corrected_intervals_cover_areas_with_their_own_levels_and_trends():
     rng = np.random.default_rng(0)
     level, slope = rng.normal(0, [[[1.0]], [[0.01]]], (2, 1000, 1))

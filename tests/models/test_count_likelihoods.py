@@ -70,6 +70,7 @@ def test_the_negative_binomial_matches_a_dense_laplace_approximation():
     np.testing.assert_allclose(fit.draws(4000).std(axis=1), sd, rtol=0.06)
 
 
+@pytest.mark.filterwarnings("ignore:Mortality is implausibly low")
 def test_the_dispersion_and_intervals_recover_the_truth():
     cells = pd.MultiIndex.from_product(
         [["plain", "wild"], range(0, 100, 2), range(1960, 2020)], names=["area", "age", "year"]
@@ -94,8 +95,11 @@ def test_priors_hold_an_age_with_no_deaths(likelihood):
 
 
 @pytest.mark.parametrize("model", [yc.Poisson(), yc.GirosiKing(likelihood="negative-binomial")])
+@pytest.mark.filterwarnings("ignore:There are zero deaths")
 def test_an_area_with_no_deaths_has_a_finite_forecast(model):
-    panel = edited(small_panel(), "area == 'Simland 2' and deaths >= 0", deaths=0)
+    # Beside two or more areas with many deaths, it would be left out of a joint fit.
+    panel = small_panel().select(areas=["Simland 1", "Simland 2"])
+    panel = edited(panel, "area == 'Simland 2' and deaths >= 0", deaths=0)
     with pytest.warns(
         yc.YourcastWarning, match="half a death.*years: Simland 2, male, circulatory.$"
     ):

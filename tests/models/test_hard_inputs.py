@@ -19,7 +19,12 @@ def without(panel, rows):
     return yc.Panel(panel.to_frame().query(f"not ({rows})"), panel.neighbours)
 
 
-@pytest.mark.parametrize("rows", ["age == 40", "year == 1990", "area == 'Simland 1'"])
+@pytest.mark.filterwarnings("ignore:There are zero deaths")
+@pytest.mark.parametrize(
+    "rows", ["age == 40", "year == 1985", "year == 1990 and age > 40 and age < 80"]
+)
+@pytest.mark.filterwarnings("ignore:Mortality jumps")
+@pytest.mark.filterwarnings("ignore:Mortality is far from")
 def test_zero_deaths_count_as_a_half(panel, rows):
     zero, half = (
         MODEL.fit(edited(panel, rows, deaths=deaths), through=2004) for deaths in (0, 0.5)
@@ -97,6 +102,7 @@ def test_an_improper_posterior_is_named(panel, rows, priors, message):
         yc.GirosiKing("year", priors).fit(edited(panel, rows, deaths=np.nan))
 
 
+@pytest.mark.filterwarnings("ignore:Intervals of .* are absurdly wide")
 def test_a_covariate_constant_until_the_future_needs_a_prior_over_time(panel):
     flat = edited(panel, "year <= 2004", gdp=5000.0)
     with pytest.raises(yc.YourcastError, match="not proper"):

@@ -110,6 +110,7 @@ def test_smoothing_comes_closer_to_the_truth_than_the_data_and_fills_gaps(formul
 
 @pytest.mark.parametrize("formula", ["year", "C(year)"])
 @pytest.mark.parametrize("linked", [False, True])
+@pytest.mark.filterwarnings("ignore:Mortality jumps")
 def test_a_declared_break_absorbs_a_jump(formula, linked):
     panel = small_panel(areas=3, missing=0)
     frame = panel.to_frame()

@@ -35,8 +35,8 @@ def test_each_planted_fault_is_found(command):
         "no age is observed: A, 2003 to 2004.",
         "zero deaths in every year: A, male, age 5.",
         "B, male, 2008 (×1.5)",
-        "beside them: C, male, age 10, 2005 (×0.10",
-        "jumps in population: D, male, 2011 (×",
+        "deaths blank): C, male, age 10, 2005 (×0.10",
+        "its unit, or leave the deaths blank): D, male, 2011.",
         "stop a fit: E, male, 2002.",
         "no neighbours: E.",
     ]:

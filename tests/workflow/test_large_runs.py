@@ -85,6 +85,7 @@ def test_batches_of_areas_are_gathered_in_order(fitted, monkeypatch):
     assert_folder_holds(in_python(yc.LeeCarter()))
 
 
+@pytest.mark.filterwarnings("ignore:Mortality is far from")
 def test_only_a_block_whose_data_changed_is_fitted_again(fitted):
     fitted()
     write(

@@ -1,6 +1,7 @@
 """Choosing the sds of a model's priors."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -16,9 +17,10 @@ from yourcast.calibration.objectives import (
     minimise_held_out_error,
 )
 from yourcast.calibration.result import Calibration
+from yourcast.checks.findings import notes_of
 from yourcast.errors import YourcastError
 from yourcast.messages import merge, warn_of
-from yourcast.models.base import study_of
+from yourcast.models.base import screen_of, study_of
 from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.model import GirosiKingFamily
 from yourcast.models.girosi_king.prior import SIMULATED_DRAWS
@@ -77,6 +79,7 @@ def calibrate(
         )
     workers = Workers(jobs, seed, progress)
     model, study = study_of(model, panel, through, to)
+    study, findings = screen_of(model)(study)
     where = _search(model, bounds, grid)
     method = f"{grid} evenly spaced sds for each prior" if grid else "continuous"
     if targets:
@@ -99,11 +102,11 @@ def calibrate(
         years = settings.whole("holdout", holdout, least=1)
         method += f", holding out {study.through - years + 1} to {study.through}"
         wanted, names, problems = {}, ["held_out_error"], split(model, study)
-        tasks = _held_out_tasks(model, panel, study, years, where)
+        tasks = _held_out_tasks(model, study, years, where)
     outcomes = workers.run(
         tasks, SOLVES_PER_SEARCH * sum(p.seconds for p in problems), "Calibrating"
     )
-    notes = merge([*study.notes, *(note for outcome in outcomes for note in outcome.notes)])
+    notes = merge([*notes_of(findings), *study.notes, *(n for o in outcomes for n in o.notes)])
     warn_of(notes)
     outcomes.sort(key=lambda outcome: outcome.labels)
     return Calibration(study.through, study.to, model, method, names, wanted, outcomes, notes)
@@ -134,11 +137,20 @@ def _search(model: GirosiKingFamily, bounds: Any, grid: int | None) -> SearchRan
 
 
 def _held_out_tasks(
-    model: GirosiKingFamily, panel: Panel, study: Study, years: int, where: SearchRange
+    model: GirosiKingFamily, study: Study, years: int, where: SearchRange
 ) -> list[Callable[[], Trials]]:
-    if study.through - years < panel.years[0]:
+    if study.through - years < study.blocks[0].grid.years[0]:
         raise YourcastError(f"A holdout of {years} years leaves none to fit.\nHold out fewer.")
-    _, training = study_of(model, panel, study.through - years, study.to)
+    screen, through = screen_of(model), study.through - years
+    blocks = [replace(block, through=through) for block in study.blocks]
+    training = replace(study, through=through, blocks=blocks).observing(
+        screen.formula, screen.rules
+    )
+    # A cause may have had no deaths until then.
+    some = [b for b in training.blocks if b.response.counts is None or np.nansum(b.response.counts)]
+    if not some:
+        raise YourcastError(f"Every count through {through} is zero.\nHold out fewer years.")
+    training = replace(training, blocks=some)
     truth = {(block.grid.sex, block.grid.cause): block for block in study.blocks}
     tasks: list[Callable[[], Trials]] = []
     for key, group in groupby(

@@ -1,27 +1,31 @@
 """Forecasting from origins in the past."""
 
+import re
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from yourcast import settings
 from yourcast.arrays import LARGEST_LOG
+from yourcast.checks.findings import Finding, is_about_data, notes_of, unexplained
 from yourcast.data.labels import CELL, COUNTS, LABELS, describe
 from yourcast.errors import YourcastError, YourcastWarning
 from yourcast.evaluation.entrants import Entrant, name_entrants
+from yourcast.evaluation.leaks import restatements
 from yourcast.evaluation.result import Backtest
 from yourcast.evaluation.scores import score_cells
 from yourcast.fit import Fit, results_of
-from yourcast.messages import Note, merge, warn_of
-from yourcast.models.base import Model, fitter_of
+from yourcast.messages import Note, listing, merge, warn_of
+from yourcast.models.base import Model, declared_by, fitter_of
 from yourcast.models.classical.apc.model import APC
-from yourcast.panel import Panel, data_of
+from yourcast.panel import Panel, data_of, with_rows
 from yourcast.parallel import Workers
 from yourcast.results.intervals import TAILS, forecast_table, single_year_sd
 from yourcast.results.surface import Table, stack
@@ -44,8 +48,9 @@ def backtest(
 ) -> Backtest:
     """Fit each model through each origin, and score its forecasts of the years that followed.
 
-    Deaths after an origin are blanked before a model sees the panel. Exposure and covariates stay.
-    All models are scored on the same cells.
+    Deaths after an origin are blanked before a model sees the panel, and so is any column that
+    restates them, such as rates. Exposure and covariates stay. All models are scored on the same
+    cells.
 
     Args:
         models: A list, or a dict by name. In place of a model, a function may make one from the
@@ -67,8 +72,9 @@ def backtest(
     workers, frame = Workers(jobs, seed, progress), panel.to_frame()
     if (last := data_of(panel).last_year_with(counts)) is None:
         raise YourcastError(f"No row has {' and '.join(counts)}.\nThere is nothing to score.")
+    hidden = {"deaths": 0} | (leaks := restatements(data_of(panel)))
     splits = [
-        _Split.of(frame, panel, origin, min(origin + horizon, last), min_years)
+        _Split.of(frame, panel, origin, min(origin + horizon, last), min_years, hidden)
         for origin in _checked_origins(last - horizon if origins is None else origins)
     ]
     tasks = [
@@ -76,14 +82,22 @@ def backtest(
         for split in splits
         for name, entrant in entrants.items()
     ]
-    trials = iter(workers.run(tasks, SECONDS_PER_ROW * len(frame) * len(tasks), "Backtesting"))
+    trials = workers.run(tasks, SECONDS_PER_ROW * len(frame) * len(tasks), "Backtesting")
 
-    tables, notes = [], list(data_of(panel).notes)
-    for split in splits:
-        found = {name: next(trials) for name in entrants}
-        table, left_out = _on_common_cells(split, {name: t for name, (t, _) in found.items()})
+    findings = _findings(panel, splits, trials)
+    of_data = notes_of(findings, (note for trial in trials for note in trial.notes))
+    tables, notes = [], [*data_of(panel).notes, *of_data]
+    if leaks:
+        text = "These columns restate the deaths, and so are blanked with them after each origin"
+        notes.append(Note(text, tuple(leaks)))
+    for index, split in enumerate(splits):
+        own = trials[index * len(entrants) : (index + 1) * len(entrants)]
+        table, left_out = _on_common_cells(split, {trial.name: trial.table for trial in own})
         tables.append(table)
-        notes += [*split.notes, *left_out, *(note for _, own in found.values() for note in own)]
+        notes += [*split.notes, *left_out]
+        for trial in own:
+            of_model = (n for n in unexplained(trial.notes, findings) if not is_about_data(n))
+            notes += [replace(note, text=f"{trial.name}: {note.text}") for note in of_model]
     merged = merge(notes)
     warn_of(note for note in merged if note not in data_of(panel).notes)
     cells = pd.concat(tables, ignore_index=True)
@@ -108,11 +122,19 @@ class _Split:
     training: Panel
     truth: pd.DataFrame
     notes: Sequence[Note]
+    hidden: Mapping[str, int]
 
     @classmethod
     def of(
-        cls, frame: pd.DataFrame, panel: Panel, origin: int, to: int, min_years: int
+        cls,
+        frame: pd.DataFrame,
+        panel: Panel,
+        origin: int,
+        to: int,
+        min_years: int,
+        hidden: Mapping[str, int],
     ) -> "_Split":
+        """The ``hidden`` columns are blanked from so many years after the origin."""
         frame = frame[frame["year"] <= to]
         observed = frame["deaths"].notna()
         if data_of(panel).has_exposure:
@@ -137,15 +159,23 @@ class _Split:
             text = f"Left out at origin {origin}, with under {min_years} years to fit"
             notes.append(Note(text, _populations(frame[~kept]), serious=True))
         with _quiet():
-            blanked = frame.assign(deaths=frame["deaths"].where(past))
-            training = Panel(blanked[kept], panel.neighbours)
-        return cls(origin, to, training, truth, notes)
+            blanked = frame.copy()
+            for name, lag in hidden.items():
+                blanked[name] = frame[name].where(frame["year"] <= origin + lag)
+            training = with_rows(panel, blanked[kept])
+        return cls(origin, to, training, truth, notes, hidden)
 
 
-def _trial(
-    name: str, entrant: Entrant, split: _Split, seed: int
-) -> tuple[pd.DataFrame, list[Note]]:
+class _Trial(NamedTuple):
     """One model's forecasts and scores at one origin, by cell, and its notes."""
+
+    name: str
+    model: Model
+    table: pd.DataFrame
+    notes: list[Note]
+
+
+def _trial(name: str, entrant: Entrant, split: _Split, seed: int) -> _Trial:
     try:
         with _quiet() as raised:
             model = entrant if isinstance(entrant, Model) else entrant(split.training)
@@ -155,7 +185,15 @@ def _trial(
                 split.training, through=split.origin, to=split.to, jobs=1, seed=seed, progress=False
             )
     except YourcastError as error:
-        raise YourcastError(f"{name}, at origin {split.origin}: {error}") from None
+        used = [
+            c
+            for c in split.hidden
+            if c != "deaths" and re.search(rf"\b{re.escape(c)}\b", str(error))
+        ]
+        why = f"\nThe backtest blanks {listing(used)} after the origin, as it restates the deaths."
+        raise YourcastError(
+            f"{name}, at origin {split.origin}: {error}{why * bool(used)}"
+        ) from None
     cells = _forecasts(fit).join(split.truth, on=list(CELL))
     if not np.isfinite(cells.loc[cells["deaths"].notna(), ["log_rate", "spread"]]).all(axis=None):
         raise YourcastError(
@@ -176,7 +214,27 @@ def _trial(
     table = table.join(score_cells(cells, oldest), how="inner")
     of_data = data_of(split.training).notes
     notes = [*raised, *(note for note in results_of(fit).notes if note not in of_data)]
-    return table.set_index(list(CELL)), [replace(n, text=f"{name}: {n.text}") for n in notes]
+    return _Trial(name, fit.model, table.set_index(list(CELL)), notes)
+
+
+def _findings(panel: Panel, splits: Sequence[_Split], trials: Sequence[_Trial]) -> list[Finding]:
+    """Each finding once, of all the years scored and of the years fitted at each origin."""
+    data, end = data_of(panel), splits[-1].to
+    grids = list(data.grids(COUNTS if data.has_exposure else ["deaths"], end))
+    declared = declared_by(trial.model for trial in trials)
+    findings = [found for verdict in declared.verdicts(grids, end) for found in verdict.findings]
+    seen = {(found.population, found.year) for found in findings if found.fault.is_serious}
+    # A shock that later passed still misleads the forecasts that start from it.
+    for split in splits:
+        for verdict in declared.verdicts(grids, split.origin):
+            findings += [
+                found
+                for found in verdict.findings
+                if found.year == split.origin and (found.population, found.year) not in seen
+            ]
+    said = {note.text for trial in trials for note in trial.notes}
+    marked = (replace(found, left_out=found.impossible) for found in findings)
+    return [each if each.note().text in said else replace(each, left_out=False) for each in marked]
 
 
 def _require_deaths(model: object) -> None:

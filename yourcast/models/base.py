@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, Self, TypeVar
@@ -15,6 +15,7 @@ from yourcast.messages import warn_of
 from yourcast.models.blocks import Study, required_columns
 from yourcast.models.fitting import Fitter, assemble, fit_part
 from yourcast.models.parts import cut
+from yourcast.models.screening import Declared, Screen
 from yourcast.panel import Panel, data_of
 from yourcast.parallel import Workers
 from yourcast.results.surface import Surface
@@ -33,6 +34,8 @@ class Model(ABC):
     # If areas are not joined, how many cross sections are worth fitting at once. A model that draws
     # random numbers keeps to one area, so that its results do not depend on which others there are.
     _SECTIONS_AT_ONCE: ClassVar[int] = 1
+    # Whether a population with no observations can be forecast from the others.
+    _BORROWS: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.year_weights is not None:
@@ -72,11 +75,12 @@ class Model(ABC):
         workers = Workers(jobs, seed, progress, scheduler)
         settings.flag("skip_failures", skip_failures)
         model, study = study_of(self, panel, through, to, skip_failures)
+        study, findings = screen_of(model)(study)
         fitter = fitter_of(model)
         outcomes = workers.run_jobs(
             [partial(fit_part, fitter, part, skip_failures) for part in fitter.parts(study)]
         )
-        results = assemble(fitter, panel, study, outcomes, time.perf_counter() - started)
+        results = assemble(fitter, panel, study, findings, outcomes, time.perf_counter() - started)
         warn_of(results.notes[len(data_of(panel).notes) :])
         return Fit(results)
 
@@ -118,6 +122,21 @@ def study_of(
     data, model = data_of(panel), model._resolved(panel)
     formula, rules, columns = model._formula(), model._observing(), model._columns(panel)
     return model, Study.of(data, formula, through, to, rules, columns, skip_failures)
+
+
+def declared_by(models: Iterable[Model]) -> Declared:
+    """The weights and breaks of the models, or of those that they average."""
+    members = [member for model in models for member in _members(model)]
+    return Declared([m._observing() for m in members], [getattr(m, "breaks", ()) for m in members])
+
+
+def _members(model: Model) -> list[Model]:
+    return [each for own in getattr(model, "models", ()) for each in _members(own)] or [model]
+
+
+def screen_of(model: Model) -> Screen:
+    formula, rules = model._formula(), model._observing()
+    return Screen(formula, rules, declared_by([model]), model._joined(), model._BORROWS)
 
 
 def fitter_of(model: Model) -> Fitter:

@@ -6,8 +6,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from yourcast.data.labels import Population, describe
+from yourcast.checks.findings import Finding, notes_of, unexplained
+from yourcast.checks.results import rate_notes
+from yourcast.data.labels import COUNTS, Population, describe
 from yourcast.design.formula import DEFAULT_RESPONSE, Formula
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, listing, merge
@@ -17,6 +20,7 @@ from yourcast.models.parts import Part
 from yourcast.panel import Panel, data_of
 from yourcast.parallel import Workers
 from yourcast.results.fit_results import FitResults, PartResults
+from yourcast.results.intervals import TAILS
 from yourcast.results.surface import Surface
 
 REASONS_IN_SUMMARY = 5
@@ -37,13 +41,16 @@ def fit_part(fitter: Fitter, part: Part, skip_failures: bool, workers: Workers) 
     def fit(populations: Sequence[Population]) -> PartResults:
         study = part.among(populations)
         try:
-            return PartResults(fitter.surfaces(study, workers.keyed(part.labels)), study.notes)
+            surfaces = fitter.surfaces(study, workers.keyed(part.labels))
         except np.linalg.LinAlgError as error:
             places = listing((describe(*labels) for labels in populations), "; ", most=3)
             raise YourcastError(
                 f"The fit of {places} broke down ({error}).\n"
                 "Look for values that are out by many orders of magnitude."
             ) from None
+        # Made here, so that they are kept with the part.
+        found = [note for s in surfaces for note in cautions(s, fitter.formula(), study.through)]
+        return PartResults(surfaces, [*study.notes, *found])
 
     if not skip_failures:
         return fit(part.populations)
@@ -51,8 +58,26 @@ def fit_part(fitter: Fitter, part: Part, skip_failures: bool, workers: Workers) 
     return replace(outcome or PartResults(), failures=failures)
 
 
+def cautions(surface: Surface, formula: Formula, through: int) -> list[Note]:
+    if "log_rate" in surface.columns:  # A model of deaths alone has no rates.
+        return []
+    lower, upper = (
+        surface.quantiles.get(tail, surface.log_rate + ndtri(tail) * surface.log_rate_sd)
+        for tail in (TAILS["lower_95"], TAILS["upper_95"])
+    )
+    grid, covered = surface.grid, surface.covered & surface.grid.present[..., None]
+    return rate_notes(
+        grid, covered, (surface.log_rate, lower, upper), through, formula.rate == COUNTS
+    )
+
+
 def assemble(
-    fitter: Fitter, panel: Panel, study: Study, outcomes: Sequence[PartResults], seconds: float
+    fitter: Fitter,
+    panel: Panel,
+    study: Study,
+    findings: Sequence[Finding],
+    outcomes: Sequence[PartResults],
+    seconds: float,
 ) -> FitResults:
     surfaces = [surface for outcome in outcomes for surface in outcome.surfaces]
     reasons = study.failures | {p: why for o in outcomes for p, why in o.failures.items()}
@@ -73,7 +98,7 @@ def assemble(
         seconds,
         panel,
         surfaces,
-        (*data_of(panel).notes, *merge(notes)),
+        (*data_of(panel).notes, *notes_of(findings, notes), *merge(unexplained(notes, findings))),
         fitter.facts(surfaces),
         "Log mortality" if formula.response.text == DEFAULT_RESPONSE else formula.response.text,
         formula.is_logarithm,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from yourcast.models.base import fitter_of, study_of
+from yourcast.models.base import fitter_of, screen_of, study_of
 from yourcast.models.fitting import Fitter, assemble, fit_part
 from yourcast.models.parts import Part
 from yourcast.parallel import Workers
@@ -35,6 +35,7 @@ def stream(run: Run, spool_folder: Path) -> Streamed:
     panel = run.panel()
     started = time.perf_counter()
     model, study = study_of(run.model, panel, run.through, run.to, skip_failures=True)
+    study, findings = screen_of(model)(study)
     fitter = fitter_of(model)
     parts = fitter.parts(study)
     study.blocks.clear()  # Batches of areas are copies, and memory is short in a large run.
@@ -63,7 +64,7 @@ def stream(run: Run, spool_folder: Path) -> Streamed:
     }
     outcomes = [lost.get(name) or kept.outcome(name) for name in named]
     return Streamed(
-        assemble(fitter, panel, study, outcomes, time.perf_counter() - started),
+        assemble(fitter, panel, study, findings, outcomes, time.perf_counter() - started),
         [name for name in named if name not in lost],
         [*spools, *(found for found in done if isinstance(found, Spool))],
         len(old),

@@ -69,6 +69,7 @@ def test_one_areas_short_last_year_is_named_and_spares_the_others(calm):
     assert np.delete(change, 1).max() < 0.02
 
 
+@pytest.mark.filterwarnings("ignore:Intervals of .* are absurdly wide")
 def test_an_empty_last_year_is_a_shortfall(calm):
     with pytest.warns(yc.YourcastWarning, match="shortfall.*2004"):
         fit = yc.Auto().fit(scaled("year == 2004", 0.001))

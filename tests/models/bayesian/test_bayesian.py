@@ -49,6 +49,7 @@ def test_first_order_walks_carry_a_level_on_and_second_order_a_trend():
         assert not hasattr(result, "cohort_effects")
 
 
+@pytest.mark.filterwarnings("ignore:Intervals of .* are absurdly wide")
 def test_heterogeneity_takes_a_passing_shock_out_of_the_walk():
     shocks = np.random.default_rng(3).normal(0, 0.1, 12)
     rows = table(known.AGE[:, None] + shocks, 1e7)
@@ -75,6 +76,8 @@ def test_a_covariate_carries_its_effect_into_the_future(scale):
     assert "missing or constant" in str(fit(model, table(truth, smoking=1.0)).notes)
 
 
+@pytest.mark.filterwarnings("ignore:Mortality is implausibly high")
+@pytest.mark.filterwarnings("ignore:Some death rates")
 def test_binomial_deaths_cannot_outnumber_people():
     chances = expit(known.APC + 7)
     rows = table(known.APC, 50).assign(
@@ -120,6 +123,7 @@ def test_correlation_imputes_an_epidemic_that_a_stratum_did_not_record():
     assert np.corrcoef(by_area[0], by_area[2])[0, 1] > 0.1
 
 
+@pytest.mark.filterwarnings("ignore:Women die at far")
 def test_relative_risks_between_sexes():
     rows = known.strata().query("area != 'B'")
     rows = rows.assign(sex=rows.pop("area").map({"A": "male", "C": "female"}))
@@ -173,6 +177,7 @@ def test_short_chains_are_not_passed_off():
 
 
 @each_model
+@pytest.mark.filterwarnings("ignore:There are zero deaths")
 def test_zeros_gaps_fractions_uneven_ages_and_an_excluded_year(model):
     ages, years = np.array([0, 1, *range(5, 40, 5)]), np.arange(2000, 2016)
     truth = -8 + 0.1 * ages[:, None] - 0.02 * (years - 2000)
@@ -204,10 +209,12 @@ def test_an_area_that_starts_late_is_forecast_from_then():
 
 
 @each_model
+@pytest.mark.filterwarnings("ignore:There are zero deaths")
 def test_data_that_cannot_be_fitted_are_named(model):
     rows = pd.concat([table(known.APC, area="A"), table(known.APC - 50, area="B")])
-    with pytest.raises(yc.YourcastError, match="B has no deaths"):
-        fit(model, rows.query("year < 1980"))
+    # A cause may truly have no deaths in an area, so the checks leave those zeros in.
+    with pytest.raises(yc.YourcastError, match="B, rare has no deaths"):
+        fit(model, rows.query("year < 1980").assign(cause="rare"))
     with pytest.raises(yc.YourcastError, match="A do not determine every level and trend"):
         fit(model, rows.query("area == 'A'"), through=1960)
 

@@ -21,6 +21,7 @@ def is_finite(found):
 
 
 @each("APC", "lee-carter", "renshaw-haberman")
+@pytest.mark.filterwarnings("ignore:An age group's deaths")
 def test_an_age_with_no_deaths_gets_half_of_one(model):
     with pytest.warns(yc.YourcastWarning, match="half a death over all their years: .*age 60"):
         found = fit(model, changed(ROWS, "age == 60", deaths=0))
@@ -31,6 +32,7 @@ def test_an_age_with_no_deaths_gets_half_of_one(model):
 
 
 @each("APC", "lee-carter", "m7")
+@pytest.mark.filterwarnings("ignore:There are zero deaths")
 def test_a_year_with_no_deaths_is_a_gap_like_any_other(model):
     gap = fit(model, ROWS.query("year != 1995"))
     with pytest.warns(yc.YourcastWarning, match="treated as gaps: .*year 1995"):
@@ -44,6 +46,7 @@ def test_a_year_with_no_deaths_is_a_gap_like_any_other(model):
 
 
 @each("APC", "apc", "m7")
+@pytest.mark.filterwarnings("ignore:There are zero deaths")
 def test_a_cohort_with_no_deaths_is_forecast_from_its_elders(model):
     found = fit(model, changed(ROWS, "year - age == 1945", deaths=0))
     assert "Cohorts with no deaths are not fitted: the population, cohort 1945." in found.notes
@@ -58,11 +61,16 @@ def test_a_cohort_with_no_deaths_is_forecast_from_its_elders(model):
         (yc.PoissonLeeCarter(variant="cbd"), changed(ROWS, "age < 67 and year == 1999", deaths=0)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:There are zero deaths")
+@pytest.mark.filterwarnings("ignore:An age group's deaths")
+@pytest.mark.filterwarnings("ignore:Some death rates")
+@pytest.mark.filterwarnings("ignore:Intervals of .* are absurdly wide")
 def test_a_maximum_at_infinity_is_brought_back_with_a_warning(model, rows):
     with pytest.warns(yc.YourcastWarning, match="without a maximum"):
         assert is_finite(fit(model, rows))
 
 
+@pytest.mark.filterwarnings("ignore:An age group's deaths")
 def test_an_age_with_deaths_in_one_year_has_no_trend():
     with pytest.warns(yc.YourcastWarning, match="no trend: .*age 60"):
         found = fit(MODELS["lee-carter"], changed(ROWS, "age == 60 and year < 2005", deaths=0))
@@ -114,6 +122,7 @@ def test_cohorts_of_wide_age_groups_are_indexed_by_birth(model):
         (yc.APC, {"effects": ["age", "period"], "intercept_correction": True}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The last year has an excess")
 def test_a_pandemic_can_be_left_out_or_trusted_less(kind, settings):
     shocked = ROWS.assign(deaths=ROWS["deaths"] * np.where(ROWS["year"] == 2005, 1.5, 1))
     out, less, whole = (

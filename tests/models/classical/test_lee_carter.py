@@ -126,6 +126,7 @@ class TestLiLee:
         a, b, _ = draws.xs((60, 2012), level=["age", "year"]).to_numpy()
         assert 0.9 < np.corrcoef(a, b)[0, 1] < 0.999
 
+    @pytest.mark.filterwarnings("ignore:Women die at far")
     def test_strata_say_who_shares_a_trend(self):
         rows = pd.concat(
             [self.GROUP.assign(sex="f"), self.GROUP.assign(sex="m", exposure=2e5)[:256]]

@@ -133,6 +133,7 @@ def countries():
 
 @needs_shared
 @pytest.mark.parametrize("model", [yc.RandomWalk(), yc.LeeCarter(jump_off="observed")])
+@pytest.mark.filterwarnings("ignore:Intervals of .* are absurdly wide")
 def test_long_forecasts_hardly_depend_on_the_last_group(countries, model):
     short, full = (
         model.fit(grouped(countries, last), to=2100, jobs=1).life_expectancy(draws=0)

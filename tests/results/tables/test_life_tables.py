@@ -80,6 +80,7 @@ def test_a_law_recovers_the_life_expectancy_of_its_own_hazard(law, link, ages):
     assert table.ex.iloc[0] == pytest.approx(exact, abs=0.05 if ages.step > 1 else 0.005)
 
 
+@pytest.mark.filterwarnings("ignore:Intervals of .* are absurdly wide")
 def test_a_last_group_that_cannot_be_open_is_pointed_out():
     fit = fit_of(surface(ages=range(30, 65, 5)))
     with pytest.warns(yc.YourcastWarning, match="60 and over, but its rate is too low"):

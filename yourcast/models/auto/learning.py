@@ -9,7 +9,7 @@ from yourcast.arrays import Floats
 from yourcast.inference.processes.pooling import Mapper
 from yourcast.inference.processes.populations import plan_batches
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.history.findings import Finding, findings
+from yourcast.models.auto.history.findings import FoundEvent, findings
 from yourcast.models.auto.hyperparameters import Hyperparameters
 from yourcast.models.auto.local import LocalEffects
 from yourcast.models.auto.posterior.covariance import Covariance
@@ -36,7 +36,7 @@ class Learned:
     log_rate_sd: Floats
     posterior: ProcessPosterior
     sds: dict[str, Floats]
-    findings: list[Finding]
+    findings: list[FoundEvent]
     converged: bool
 
 

@@ -4,11 +4,12 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from yourcast import settings
+from yourcast.checks.findings import EVENT_TEXTS
 from yourcast.data.graph import Graph
 from yourcast.data.labels import UNLABELLED, describe
 from yourcast.design.formula import Formula, parse_formula
@@ -19,7 +20,6 @@ from yourcast.errors import YourcastError
 from yourcast.inference.laplace import NoMode
 from yourcast.messages import Note, merge
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.history.findings import TEXTS
 from yourcast.models.auto.learning import Learned, learn
 from yourcast.models.auto.posterior.paths import Paths
 from yourcast.models.base import Model
@@ -53,6 +53,8 @@ class Auto(Model):
 
     formula: str = "1"
     breaks: BreakYears = field(default=(), kw_only=True)
+
+    _BORROWS: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -168,7 +170,7 @@ def _notes(blocks: Sequence[Block], learned: Learned) -> list[Note]:
     populations, notes = [labels for block in blocks for labels in block.populations], []
     for kind, row, year in learned.findings:
         place = _name(blocks[0], year) if row is None else describe(*populations[row], year=year)
-        notes.append(Note(TEXTS[kind], (place,), serious=kind != "passed"))
+        notes.append(Note(EVENT_TEXTS[kind], (place,), serious=kind != "passed"))
     if not learned.converged:
         text = "The variances did not converge, so check the data and compare with another model"
         notes.append(Note(text, (_name(blocks[0]),), serious=True))

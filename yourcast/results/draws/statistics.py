@@ -6,12 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from yourcast.arrays import Floats
+from yourcast.checks.results import interval_notes, taken_as_given
 from yourcast.data.grid import Grid
+from yourcast.messages import Note
 from yourcast.results.draws.sampling import Batch
 from yourcast.results.intervals import TAILS
 from yourcast.results.surface import Table
 
 MOST_KEPT_VALUES = 400_000_000
+# With fewer, an estimate can lie outside its interval by chance.
+FEWEST_JUDGED_DRAWS = 50
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Statistic:
     """A ``table`` of estimates, and ``draw``, which gives a batch of one of them, (n, C, axes).
 
     Its intervals become the columns ``name_lower_80`` and so on. Those of a count are whole.
+    One that is over ``widest`` across is absurd. Without that, it is judged by its estimate.
     """
 
     grid: Grid
@@ -26,6 +31,7 @@ class Statistic:
     name: str
     draw: Callable[[Batch], Floats]
     is_count: bool = False
+    widest: float | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -35,7 +41,7 @@ class Statistic:
 def with_intervals(
     statistics: Sequence[Statistic], batches: Sequence[Batch]
 ) -> list[tuple[Grid, Table]]:
-    """Each statistic's table, with its intervals.
+    """Each statistic's table, with its intervals, which are blank where the model has none.
 
     The statistics take each batch in turn, so that they share the work of drawing it. If even the
     tails of their draws would not fit in memory, the batches are drawn again for the rest.
@@ -53,8 +59,34 @@ def with_intervals(
     return [_completed(*pair) for pair in zip(statistics, bounds, strict=True)]
 
 
+def interval_cautions(
+    statistics: Sequence[Statistic], tables: Sequence[tuple[Grid, Table]], draws: int
+) -> list[Note]:
+    """What is wrong with the intervals that `with_intervals` made from so many draws."""
+    pairs = zip(statistics, tables, strict=True) if draws >= FEWEST_JUDGED_DRAWS else ()
+    return [note for statistic, (_, table) in pairs for note in _cautions(statistic, table)]
+
+
+def _cautions(statistic: Statistic, completed: Table) -> list[Note]:
+    estimate = f"expected_{statistic.name}" if statistic.is_count else statistic.name
+    centre, lower, upper = (
+        np.broadcast_to(np.where(completed.kept, completed.columns[name], np.nan), statistic.shape)
+        for name in (estimate, f"{statistic.name}_lower_95", f"{statistic.name}_upper_95")
+    )
+    if statistic.name.startswith("log_"):
+        centre, lower, upper = np.exp([centre, lower, upper])
+    axes = {name: np.asarray(labels) for name, labels in completed.axes.items()}
+    name = "life expectancy" if statistic.name == "ex" else statistic.name.replace("_", " ")
+    values = centre, lower, upper
+    return interval_notes(statistic.grid, axes, name, values, statistic.widest, statistic.is_count)
+
+
 def _completed(statistic: Statistic, bounds: Floats) -> tuple[Grid, Table]:
     bounds = (bounds.round() if statistic.is_count else bounds).reshape(-1, *statistic.shape)
+    if not statistic.is_count:
+        bounds[:, taken_as_given(statistic.table.axes, bounds.min(axis=0), bounds.max(axis=0))] = (
+            np.nan
+        )
     intervals = {f"{statistic.name}_{tail}": ends for tail, ends in zip(TAILS, bounds, strict=True)}
     table = statistic.table
     return statistic.grid, replace(table, columns={**table.columns, **intervals})

@@ -1,11 +1,12 @@
 """The life tables of a schedule, by period or by cohort."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
+from yourcast.checks.results import impossible_lives, too_low_throughout
 from yourcast.data.labels import UNLABELLED, describe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
@@ -24,6 +25,8 @@ MOST_OUTLIVING = 0.01
 OLDEST_CHECKED, LATEST_PLAUSIBLE_DEATH = 90, 105
 # In a wider open group, 1/mx depends too much on how old its people happen to be.
 YOUNGEST_SOUND_OPEN_AGE = 80
+# No interval of life expectancy that is wider than this says anything.
+WIDEST_INTERVAL = 40
 NEGLIGIBLE_YEARS = 0.1
 VALUES_IN_CACHE = 200_000
 
@@ -59,7 +62,13 @@ class Survival:
             axes, kept = {"cohort": cohorts.born}, kept & (cohorts.end > cohorts.years.T)
             years = {"year": cohorts.years.T}
         table = Table(axes | {"age": self.ages}, {**years, **columns}, kept)
-        return Statistic(self.schedule.grid, table, "ex", lambda batch: self._drawn(batch, known))
+        return Statistic(
+            self.schedule.grid,
+            table,
+            "ex",
+            lambda batch: self._drawn(batch, known),
+            widest=WIDEST_INTERVAL,
+        )
 
     def expectancy(self, ages: list[int] | None) -> Statistic:
         """Life expectancy at some ages, or at the youngest."""
@@ -78,14 +87,17 @@ class Survival:
         table = Table(
             {**whole.table.axes, "age": self.ages[at]}, columns, whole.table.kept[..., at]
         )
-        return Statistic(whole.grid, table, "life_expectancy", lambda b: whole.draw(b)[..., at])
+        return replace(
+            whole, table=table, name="life_expectancy", draw=lambda b: whole.draw(b)[..., at]
+        )
 
     def notes(self) -> list[Note]:
         if not self.all_deaths:
             return []
         if self.close:
-            return self._implausible_forecasts()
-        return [*(self._unfit_last_group() or self._implausible_forecasts()), *self._limit_notes()]
+            return self._implausible_lives(last_group_fits=True)
+        unfit = self._unfit_last_group()
+        return [*unfit, *self._implausible_lives(not unfit), *self._limit_notes()]
 
     def _unfit_last_group(self) -> list[Note]:
         grid = self.schedule.grid
@@ -94,6 +106,8 @@ class Survival:
         last = np.where(seen, self.schedule.rates()[0, :, -1], np.nan)
         long_lived = (grid.ages[-1] + 1 / last > LATEST_PLAUSIBLE_DEATH).sum(axis=-1)
         doubtful = long_lived > (~np.isnan(last)).sum(axis=-1) / 2
+        # No law for old ages mends rates that are too low at every age.
+        doubtful &= (self._too_low & seen).sum(axis=-1) <= seen.sum(axis=-1) / 2
         if grid.last_age is not None and grid.last_age < LATEST_PLAUSIBLE_DEATH - 1:
             fault = f"open, but it ends at {grid.last_age}"
         elif grid.ages[-1] < OLDEST_CHECKED and doubtful.any():
@@ -110,18 +124,32 @@ class Survival:
         )
         return [Note(text, places, serious=True)]
 
-    def _implausible_forecasts(self) -> list[Note]:
+    def _implausible_lives(self, last_group_fits: bool) -> list[Note]:
         """By the rates of each year, since those make up the tables of cohorts too."""
         left = life_expectancy(self._closed(self.schedule.rates())[0].mT, self.ages, self._sex)
+        forecast = np.arange(left.shape[1]) > self._jump_off[:, None]
+        short, long = impossible_lives(int(self.ages[0]), left[..., 0])
+        long &= ~forecast & (self._too_low | last_group_fits)
         late = (self.ages + left > LATEST_PLAUSIBLE_DEATH)[..., self.ages < OLDEST_CHECKED]
-        text = (
-            f"Life expectancy is implausibly high, with people under {OLDEST_CHECKED} dying on "
-            f"average after {LATEST_PLAUSIBLE_DEATH}, so compare with another model or forecast "
-            "fewer years. It is first so for"
-        )
-        forecast = np.arange(late.shape[1]) > self._jump_off[:, None]
-        places = self._first_years(late.any(axis=-1) & forecast)
-        return [Note(text, places, serious=True)] if places else []
+        late = late.any(axis=-1) & forecast & last_group_fits & ~long.any(axis=-1, keepdims=True)
+        faults = {
+            "impossibly high in fitted years, so look for zeros that should be blank, for exposure "
+            "in a wrong unit, and for one cause that is labelled as all deaths": long,
+            "impossibly low, so check that exposure is in person-years and not thousands or, if "
+            "the fitted years are sound, compare with another model": short,
+            f"implausibly high, with people under {OLDEST_CHECKED} dying on average after "
+            f"{LATEST_PLAUSIBLE_DEATH}, so compare with another model or forecast fewer "
+            "years": late,
+        }
+        return [
+            Note(f"Life expectancy is {text}. It is first so for", places, serious=True)
+            for text, marked in faults.items()
+            if (places := self._first_years(marked))
+        ]
+
+    @cached_property
+    def _too_low(self) -> Mask:
+        return too_low_throughout(self.schedule.grid.ages, self.schedule.rates()[0])
 
     def _limit_notes(self) -> list[Note]:
         rates = self.schedule.rates()

@@ -13,36 +13,26 @@ from yourcast.models.auto.history.recent import UNOBSERVED_VARIANCE
 LEAST_PROBABILITY = 0.9
 # A year is named if its excess of log deaths is this large, and is this many sds.
 LEAST_EXCESS, LEAST_SDS = 0.05, 2.0
-TEXTS = {
-    "shift": "Deaths jump to a new level, which is taken to last (if the coding changed, declare "
-    "the year in breaks)",
-    "crisis": "Deaths far above what earlier years led one to expect are taken as a crisis that "
-    "will probably pass (if the coding changed, declare the first year in breaks)",
-    "shortfall": "Deaths far below what earlier years led one to expect are taken as a shortfall "
-    "that will probably pass (if the year is incomplete, fit through the one before)",
-    "passed": "Deaths far from what other years lead one to expect are taken as a shock that has "
-    "passed",
-}
 
 
-class Finding(NamedTuple):
-    """``kind`` is one of the `TEXTS`, and ``population`` is None for all of them."""
+class FoundEvent(NamedTuple):
+    """``kind`` is one of the `EVENT_TEXTS`, and ``population`` is None for all of them."""
 
     kind: str
     population: int | None
     year: int
 
 
-def findings(years: Integers, jumps: Jumps, events: Events | None) -> list[Finding]:
-    found = [Finding("shift", None, int(years[t])) for t in np.flatnonzero(jumps.shared)]
-    found += [Finding("shift", int(row), int(years[t])) for row, t in np.argwhere(jumps.own)]
+def findings(years: Integers, jumps: Jumps, events: Events | None) -> list[FoundEvent]:
+    found = [FoundEvent("shift", None, int(years[t])) for t in np.flatnonzero(jumps.shared)]
+    found += [FoundEvent("shift", int(row), int(years[t])) for row, t in np.argwhere(jumps.own)]
     if events:
         found += [each._replace(population=None) for each in _sure(events.years, events.shared)]
         found += _sure(events.years, events.own) if events.own else []
     return found
 
 
-def _sure(years: Integers, weights: Weights) -> Iterator[Finding]:
+def _sure(years: Integers, weights: Weights) -> Iterator[FoundEvent]:
     """By the likeliest explanation, wherever it is nearly sure that one is needed."""
     candidates = explanations(years)
     for row in np.flatnonzero(weights.chances > LEAST_PROBABILITY).tolist():
@@ -52,11 +42,11 @@ def _sure(years: Integers, weights: Weights) -> Iterator[Finding]:
         if best.kind in TURNS or not named.size:
             continue
         if best.kind == "shift":
-            yield Finding("shift", row, best.first)
+            yield FoundEvent("shift", row, best.first)
             continue
         # A population's own last year may come before that of the others.
         last = np.flatnonzero(weights.excess_sd[row] ** 2 < UNOBSERVED_VARIANCE / 2)[-1]
         for t in named:
             ongoing = best.last >= years[last] and excess[t] * excess[last] > 0
             kind = "passed" if not ongoing else "crisis" if excess[t] > 0 else "shortfall"
-            yield Finding(kind, row, int(years[t]))
+            yield FoundEvent(kind, row, int(years[t]))

@@ -1,0 +1,1 @@
+"""Findings about data and results, as values that others print."""

@@ -1,0 +1,157 @@
+"""What the checks of data can find, and the notes that say so."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from enum import Enum
+
+from yourcast.data.labels import UNLABELLED, Population, describe
+from yourcast.messages import Note, merge
+
+
+class Fault(Enum):
+    """Each names its cause and its remedy. The gravest come first."""
+
+    SWAPPED = "Deaths and exposure seem to be swapped, so exchange the two columns"
+    THOUSANDS = (
+        "Deaths exceed exposure in most cells, so exposure seems to be in thousands (give it in "
+        "person-years)"
+    )
+    TOO_HIGH = (
+        "Mortality is implausibly high, so check the units (exposure should be in person-years, "
+        "not hundreds or thousands, and cover the same years as the deaths)"
+    )
+    TOO_LOW = (
+        "Mortality is implausibly low for all causes together, so check the units or, if these are "
+        "the deaths of one cause, name it in a column cause"
+    )
+    ZEROS = (
+        "There are zero deaths where many are expected (if they were not reported, leave such "
+        "cells blank)"
+    )
+    EXPOSURE = (
+        "Exposure is out by an order of magnitude or more from that of other years (correct its "
+        "unit, or leave the deaths blank)"
+    )
+    OVERFLOW = "There are far more deaths than exposure (correct them, or leave the deaths blank)"
+    NEARLY_EMPTY = (
+        "There are far too few deaths for all causes together (if the year is incomplete, leave "
+        "it blank)"
+    )
+    ABSENT_ZEROS = (
+        "Zeros seem to have been left out, which raises the rates (if cells with no row had no "
+        'deaths, read the data with absent="zero", or --absent zero)'
+    )
+    SEXES = "Women die at far higher rates than men, so check whether the sexes are swapped"
+    AGE_ORDER = "Adult mortality falls with age, so check the labels and populations of these ages"
+    AGE = (
+        "An age group's deaths or population are out of line with the other ages, so check its "
+        "label and its numbers"
+    )
+    STRAY_YEAR = (
+        "A year lies far from all the others (correct it if it is mistyped, or give it 0 in "
+        "year_weights)"
+    )
+    POPULATION = (
+        "There are jumps in population that deaths do not follow (make both cover the same people, "
+        "or declare the year in breaks)"
+    )
+    SHORTFALL = (
+        "The last year has a shortfall of deaths far beyond the usual changes (if it is "
+        "incomplete, fit through the year before)"
+    )
+    EXCESS = (
+        "The last year has an excess of deaths far beyond the usual changes (if it is an error or "
+        "a crisis that will pass, fit through the year before)"
+    )
+    STEP = (
+        "Mortality jumps to a new level, far beyond its usual changes (if coding or coverage "
+        "changed, declare the year in breaks or fit only the later years)"
+    )
+    ODD_YEARS = (
+        "Mortality is far from that of the years before and after (correct the deaths, or give "
+        "those years 0 in year_weights)"
+    )
+    DIP = (
+        "Mortality dips well below that of the years before and after (if they are incomplete, "
+        "give those years 0 in year_weights)"
+    )
+    CELL = (
+        "Single cells are far from the years and ages beside them (correct them, or leave their "
+        "deaths blank)"
+    )
+    SHOCK = "Mortality had a shock in the past (to leave it out, give its years 0 in year_weights)"
+    TERRITORY = "The population changed suddenly, as with a new border or census"
+
+    @property
+    def is_serious(self) -> bool:
+        return self not in (Fault.SHOCK, Fault.TERRITORY)
+
+
+# What a model that allows for jumps and crises says of them, and the faults that say the same.
+EVENT_TEXTS = {
+    "shift": "Deaths jump to a new level, which is taken to last (if the coding changed, declare "
+    "the year in breaks)",
+    "crisis": "Deaths far above what earlier years led one to expect are taken as a crisis that "
+    "will probably pass (if the coding changed, declare the first year in breaks)",
+    "shortfall": "Deaths far below what earlier years led one to expect are taken as a shortfall "
+    "that will probably pass (if the year is incomplete, fit through the one before)",
+    "passed": "Deaths far from what other years lead one to expect are taken as a shock that has "
+    "passed",
+}
+_EVENTS = (Fault.SHORTFALL, Fault.EXCESS, Fault.STEP, Fault.ODD_YEARS, Fault.DIP, Fault.SHOCK)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """``detail`` follows the population's name. An ``impossible`` finding cannot be true."""
+
+    fault: Fault
+    population: Population
+    detail: str = ""
+    year: int | None = None
+    impossible: bool = False
+    left_out: bool = False
+
+    def note(self) -> Note:
+        text = self.fault.value + ". These are left out of the fit" * self.left_out
+        name = describe(*self.population)
+        if self.detail and set(self.population) == {UNLABELLED}:
+            name = ""
+        return Note(text, (", ".join(filter(None, [name, self.detail])),), self.fault.is_serious)
+
+
+def notes_of(findings: Iterable[Finding], of_models: Iterable[Note] = ()) -> tuple[Note, ...]:
+    """A note for each fault, without the events that a model has named itself."""
+    events = (note for note in of_models if note.text in EVENT_TEXTS.values())
+    named = {(place, note.serious) for note in events for place in note.places}
+
+    def is_named(found: Finding) -> bool:
+        places = _near(found, found.population, (UNLABELLED, UNLABELLED, found.population[2]))
+        # A model that takes a dip for a passing shock has coped with it.
+        coped_with = found.fault in (Fault.DIP, Fault.SHOCK)
+        return any((p, True) in named or (coped_with and (p, False) in named) for p in places)
+
+    order = list(Fault)
+    kept = [found for found in findings if not (found.fault in _EVENTS and is_named(found))]
+    return merge(found.note() for found in sorted(kept, key=lambda f: order.index(f.fault)))
+
+
+def unexplained(of_models: Iterable[Note], findings: Iterable[Finding]) -> Iterator[Note]:
+    """A model's notes, without the events that come of a jump in population."""
+    jumps = (found for found in findings if found.fault is Fault.POPULATION)
+    explained = {place for found in jumps for place in _near(found, found.population)}
+    for note in of_models:
+        if note.text not in EVENT_TEXTS.values():
+            yield note
+        elif places := tuple(place for place in note.places if place not in explained):
+            yield replace(note, places=places)
+
+
+def _near(found: Finding, *populations: Population) -> list[str]:
+    """As a model may name it, since one that pools years can be a year out."""
+    years = () if found.year is None else range(found.year - 1, found.year + 2)
+    return [describe(*labels, year=year) for labels in populations for year in years]
+
+
+def is_about_data(note: Note) -> bool:
+    return note.text.startswith(tuple(fault.value for fault in Fault))
