@@ -91,7 +91,7 @@ class Fit:
         Within a column, ages, years and linked areas vary together as the posterior says.
         ``coherent`` is as for `forecast`.
         """
-        with self._joint(settings.whole("n", n, least=1), seed, coherent) as joint:
+        with self._joint(settings.count("n", n, least=1), seed, coherent) as joint:
             return all_draws(joint)
 
     def life_table(

@@ -1,17 +1,14 @@
 """Notes for the user, and the phrases that messages share."""
 
-import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from yourcast.errors import YourcastWarning
+from yourcast.errors import YourcastWarning, printable
 
 MOST_PLACES_SHOWN = 6
-# Control characters but the line feed, those that reorder a line, and bytes that are not text.
-_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -25,11 +22,6 @@ class Note:
     def __str__(self) -> str:
         places = f": {listing(self.places, '; ', MOST_PLACES_SHOWN)}" if self.places else ""
         return printable(f"{self.text}{places}.")
-
-
-def printable(text: str) -> str:
-    """The text with escapes in place of the characters that a terminal would obey."""
-    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def merge(notes: Iterable[Note]) -> tuple[Note, ...]:

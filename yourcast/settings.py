@@ -1,6 +1,5 @@
 """Checks of single settings, shared by the Python interface and run files."""
 
-import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeVar
@@ -8,6 +7,7 @@ from typing import Any, TypeVar
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
 
+MOST_DRAWS, MOST_CHAINS, LARGEST = 1_000_000, 1000, 1e300
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
@@ -35,7 +35,7 @@ class FrozenMap(Mapping[Key, Value]):
 
 
 def number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise YourcastError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 
@@ -53,12 +53,20 @@ def non_negative(name: str, value: object) -> float:
 
 
 def whole(name: str, value: object, least: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value).is_integer():
+    if isinstance(value, bool) or not (isinstance(value, Real) and _is_finite(value)) or value % 1:
         raise YourcastError(f"{name} must be a whole number, not {value!r}.")
     checked = int(float(value))
     if least is not None and checked < least:
         raise YourcastError(f"{name} must be at least {least}, not {value!r}.")
     return checked
+
+
+def count(name: str, value: object, least: int) -> int:
+    """A number of draws, sweeps or chains."""
+    most = MOST_CHAINS if name == "chains" else MOST_DRAWS
+    if isinstance(value, Real) and value > most:  # type: ignore[operator]
+        raise YourcastError(f"{name} can be at most {most:,}.\nAsk for fewer.")
+    return whole(name, value, least)
 
 
 def text(name: str, value: object) -> str:
@@ -112,6 +120,10 @@ def numbered(
         label = int(key) if isinstance(key, str) and key.isdecimal() else key
         checked[whole(f"Each key of {name}", label, least=0)] = check(f"{name}[{key}]", value)
     return FrozenMap(dict(sorted(checked.items())))
+
+
+def _is_finite(value: Any) -> bool:
+    return -LARGEST < value < LARGEST
 
 
 def assign(frozen: object, **fields: object) -> None:

@@ -45,6 +45,9 @@ def test_a_rate_that_is_taken_as_given_has_no_interval(model):
     blank = table.filter(regex="log_rate_sd|rate_(lower|upper)").isna()
     assert blank.eq(table.year <= 2012, axis=0).all(axis=None)
     assert (table.deaths_lower_95 < table.deaths_upper_95)[table.year <= 2012].all()
+    for derived in (fit.life_expectancy(draws=50), fit.standardised_rates(draws=50)):
+        blank = derived.filter(regex="lower|upper").isna()
+        assert blank.eq(derived.year <= 2012, axis=0).all(axis=None)
 
 
 @each_walk

@@ -9,7 +9,6 @@ import typer
 
 from yourcast import __version__
 from yourcast.errors import YourcastError, YourcastWarning
-from yourcast.messages import printable
 
 VERBS = ("demo", "check", "forecast", "report", "calibrate", "backtest", "convert")
 
@@ -38,10 +37,15 @@ def main() -> None:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")  # Names and symbols may not fit the console's encoding.
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", YourcastWarning)  # The summary has them all.
+        # The summary has them all, unless an error comes first.
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("default", YourcastWarning)
             app(prog_name="yourcast")
     except YourcastError as error:
-        sys.exit(printable(str(error)))
+        earlier = (f"Warning: {w.message}\n" for w in raised if w.category is YourcastWarning)
+        sys.exit("".join([*earlier, str(error)]))
     except MemoryError:
         sys.exit("The run needs more memory than there is.\nUse fewer --jobs, or a smaller table.")
+    finally:
+        for other in (w for w in raised if w.category is not YourcastWarning):
+            warnings.showwarning(other.message, other.category, other.filename, other.lineno)

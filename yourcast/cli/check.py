@@ -11,4 +11,5 @@ def check(**flags: Any) -> None:
     from yourcast.workflow.check import findings
     from yourcast.workflow.run_file import load_run
 
-    print(findings(load_run(flags.pop("config"), flags).panel()))
+    run = load_run(flags.pop("config"), flags)
+    print(findings(run.panel(), run.model, run.through))

@@ -3,8 +3,7 @@
 import sys
 from typing import TYPE_CHECKING
 
-from yourcast.errors import YourcastError
-from yourcast.messages import printable
+from yourcast.errors import YourcastError, printable
 
 if TYPE_CHECKING:
     from yourcast.workflow.run_file import Run

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from yourcast.errors import printable
 from yourcast.models.catalogue import MODELS
 
 if TYPE_CHECKING:
@@ -73,4 +74,4 @@ def verb(*groups: Mapping[str, Any], **own: Any) -> Callable[[Verb], Verb]:
 
 def show(written: "Written") -> None:
     print(written.summary)
-    print(f"\nWrote to {written.folder}: {', '.join(written.files)}")
+    print(printable(f"\nWrote to {written.folder}: {', '.join(written.files)}"))

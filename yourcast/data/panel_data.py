@@ -70,6 +70,8 @@ class PanelData:
             return suggestion(name, [column for column in self.frame if column not in LABELS])
         others = listing(self.covariates)
         rename = f" If it is one of {others}, say so with --column {name}=HEADER." * bool(others)
+        if self.has_only_rates:
+            return "The data have only rates. Add the population with --exposure FILE."
         if name == "exposure" and "rate" in self.frame:
             rename = " Or, if rate is not per person-year, put its unit in its header."
         add = "Add the population with --exposure FILE, or exposure= in yourcast.read."

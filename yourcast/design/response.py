@@ -73,7 +73,7 @@ def observe(formula: Formula, grid: Grid, through: int, rules: Observing) -> Res
         raise YourcastError(
             f"{count_name} without {exposure_name} in {counted(stranded.sum(), 'cell')}, first for "
             f"{grid.describe(*np.argwhere(stranded)[0])}.\n"
-            f"Fill in {exposure_name}, or leave {count_name} blank there."
+            f"Fill in {exposure_name}, or give the population with --exposure FILE."
         )
 
     notes = []

@@ -1,13 +1,11 @@
 """How good the forecast of each cell was. But for coverage, lower is better."""
 
-import re
-
 import numpy as np
 import pandas as pd
 from scipy.special import kl_div
 
 from yourcast.arrays import LARGEST_LOG, Floats
-from yourcast.data.labels import LABELS
+from yourcast.data.labels import LABELS, is_total
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.results.intervals import count_quantile
 from yourcast.results.life.life_table import life_expectancy
@@ -17,7 +15,6 @@ COVERAGES = ("coverage_80", "coverage_95")
 SCORES = (*ERRORS, *COVERAGES)
 
 QUANTILES = 40
-_ALL_CAUSES = re.compile(r"all([\W_]?causes?)?|total", re.IGNORECASE)
 
 
 def score_cells(cells: pd.DataFrame, oldest: pd.Series) -> pd.DataFrame:
@@ -63,7 +60,7 @@ def ranked_probability(deaths: Floats, log_deaths: Floats, spread: Floats) -> Fl
 def _life_expectancy_errors(cells: pd.DataFrame, oldest: pd.Series) -> pd.Series:
     """At each age, for all causes together and years in which every age was observed."""
     errors = pd.Series(np.nan, cells.index)
-    causes = [cause for cause in cells["cause"].unique() if _ALL_CAUSES.fullmatch(cause)]
+    causes = [cause for cause in cells["cause"].unique() if is_total(cause, "cause")]
     for (area, sex, cause), rows in cells[cells["cause"].isin(causes)].groupby(list(LABELS)):
         (year, years), (age, ages) = (pd.factorize(rows[n], sort=True) for n in ("year", "age"))
         if ages[-1] < oldest.get((area, sex, cause), np.inf):

@@ -12,8 +12,8 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
-from yourcast.errors import YourcastWarning
-from yourcast.messages import Note, printable
+from yourcast.errors import YourcastWarning, printable
+from yourcast.messages import Note
 
 BOX = "□"
 NO_FONT = (

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from yourcast.errors import YourcastError
-from yourcast.messages import listing, printable
+from yourcast.errors import YourcastError, printable
+from yourcast.messages import listing
 from yourcast.storage.paths import MANIFEST
 from yourcast.storage.whole_file import INCOMPLETE
 from yourcast.workflow.output.lock import locked

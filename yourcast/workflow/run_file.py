@@ -10,14 +10,13 @@ from typing import Any
 import tomli_w
 
 from yourcast import __version__, settings
-from yourcast.errors import YourcastError
-from yourcast.messages import printable, suggestion
+from yourcast.errors import YourcastError, printable
+from yourcast.messages import suggestion
 from yourcast.models.base import Model
 from yourcast.models.catalogue import DEFAULT_MODEL, MODELS
 from yourcast.panel import Panel
 from yourcast.priors.smooth import Smooth
 from yourcast.readers.sources import files_of
-from yourcast.results.draws.sampling import MOST_DRAWS
 from yourcast.workflow.preparation import FLAGS, STEPS, Preparation, arguments_of, paths_in
 from yourcast.workflow.toml_file import read_toml
 
@@ -27,7 +26,6 @@ _PATHS = ("data", "neighbours", "out")
 _NUMBERS = ("through", "to", "jobs", "seed", "plots")
 _RUN_KEYS = ("model", *_PATHS, *_NUMBERS, "format", "scheduler", *STEPS)
 FORMATS = ("csv", "parquet")
-_MOST = {"chains": 1000, "draws": MOST_DRAWS, "warmup": MOST_DRAWS}
 MOST_DIGITS = 300
 
 
@@ -155,15 +153,13 @@ def _run(given: dict[str, Any], config: Path | None, preparation: Preparation) -
 
 
 def _refuse_excess(value: object, key: str = "") -> None:
-    """Refuse a number that no float can hold, and a sampler that would never end."""
+    """Refuse a number that no float can hold."""
     if isinstance(value, dict):
         for name, item in value.items():
             _refuse_excess(item, f"{key}.{name}" if key else name)
     elif isinstance(value, list):
         for item in value:
             _refuse_excess(item, key)
-    elif isinstance(value, int | float) and key in _MOST and value > _MOST[key]:
-        raise YourcastError(f"{key} can be at most {_MOST[key]:,}.\nAsk for fewer.")
     elif isinstance(value, int) and abs(value) >= 10**MOST_DIGITS:
         raise YourcastError(f"{key} has more than {MOST_DIGITS} digits.\nCorrect it.")
 

@@ -7,6 +7,7 @@ from tests.models.bayesian import lexis_data as known
 
 
 @pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.filterwarnings("ignore:Intervals of the rate are absurdly wide")
 def test_a_poor_approximation_is_warned_of(seed):
     # These women's rates had stalled, so β is barely identified. MCMC's means are 0.4 sd away.
     rows = yc.denmark(age_width=5).to_frame().query("sex == 'female' and age >= 50 and year < 1996")

@@ -63,7 +63,7 @@ class BayesianFamily(GroupModel):
         settings.choice("rates", self.rates, get_args(Rates))
         settings.choice("method", self.method, get_args(Method))
         for name, least in {"chains": 1, "draws": 10, "warmup": 0}.items():
-            settings.assign(self, **{name: settings.whole(name, getattr(self, name), least)})
+            settings.assign(self, **{name: settings.count(name, getattr(self, name), least)})
         if self.hyperpriors is not None:
             checked = checked_hyperpriors(self.hyperpriors, self._HYPERPRIORS)
             settings.assign(self, hyperpriors=checked)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -65,9 +65,7 @@ class Classical(GroupModel):
             raise YourcastError(
                 f"There is no age group from {first} to {last} for {grid.describe(0)}.\nWiden ages."
             )
-        block, older = block.take([0], np.flatnonzero(chosen).tolist()), grid.ages[grid.ages > last]
-        last_age = int(older[0]) - 1 if older.size else None
-        return replace(block, grid=replace(block.grid, last_age=last_age))
+        return block.take([0], np.flatnonzero(chosen).tolist())
 
 
 def residual_table(estimate: Estimate) -> Table:

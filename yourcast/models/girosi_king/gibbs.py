@@ -54,7 +54,7 @@ class Gibbs(GirosiKingFamily):
         super().__post_init__()
         least = {"chains": 1, "draws": 10, "warmup": 0}
         settings.assign(
-            self, **{n: settings.whole(n, getattr(self, n), k) for n, k in least.items()}
+            self, **{n: settings.count(n, getattr(self, n), k) for n, k in least.items()}
         )
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:

@@ -84,7 +84,7 @@ class Prior:
         rng = np.random.default_rng(settings.whole("seed", seed, least=0))
         with explained(self._problem):
             return (
-                self._joint.draws(settings.whole("n", n, least=1), rng)
+                self._joint.draws(settings.count("n", n, least=1), rng)
                 + self._problem.profile[:, None]
             )
 
@@ -96,6 +96,6 @@ class Prior:
             problem.profile,
             problem.block.grid.ages,
             int(problem.design.first[0]),
-            settings.whole("draws", draws, least=1),
+            settings.count("draws", draws, least=1),
             settings.whole("seed", seed, least=0),
         )

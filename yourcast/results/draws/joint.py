@@ -14,7 +14,7 @@ from yourcast.results.draws.causes import Scaling
 from yourcast.results.draws.sampling import Sampling
 from yourcast.results.draws.schedules import Schedule, has_only_counts, schedules_of
 from yourcast.results.draws.selection import AgeRange, Labels, Selection
-from yourcast.results.draws.statistics import Statistic, with_intervals
+from yourcast.results.draws.statistics import Statistic, interval_cautions, with_intervals
 from yourcast.results.fit_results import FitResults
 from yourcast.results.surface import Table, stack
 
@@ -89,7 +89,9 @@ class JointForecast:
             yield unit
 
     def tables(self, statistics: Sequence[Statistic]) -> list[tuple[Grid, Table]]:
-        return with_intervals(statistics, self.sampling.batches)
+        tables = with_intervals(statistics, self.sampling.batches)
+        self.notes += interval_cautions(statistics, tables, self.sampling.draws)
+        return tables
 
     def frame(self, units: Iterable[Sequence[Statistic]]) -> pd.DataFrame:
         """One table of every unit's statistics, with their intervals."""

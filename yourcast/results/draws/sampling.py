@@ -10,12 +10,10 @@ import numpy as np
 from yourcast import settings
 from yourcast.arrays import Floats, Mask
 from yourcast.data.grid import Grid
-from yourcast.errors import YourcastError
 from yourcast.parallel import single_thread
 from yourcast.results.surface import Surface
 
 DEFAULT_DRAWS = 1000
-MOST_DRAWS = 1_000_000
 # Each call for draws may factorise a large matrix, so batches are as large as memory allows.
 VALUES_IN_A_BATCH = 30_000_000
 SMALLEST_BATCH = 8
@@ -34,7 +32,7 @@ class Sampling:
     """
 
     def __init__(self, surfaces: Sequence[Surface], draws: int | None = 0, seed: int = 0) -> None:
-        asked = None if draws is None else checked_draws("draws", draws, least=0)
+        asked = None if draws is None else settings.count("draws", draws, least=0)
         self._seed = settings.whole("seed", seed, least=0)
         self.surface = lru_cache(maxsize=1)(surfaces.__getitem__)
         self.grids: list[Grid] = []
@@ -72,15 +70,6 @@ class Sampling:
         """A stream for the noise of counting, apart from the surfaces' and from other grids'."""
         labels = f"{grid.areas[0]} {grid.sex} {grid.cause}".encode()
         return np.random.default_rng([self._seed, len(self.grids), batch.number, *labels])
-
-
-def checked_draws(name: str, value: object, least: int) -> int:
-    if isinstance(value, int | float | np.integer | np.floating) and value > MOST_DRAWS:
-        raise YourcastError(
-            f"{name} can be at most {MOST_DRAWS:,}.\n"
-            "Ask for fewer: a few thousand are enough for 95% intervals."
-        )
-    return settings.whole(name, value, least)
 
 
 def covered_cells(surface: Surface) -> Mask:

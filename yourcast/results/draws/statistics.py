@@ -84,9 +84,8 @@ def _cautions(statistic: Statistic, completed: Table) -> list[Note]:
 def _completed(statistic: Statistic, bounds: Floats) -> tuple[Grid, Table]:
     bounds = (bounds.round() if statistic.is_count else bounds).reshape(-1, *statistic.shape)
     if not statistic.is_count:
-        bounds[:, taken_as_given(statistic.table.axes, bounds.min(axis=0), bounds.max(axis=0))] = (
-            np.nan
-        )
+        given = taken_as_given(statistic.table.axes, bounds.min(axis=0), bounds.max(axis=0))
+        bounds[:, given] = np.nan
     intervals = {f"{statistic.name}_{tail}": ends for tail, ends in zip(TAILS, bounds, strict=True)}
     table = statistic.table
     return statistic.grid, replace(table, columns={**table.columns, **intervals})
