@@ -28,6 +28,7 @@ nav:
       - Baselines: baselines.md
   - Results:
       - Life tables, plots and the report: results.md
+      - Beliefs: beliefs.md
       - Saving and exporting: saving.md
       - Backtests: backtests.md
       - Large runs: large-runs.md

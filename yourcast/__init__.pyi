@@ -26,5 +26,6 @@ from .models.saved import load as load
 from .panel import Panel as Panel
 from .priors.smooth import Smooth as Smooth
 from .readers.reading import read as read
+from .results.beliefs.belief import Belief as Belief
 
 __version__: str

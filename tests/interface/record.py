@@ -54,6 +54,7 @@ def run_file_keys():
     yield from (f"key model = {name}: {key}" for name in MODELS for key in keys[name] - common)
     yield from (f"key model = {name}" for name in MODELS)
     yield from (f"key [[prior]] {field.name}" for field in fields(yc.Smooth))
+    yield from (f"key [[belief]] {field.name}" for field in fields(yc.Belief))
     for step in preparation.STEPS:
         yield from (f"key [{step}] {key}" for key in preparation.arguments_of(step))
 

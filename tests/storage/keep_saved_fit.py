@@ -1,6 +1,8 @@
 """Add a saved fit that every later version must open, and never replace one.
 
 python -m tests.storage.keep_saved_fit NAME "yc.LeeCarter(components=2)"
+
+A third argument may change the fit, as in "lambda fit: fit.given(...)".
 """
 
 import sys
@@ -21,17 +23,17 @@ def numbers(fit):
     return fit.forecast()[columns].to_numpy()
 
 
-def keep(name, model):
+def keep(name, model, then=lambda fit: fit):
     path = SAVED / f"{name}.yourcast"
     if path.exists():
         sys.exit(f"{path} exists, and must stay as it is. Choose another name.")
     panel = small_panel(areas=2, missing=0, ages=[50, 60, 70], since=1995, to=2007)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", yc.YourcastWarning)
-        fit = model.fit(panel)
+        fit = then(model.fit(panel))
     fit.save(path)
     np.save(path.with_suffix(".npy"), numbers(fit))
 
 
 if __name__ == "__main__":
-    keep(sys.argv[1], eval(sys.argv[2], {"yc": yc}))
+    keep(sys.argv[1], *(eval(code, {"yc": yc}) for code in sys.argv[2:]))

@@ -29,7 +29,7 @@ PLOT_DPI = 130
 
 
 def fit_run(run: Run) -> Fit:
-    return run.model.fit(
+    fit = run.model.fit(
         run.panel(),
         through=run.through,
         to=run.to,
@@ -37,6 +37,7 @@ def fit_run(run: Run) -> Fit:
         seed=run.seed,
         scheduler=run.scheduler,
     )
+    return fit.given(*run.beliefs) if run.beliefs else fit
 
 
 def run_forecast(run: Run) -> Written:
@@ -49,21 +50,26 @@ def run_forecast(run: Run) -> Written:
         had_report = (run.out / PAGE).exists() and (run.out / FIT).exists()
         with TemporaryDirectory(dir=out.scratch, ignore_cleanup_errors=True) as spools:
             done = stream(run, Path(spools))
-            with (out / table).open("wb") as file:
-                gather(done.spools, run.format, file)
-        fit = Fit(done.fit)
+            fit, blocks = Fit(done.fit), done.blocks
+            if run.beliefs:
+                # The blocks keep the fit without them, so that other beliefs need no new fit.
+                fit, blocks = fit.given(*run.beliefs), ()
+                fit.export(out / table)
+            else:
+                with (out / table).open("wb") as file:
+                    gather(done.spools, run.format, file)
         summary = describe_fit(fit, out, run.plots)
         failures = _write_failures(fit, out)
         if settings:
             resolved = replace(run, model=fit.model, through=fit.through, to=fit.to)
             (out / RUN_FILE).write_text(run_text(resolved), encoding="utf-8")
         with (out / FIT).open("wb") as file:
-            write_archive(file, "fit", content_of(done.fit, done.blocks))
+            write_archive(file, "fit", content_of(results_of(fit), blocks))
         out.publish()
         KeptBlocks(run.out).discard_all_but(set(done.blocks))
     if done.resumed:
-        blocks = counted(len(done.blocks), "block")
-        summary += f"\n\nReused {done.resumed:,} of {blocks} from an earlier run."
+        kept = counted(len(done.blocks), "block")
+        summary += f"\n\nReused {done.resumed:,} of {kept} from an earlier run."
     if had_report:
         summary += f"\n\n{PAGE} and its tables are of an earlier run, so run yourcast report again."
     return out.written(summary, also=[BLOCKS], failures=failures)

@@ -1,7 +1,7 @@
 """Run files: every setting of a run, in TOML."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +17,7 @@ from yourcast.models.catalogue import DEFAULT_MODEL, MODELS
 from yourcast.panel import Panel
 from yourcast.priors.smooth import Smooth
 from yourcast.readers.sources import files_of
+from yourcast.results.beliefs.belief import Belief
 from yourcast.workflow.preparation import FLAGS, STEPS, Preparation, arguments_of, paths_in
 from yourcast.workflow.toml_file import read_toml
 
@@ -24,7 +25,7 @@ DEFAULT_OUT = Path("yourcast-output")
 DEFAULT_PLOTS = 4
 _PATHS = ("data", "neighbours", "out")
 _NUMBERS = ("through", "to", "jobs", "seed", "plots")
-_RUN_KEYS = ("model", *_PATHS, *_NUMBERS, "format", "scheduler", *STEPS)
+_RUN_KEYS = ("model", *_PATHS, *_NUMBERS, "format", "scheduler", "belief", *STEPS)
 FORMATS = ("csv", "parquet")
 MOST_DIGITS = 300
 
@@ -45,6 +46,7 @@ class Run:
     format: str = "csv"
     scheduler: str | None = None
     preparation: Preparation = field(default_factory=Preparation)
+    beliefs: Sequence[Belief] = ()
 
     def panel(self) -> Panel:
         """The data, which are read only once."""
@@ -94,8 +96,9 @@ def run_text(run: Run) -> str:
     if tables := run.preparation.with_files(lambda path: _path_from(run.out, path)):
         text += "\n" + tomli_w.dumps(_plain(tables))
     # Written one by one, since the library would fold short ones into a single array.
-    for prior in priors or ():
-        text += "\n[[prior]]\n" + "".join(f"{k} = {_inline(v)}\n" for k, v in _plain(prior).items())
+    for name, values in {"prior": priors or (), "belief": run.beliefs}.items():
+        for table in _plain(values):
+            text += f"\n[[{name}]]\n" + "".join(f"{k} = {_inline(v)}\n" for k, v in table.items())
     return f"# Written by yourcast {__version__}. Paths are relative to this file.\n{text}"
 
 
@@ -138,7 +141,8 @@ def _run(given: dict[str, Any], config: Path | None, preparation: Preparation) -
         )
     arguments = {key: given.pop(key) for key in model_keys if key in given}
     if "prior" in arguments:
-        arguments["priors"] = _priors(arguments.pop("prior"))
+        arguments["priors"] = _listed_tables("prior", arguments.pop("prior"), Smooth)
+    given["beliefs"] = _listed_tables("belief", given.pop("belief", []), Belief)
     for key in given.keys() & _NUMBERS:
         given[key] = settings.whole(key, given[key], least=0 if key in ("seed", "plots") else None)
     settings.choice("format", given.get("format", "csv"), FORMATS)
@@ -164,21 +168,22 @@ def _refuse_excess(value: object, key: str = "") -> None:
         raise YourcastError(f"{key} has more than {MOST_DIGITS} digits.\nCorrect it.")
 
 
-def _priors(tables: object) -> list[Smooth]:
+def _listed_tables(name: str, tables: object, kind: type[Any]) -> list[Any]:
+    """A ``kind`` of setting from each table that is headed ``[[name]]``."""
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise YourcastError(
-            "prior is a list of tables.\nStart each with [[prior]], in double brackets."
+            f"{name} is a list of tables.\nStart each with [[{name}]], in double brackets."
         )
-    priors = []
+    made = []
     for number, table in enumerate(tables, 1):
-        _refuse_unknown(table, [f.name for f in fields(Smooth)], f"in prior {number}")
-        if "sd" not in table:
-            raise YourcastError(f"Prior {number} has no sd.\nAdd one, such as sd = 0.3.")
+        _refuse_unknown(table, [f.name for f in fields(kind)], f"in {name} {number}")
+        for key in (f.name for f in fields(kind) if f.default is MISSING and f.name not in table):
+            raise YourcastError(f"{name.title()} {number} has no {key}.\nAdd a line {key} = ...")
         try:
-            priors.append(Smooth(**table))
+            made.append(kind(**table))
         except YourcastError as error:
-            raise YourcastError(f"In prior {number}: {error}") from None
-    return priors
+            raise YourcastError(f"In {name} {number}: {error}") from None
+    return made
 
 
 def _refuse_unknown(table: Mapping[str, object], known: list[str], where: str) -> None:
@@ -186,7 +191,7 @@ def _refuse_unknown(table: Mapping[str, object], known: list[str], where: str) -
         if key not in known:
             misplaced = key in (*_RUN_KEYS, "formula", "mean_profile")
             advice = (
-                "Move it above the first [[prior]]."
+                f"Move it above the first [[{where.split()[1]}]]."
                 if misplaced and "sd" in known
                 else suggestion(key, known)
             )

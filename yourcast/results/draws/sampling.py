@@ -36,14 +36,14 @@ class Sampling:
         self._seed = settings.whole("seed", seed, least=0)
         self.surface = lru_cache(maxsize=1)(surfaces.__getitem__)
         self.grids: list[Grid] = []
-        self._streams: list[int] = []
+        self.streams: list[int] = []
         leaders: dict[Hashable, int] = {}
         available = DEFAULT_DRAWS
         for index in range(len(surfaces)):
             surface = self.surface(index)
             present = surface.grid.present | covered_cells(surface).any(axis=-1)
             self.grids.append(replace(surface.grid, columns={}, present=present))
-            self._streams.append(leaders.setdefault(surface.family or index, index))
+            self.streams.append(leaders.setdefault(surface.family or index, index))
             for chains in surface.chains.values() if draws is None else ():
                 available = min(available, chains.shape[0] * chains.shape[1])
         self.draws = available if asked is None else asked
@@ -62,7 +62,7 @@ class Sampling:
         surface = self.surface(index)
         if batch is None:
             return surface.log_rate[None]
-        rng = np.random.default_rng([self._seed, self._streams[index], batch.number])
+        rng = np.random.default_rng([self._seed, self.streams[index], batch.number])
         with single_thread():
             return surface.paths(batch.size, rng)
 

@@ -127,7 +127,7 @@ class Survival:
     def _implausible_lives(self, last_group_fits: bool) -> list[Note]:
         """By the rates of each year, since those make up the tables of cohorts too."""
         left = life_expectancy(self._closed(self.schedule.rates())[0].mT, self.ages, self._sex)
-        forecast = np.arange(left.shape[1]) > self._jump_off[:, None]
+        forecast = np.arange(left.shape[1]) > self.jump_off[:, None]
         short, long = impossible_lives(int(self.ages[0]), left[..., 0])
         long &= ~forecast & (self._too_low | last_group_fits)
         late = (self.ages + left > LATEST_PLAUSIBLE_DEATH)[..., self.ages < OLDEST_CHECKED]
@@ -167,7 +167,7 @@ class Survival:
         return tuple(self.schedule.grid.describe(c, None, int(marked[c].argmax())) for c in areas)
 
     @cached_property
-    def _jump_off(self) -> Integers:
+    def jump_off(self) -> Integers:
         """The index of each area's last fitted year with deaths, or just its last fitted year."""
         fitted = self.schedule.grid.years <= self.through
         seen = fitted & ~np.isnan(self.schedule.observed().deaths).all(axis=1)
@@ -193,7 +193,7 @@ class Survival:
             return self._closure(rates)
         if not self.all_deaths:
             return rates
-        last = limit_open_group(rates, self.ages, self._jump_off)
+        last = limit_open_group(rates, self.ages, self.jump_off)
         return np.concatenate([rates[..., :-1, :], last[..., None, :]], axis=-2)
 
     def _arranged(self, rates: Floats) -> Floats:

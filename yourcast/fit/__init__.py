@@ -1,9 +1,6 @@
-"""The result of fitting any model."""
+"""The result of fitting any model. Its derived tables have a module for each topic."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,9 +10,15 @@ from yourcast import settings
 from yourcast.arrays import Floats
 from yourcast.data.labels import LABELS
 from yourcast.errors import YourcastError
+from yourcast.fit.core import results_of
+from yourcast.fit.deaths import DeathMethods
+from yourcast.fit.health import HealthMethods
+from yourcast.fit.life import LifeMethods
 from yourcast.messages import merge, warn_of
 from yourcast.panel import Panel
 from yourcast.readers.reading import Source
+from yourcast.results.beliefs.belief import Belief
+from yourcast.results.beliefs.conditioning import conditioned
 from yourcast.results.draws.joint import Causes, JointForecast
 from yourcast.results.draws.selection import AgeRange, Labels
 from yourcast.results.fit_results import FitResults
@@ -32,11 +35,25 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import Dataset
 
+__all__ = [
+    "AgeRange",
+    "Fit",
+    "FitResults",
+    "JointForecast",
+    "Law",
+    "LifeTables",
+    "Panel",
+    "Source",
+    "Standard",
+    "TotalDeaths",
+    "merge",
+    "results_of",
+    "standardised_rates",
+]
 PopulationPlot = Literal["both", "time", "age", "lexis", "residuals", "effects"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(LifeMethods, DeathMethods, HealthMethods):
     """A fitted model and its forecasts, made by a model's ``fit``.
 
     Attributes:
@@ -47,16 +64,6 @@ class Fit:
 
     A model's own results, such as ``theta``, are further attributes. `summary` lists them.
     """
-
-    _results: FitResults
-    model: Any = field(init=False)
-    through: int = field(init=False)
-    to: int = field(init=False)
-    seconds: float = field(init=False)
-
-    def __post_init__(self) -> None:
-        names = ("model", "through", "to", "seconds")
-        settings.assign(self, **{name: getattr(self._results, name) for name in names})
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -94,107 +101,26 @@ class Fit:
         with self._joint(settings.count("n", n, least=1), seed, coherent) as joint:
             return all_draws(joint)
 
-    def life_table(
-        self,
-        *,
-        cohort: bool = False,
-        close: Law | None = None,
-        sum_causes: Causes = False,
-        area: Labels = None,
-        sex: Labels = None,
-        draws: int | None = None,
-        seed: int = 0,
-    ) -> pd.DataFrame:
-        """Life tables of all deaths: ``mx, qx, ax, lx, dx, Lx, Tx, ex``, and intervals for ``ex``.
+    def given(self, *beliefs: Belief) -> "Fit":
+        """Condition the forecast on what you believe about the future.
 
-        Args:
-            cohort: Follows people born in one year, in place of taking the rates of one year.
-                ``ex`` is blank where over 1% of those alive would outlive the forecast.
-            close: Replaces the last age group, and any from 95, by this law in single ages to 110.
-                Otherwise the last group is taken to be open, and is closed by ``1/mx``. In forecast
-                years its ``mx`` is kept within what the mortality of the oldest ages allows, and
-                the table's ``attrs["notes"]`` say where.
-            sum_causes: Declares that the causes, or those listed, together make up all deaths. By
-                default the all-cause forecast is used, and it is a warning if there is none.
-            area: One area or a list. By default, every one.
-            sex: One sex or a list. By default, every one.
-            draws: How many joint draws the intervals come from. By default 1,000, or as many as a
-                sampler kept if that is fewer. With 0, the intervals are blank.
-            seed: Seeds the draws.
+        The forecast bends smoothly towards each `Belief`, as far as its sd and the model's own
+        uncertainty say. Populations that vary together follow, and the fitted years stay as they
+        are. A belief that conflicts with the data gives a warning.
+
+        Returns:
+            A new fit, whose tables, draws and plots all follow the beliefs.
+
+        Examples:
+            >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2060)
+            >>> belief = yc.Belief("life_expectancy", sex="female", year=2060, mean=90, sd=0.01)
+            >>> table = fit.given(belief).life_expectancy(sex="female", draws=0)
+            >>> print(table.life_expectancy.iloc[-1].round(1))
+            90.0
         """
-        with self._joint(draws, seed) as joint:
-            tables = LifeTables(joint, cohort, close, sum_causes)
-            return tables.life_table(joint.select(area, sex))
-
-    def life_expectancy(
-        self,
-        age: int | Sequence[int] | None = None,
-        *,
-        cohort: bool = False,
-        close: Law | None = None,
-        sum_causes: Causes = False,
-        area: Labels = None,
-        sex: Labels = None,
-        draws: int | None = None,
-        seed: int = 0,
-    ) -> pd.DataFrame:
-        """The years left to live at some ages, by default the youngest, with intervals.
-
-        The other arguments are those of `life_table`.
-        """
-        with self._joint(draws, seed) as joint:
-            tables = LifeTables(joint, cohort, close, sum_causes)
-            return tables.life_expectancy(joint.select(area, sex), age)
-
-    def standardised_rates(
-        self,
-        standard: Standard = "who",
-        *,
-        ages: AgeRange = None,
-        coherent: Causes = False,
-        area: Labels = None,
-        sex: Labels = None,
-        cause: Labels = None,
-        draws: int | None = None,
-        seed: int = 0,
-    ) -> pd.DataFrame:
-        """Age-standardised deaths per 100,000 for each population and year, with intervals.
-
-        Args:
-            standard: ``"who"``, ``"segi"``, ``"european"`` (2013), or ``{age: people}`` by the
-                lower bounds of age groups.
-            ages: The first and last age to count, as in ``(30, 69)`` or ``(65, None)``.
-
-        The other arguments are as for `forecast` and `life_table`.
-        """
-        with self._joint(draws, seed, coherent) as joint:
-            return standardised_rates(joint, joint.select(area, sex, cause, ages), standard)
-
-    def total_deaths(
-        self,
-        over: str | Sequence[str] = "age",
-        *,
-        exposure: Source | Panel | None = None,
-        ages: AgeRange = None,
-        coherent: Causes = False,
-        area: Labels = None,
-        sex: Labels = None,
-        cause: Labels = None,
-        draws: int | None = None,
-        seed: int = 0,
-    ) -> pd.DataFrame:
-        """Observed and expected deaths in each year, summed, with predictive intervals.
-
-        Args:
-            over: What to sum over: any of ``"age"``, ``"area"``, ``"sex"`` and ``"cause"``. A label
-                such as ``all`` or ``total`` is taken as the sum, and never added to its parts.
-            exposure: Future population, if the data have none or in place of theirs: a table or
-                file with the columns ``area, sex, age, year, exposure``.
-
-        The other arguments are as for `standardised_rates`.
-        """
-        with self._joint(draws, seed, coherent) as joint:
-            return TotalDeaths(joint, over, exposure).table(joint.select(area, sex, cause, ages))
+        results = conditioned(self._results, beliefs)
+        warn_of(results.notes[len(self._results.notes) :])
+        return Fit(results)
 
     def posterior(self) -> dict[str, Floats]:
         """A sampler's draws, in the form that ArviZ takes: arrays of (chain, draw, row).
@@ -264,16 +190,3 @@ class Fit:
 
     def __repr__(self) -> str:
         return self.summary()
-
-    @contextmanager
-    def _joint(
-        self, draws: int | None = None, seed: int = 0, coherent: Causes = False
-    ) -> Iterator[JointForecast]:
-        joint = JointForecast(self._results, draws, seed, coherent)
-        yield joint
-        warn_of(merge(joint.notes), stacklevel=5)
-
-
-def results_of(fit: Fit) -> FitResults:
-    """It is kept out of the class, whose every method is public for good."""
-    return fit._results

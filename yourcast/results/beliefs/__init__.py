@@ -1,0 +1,1 @@
+"""Conditioning a fit on what an expert believes about the future."""
