@@ -222,3 +222,12 @@ def test_wars_and_epidemics_in_twenty_countries_are_no_warning():
     notes = notes_of(screen_of(model)(study)[1])
     assert [note.places for note in notes if note.serious] == [("FIN, male, age 90, 1945 (×4.65)",)]
     assert any("FRA, male, 1914" in place for note in notes for place in note.places)
+
+
+def test_one_cause_without_a_name_is_a_note_until_it_gives_a_life_expectancy():
+    rows = yc.denmark(age_width=5).to_frame()
+    rows["deaths"] = (rows.deaths * 0.02 * (rows.age >= 30)).round()
+    fit = yc.Poisson().fit(yc.Panel(rows.query("age >= 30")))
+    assert any("deaths of one cause" in note for note in fit.notes)
+    with pytest.warns(yc.YourcastWarning, match="impossibly high"):
+        fit.life_expectancy(draws=0)

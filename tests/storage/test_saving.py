@@ -84,7 +84,8 @@ def test_the_data_come_back_with_their_labels_and_text(tmp_path):
 def test_files_from_earlier_versions_open(path):
     fit = yc.load(path)
     assert "fitted through 2004" in fit.summary()
-    assert results_of(fit).panel.areas[:2] == ("Simland 1", "Simland 2")
+    areas = ("Denmark",) if path.stem == "beliefs" else ("Simland 1", "Simland 2")
+    assert results_of(fit).panel.areas[:2] == areas
     np.testing.assert_allclose(numbers(fit), np.load(path.with_suffix(".npy")), rtol=1e-12)
     future = fit.forecast().query("year > 2004")
     draws = fit.draws(20).to_numpy()[future.index]

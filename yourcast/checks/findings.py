@@ -80,11 +80,15 @@ class Fault(Enum):
         "deaths blank)"
     )
     SHOCK = "Mortality had a shock in the past (to leave it out, give its years 0 in year_weights)"
+    ONE_CAUSE = (
+        "Mortality is far too low for all causes together, so these seem to be the deaths of one "
+        "cause (name it in a column cause, and no life table is made of it)"
+    )
     TERRITORY = "The population changed suddenly, as with a new border or census"
 
     @property
     def is_serious(self) -> bool:
-        return self not in (Fault.SHOCK, Fault.TERRITORY)
+        return self not in (Fault.SHOCK, Fault.ONE_CAUSE, Fault.TERRITORY)
 
 
 # What a model that allows for jumps and crises says of them, and the faults that say the same.

@@ -15,6 +15,8 @@ from yourcast.data.limits import OLD_AGE
 # Halfway, or a little more, to a slip of one decimal place.
 WRONG_UNIT = 5.0
 MOST_BROKEN = 0.25
+# Mortality from all causes is at about the same multiple of the lowest in each of these bands.
+AGE_BANDS, WIDEST_SPREAD = (0, 15, 45, 70), 15.0
 # From these ages on, mortality rises with age, and is higher in men, in every known population.
 ADULT_AGES, WORKING_AGES, LEAST_REVERSAL = (40, 90), (40, 75), 1.25
 AGE_OUT_OF_LINE, MOST_ODD_AGES = 3.0, 2
@@ -50,11 +52,13 @@ class Levels:
         if sound.any() and (high | low).sum() <= max(sound.sum() * MOST_BROKEN, 1):
             usual = np.median(level[sound])
             apart = (high & (level > usual * WRONG_UNIT)) | (low & (level < usual / WRONG_UNIT))
+        one_cause = low & ~apart & ~_shaped_like_all_causes(counts, deaths, exposure)
         faults = {
             Fault.SWAPPED: swapped,
             Fault.THOUSANDS: mostly & ~swapped,
             Fault.TOO_HIGH: high & ~mostly,
-            Fault.TOO_LOW: low,
+            Fault.TOO_LOW: low & ~one_cause,
+            Fault.ONE_CAUSE: one_cause,
         }
         return cls(faults, mostly | apart)
 
@@ -67,6 +71,15 @@ class Levels:
             for area in np.flatnonzero(marked).tolist():
                 impossible = bool(self.impossible[area])
                 yield Finding(fault, counts.population(area), impossible=impossible)
+
+
+def _shaped_like_all_causes(counts: FittedCounts, deaths: Floats, exposure: Floats) -> Mask:
+    """A wrong unit is wrong alike at all ages, whereas a cause spares some."""
+    ages = counts.grid.ages
+    bands = np.eye(len(AGE_BANDS))[np.searchsorted(AGE_BANDS, ages, "right") - 1]
+    levels = ratio(deaths @ bands, (exposure * lowest_rates(ages)) @ bands)
+    alike = levels.max(axis=1) < WIDEST_SPREAD * levels.min(axis=1)
+    return alike | (counts.grid.cause != UNLABELLED)
 
 
 def beyond_bounds(counts: FittedCounts, deaths: Floats, exposure: Floats) -> tuple[Mask, Mask]:
