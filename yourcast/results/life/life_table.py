@@ -13,7 +13,7 @@ def life_expectancy(rates: Floats, ages: Integers, sex: str) -> Floats:
 
     ``ages`` are the groups' lower bounds. The last group is open, and is closed by ``1/m``.
     """
-    _, person_years, surviving = _closed_groups(rates, ages, sex)
+    _, person_years, surviving = closed_groups(rates, ages, sex)
     left = np.empty_like(rates, dtype=float)
     left[..., -1] = 1 / rates[..., -1]
     for age in reversed(range(len(ages) - 1)):
@@ -23,7 +23,7 @@ def life_expectancy(rates: Floats, ages: Integers, sex: str) -> Floats:
 
 def life_table(rates: Floats, ages: Integers, sex: str) -> dict[str, Floats]:
     """The usual columns, each (..., A). Survivors are counted from the first rate that is known."""
-    lived, person_years, surviving = _closed_groups(rates, ages, sex)
+    lived, person_years, surviving = closed_groups(rates, ages, sex)
     last = rates[..., -1:]
     lived, person_years, dying = (
         np.concatenate(parts, axis=-1)
@@ -45,7 +45,13 @@ def life_table(rates: Floats, ages: Integers, sex: str) -> dict[str, Floats]:
     }
 
 
-def _closed_groups(rates: Floats, ages: Integers, sex: str) -> tuple[Floats, Floats, Floats]:
+def chances_of_dying(rates: Floats, ages: Integers, sex: str) -> Floats:
+    """The column ``qx`` alone."""
+    last = rates[..., -1:]
+    return np.concatenate([1 - closed_groups(rates, ages, sex)[2], last / last], axis=-1)
+
+
+def closed_groups(rates: Floats, ages: Integers, sex: str) -> tuple[Floats, Floats, Floats]:
     """``ax``, and the years lived and the share surviving for each person who enters a group."""
     closed, widths = rates[..., :-1], np.diff(ages)
     lived = years_lived_by_the_dying(rates, ages, sex)

@@ -1,7 +1,8 @@
 """The life tables of a schedule, by period or by cohort."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from yourcast.data.labels import UNLABELLED, describe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
 from yourcast.results.draws.sampling import Batch
-from yourcast.results.draws.schedules import Schedule
+from yourcast.results.draws.schedules import Latest, Schedule
 from yourcast.results.draws.statistics import Statistic
 from yourcast.results.life.cohorts import CohortRates
 from yourcast.results.life.life_table import life_expectancy, life_table
-from yourcast.results.life.old_ages import LATEST_TAKEOVER, Closure
+from yourcast.results.life.old_ages import LAST_AGE, LATEST_TAKEOVER, Closure
 from yourcast.results.life.open_group import limit_open_group
+from yourcast.results.life.removal import Removal, first_years
+from yourcast.results.life.single_ages import SingleAges
 from yourcast.results.surface import Table
 
 # The share of a cohort that may outlive the forecast, and still leave its life expectancy known.
@@ -29,6 +32,7 @@ YOUNGEST_SOUND_OPEN_AGE = 80
 WIDEST_INTERVAL = 40
 NEGLIGIBLE_YEARS = 0.1
 VALUES_IN_CACHE = 200_000
+ALL_AGES = slice(None)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Survival:
     """Life tables of rates that were fitted ``through`` a year.
 
     ``close`` names a law for old ages. Without ``all_deaths``, there is no life expectancy.
+    Rates are closed, lose the causes of any ``removal``, are arranged by period or cohort, and are
+    then split into ``single_ages``, in that order.
     """
 
     schedule: Schedule
@@ -43,53 +49,98 @@ class Survival:
     cohort: bool = False
     close: str | None = None
     all_deaths: bool = True
+    single_ages: bool = False
+    removal: Removal | None = None
 
     @property
     def ages(self) -> Integers:
-        return self._closure.ages if self._closure else self.schedule.grid.ages
+        return self._splitting.ages if self._splitting else self._groups
 
     def table(self) -> Statistic:
         """The whole life table, with intervals for ``ex``."""
-        rates = self._arranged(self._closed(self.schedule.rates()))
-        columns = life_table(rates[0], self.ages, self._sex)
-        known = self._known(columns["lx"])
+        columns = dict(self._columns)
         for name in ("Tx", "ex"):
-            columns[name] = np.where(known, columns[name], np.nan)
-        columns["observed_ex"] = self._observed(known)
-        axes, kept = {"year": self.schedule.grid.years}, ~np.isnan(columns["mx"])
-        years = {}
-        if cohorts := self._cohorts:
-            axes, kept = {"cohort": cohorts.born}, kept & (cohorts.end > cohorts.years.T)
-            years = {"year": cohorts.years.T}
-        table = Table(axes | {"age": self.ages}, {**years, **columns}, kept)
-        return Statistic(
-            self.schedule.grid,
-            table,
-            "ex",
-            lambda batch: self._drawn(batch, known),
-            widest=WIDEST_INTERVAL,
-        )
+            columns[name] = np.where(self.known, columns[name], np.nan)
+        table = self.tabulated(columns | {"observed_ex": self._observed()})
+        return Statistic(self.schedule.grid, table, "ex", self._drawn, widest=WIDEST_INTERVAL)
 
     def expectancy(self, ages: list[int] | None) -> Statistic:
         """Life expectancy at some ages, or at the youngest."""
-        if missing := sorted(set(ages or ()) - set(self.ages.tolist())):
-            raise YourcastError(
-                f"No age group of {self.schedule.grid.describe(0)} starts at {missing[0]}.\n"
-                f"Choose from {listing(self.ages, most=30)}."
-            )
-        whole, at = self.table(), np.searchsorted(self.ages, ages or self.ages[:1])
-        names = {"year": "year", "observed_ex": "observed", "ex": "life_expectancy"}
-        columns = {
-            new: whole.table.columns[old][..., at]
-            for old, new in names.items()
-            if old in whole.table.columns
-        }
-        table = Table(
-            {**whole.table.axes, "age": self.ages[at]}, columns, whole.table.kept[..., at]
-        )
+        whole, at = self.table(), self.positions(ages)
+        names = {"observed_ex": "observed", "ex": "life_expectancy"}
+        columns = {new: whole.table.columns[old][..., at] for old, new in names.items()}
+        table = self.tabulated(columns, at)
         return replace(
             whole, table=table, name="life_expectancy", draw=lambda b: whole.draw(b)[..., at]
         )
+
+    def with_gain(self, statistic: Callable[["Survival"], Statistic]) -> list[Statistic]:
+        """A statistic, and how far it is above the same with no cause removed, draw by draw."""
+        own, full, latest = statistic(self), statistic(replace(self, removal=None)), Latest()
+        shared = replace(own, draw=lambda batch: latest.get((batch,), lambda: own.draw(batch)))
+        gain = own.table.columns[own.name] - full.table.columns[own.name]
+        table = replace(own.table, columns={"gain": gain})
+        return [
+            shared,
+            replace(own, table=table, name="gain", draw=lambda b: shared.draw(b) - full.draw(b)),
+        ]
+
+    def positions(self, ages: list[int] | None) -> Integers:
+        """The indices of some ages, or of the youngest."""
+        if missing := sorted(set(ages or ()) - set(self.ages.tolist())):
+            remedy = f"Choose from {listing(self.ages, most=30)}"
+            if self.single_ages:
+                remedy = f"Choose an age from {self.ages[0]} to {self.ages[-1]}"
+            elif self.ages[0] < missing[0] <= LAST_AGE:
+                remedy += ", or split the groups with life_expectancy(single_ages=True)"
+            place = self.schedule.grid.describe(0)
+            raise YourcastError(f"No age group of {place} starts at {missing[0]}.\n{remedy}.")
+        return np.searchsorted(self.ages, ages or self.ages[:1])
+
+    def tabulated(
+        self, columns: Mapping[str, Floats | Integers], at: Integers | slice = ALL_AGES
+    ) -> Table:
+        """Columns, (C, years or cohorts, ages), at the ages with those indices."""
+        ages, kept = self.ages[at], ~np.isnan(self._columns["mx"][..., at])
+        if not (cohorts := self._cohorts):
+            return Table({"year": self.schedule.grid.years, "age": ages}, columns, kept)
+        years = cohorts.born[:, None] + ages
+        axes = {"cohort": cohorts.born, "age": ages}
+        return Table(axes, {"year": years, **columns}, kept & (years < cohorts.end))
+
+    def measured(self, measure: Callable[[Floats], Floats], batch: Batch | None = None) -> Floats:
+        """A function of the tables' rates, (n, C, years or cohorts, ages), for each draw."""
+        left = self.removal.left(batch) if self.removal else None
+        rates = self.schedule.rates(batch)
+        columns = len(self._cohorts.born) if self._cohorts else rates.shape[-1]
+        step = max(VALUES_IN_CACHE // (rates.shape[1] * columns * len(self.ages)), 1)
+        found = np.empty(0)
+        for start in range(0, len(rates), step):
+            some = slice(start, start + step)
+            rows = self._rows(self._closed(rates[some]), None if left is None else left[some])
+            # With each age contiguous, the recursion over ages is several times faster.
+            values = measure(np.moveaxis(np.moveaxis(rows, -1, 0).copy(), 0, -1))
+            if not start:
+                found = np.empty((len(rates), *values.shape[1:]))
+            found[some] = values
+        return found
+
+    @cached_property
+    def known(self) -> Mask:
+        """Where the forecast is long enough for a life expectancy: (C, years or cohorts, ages)."""
+        alive = self._columns["lx"]
+        if not self._cohorts or not self.all_deaths:
+            return np.full(alive.shape, self.all_deaths)
+        padded = np.concatenate([alive, np.zeros_like(alive[..., :1])], axis=-1)
+        starts = np.append(np.searchsorted(self.ages, self._groups), len(self.ages))
+        unfinished = starts[self._cohorts.unfinished][None, :, None]
+        return np.take_along_axis(padded, unfinished, axis=-1) <= MOST_OUTLIVING * alive
+
+    def forecast_covers(self, at: Integers, years: float) -> Mask:
+        """Whether it lasts for so many years from the ages with those indices: (cohorts, ages)."""
+        if not (cohorts := self._cohorts):
+            return np.ones((), dtype=bool)
+        return cohorts.born[:, None] + self.ages[at] + years <= cohorts.end
 
     def notes(self) -> list[Note]:
         if not self.all_deaths:
@@ -126,12 +177,13 @@ class Survival:
 
     def _implausible_lives(self, last_group_fits: bool) -> list[Note]:
         """By the rates of each year, since those make up the tables of cohorts too."""
-        left = life_expectancy(self._closed(self.schedule.rates())[0].mT, self.ages, self._sex)
+        rates, ages = self._closed(self.schedule.rates()), self._groups
+        left = life_expectancy(rates[0].mT, ages, self._sex)
         forecast = np.arange(left.shape[1]) > self.jump_off[:, None]
-        short, long = impossible_lives(int(self.ages[0]), left[..., 0])
+        short, long = impossible_lives(int(ages[0]), left[..., 0])
         long &= ~forecast & (self._too_low | last_group_fits)
-        late = (self.ages + left > LATEST_PLAUSIBLE_DEATH)[..., self.ages < OLDEST_CHECKED]
-        late = late.any(axis=-1) & forecast & last_group_fits & ~long.any(axis=-1, keepdims=True)
+        late = _dying_late(ages, left) & forecast & last_group_fits
+        late &= ~long.any(axis=-1, keepdims=True)
         faults = {
             "impossibly high in fitted years, so look for zeros that should be blank, for exposure "
             "in a wrong unit, and for one cause that is labelled as all deaths": long,
@@ -141,10 +193,16 @@ class Survival:
             f"{LATEST_PLAUSIBLE_DEATH}, so compare with another model or forecast fewer "
             "years": late,
         }
+        if self.removal:
+            reduced = life_expectancy(self._less(rates, self.removal.left())[0].mT, ages, self._sex)
+            faults[
+                "implausibly high without those causes, since so few deaths are left at the "
+                "oldest ages"
+            ] = _dying_late(ages, reduced) & ~_dying_late(ages, left)
         return [
             Note(f"Life expectancy is {text}. It is first so for", places, serious=True)
             for text, marked in faults.items()
-            if (places := self._first_years(marked))
+            if (places := first_years(self.schedule.grid, marked))
         ]
 
     @cached_property
@@ -155,16 +213,11 @@ class Survival:
         rates = self.schedule.rates()
         change = 1 / rates[0, :, -1] - 1 / self._closed(rates)[0, :, -1]
         text = (
-            f"At {self.ages[-1]} and over, life tables depart from the forecast rate, to keep to "
-            "what the mortality of the oldest ages allows. They first do so for"
+            f"At {self._groups[-1]} and over, life tables depart from the forecast rate, to keep "
+            "to what the mortality of the oldest ages allows. They first do so for"
         )
-        places = self._first_years(np.abs(change) > NEGLIGIBLE_YEARS)
+        places = first_years(self.schedule.grid, np.abs(change) > NEGLIGIBLE_YEARS)
         return [Note(text, places)] if places else []
-
-    def _first_years(self, marked: Mask) -> tuple[str, ...]:
-        """Name each area's first year that is marked, (C, T)."""
-        areas = np.flatnonzero(marked.any(axis=-1)).tolist()
-        return tuple(self.schedule.grid.describe(c, None, int(marked[c].argmax())) for c in areas)
 
     @cached_property
     def jump_off(self) -> Integers:
@@ -182,10 +235,24 @@ class Survival:
     def _closure(self) -> Closure | None:
         return Closure(self.close, self.schedule.grid.ages) if self.close else None
 
+    @property
+    def _groups(self) -> Integers:
+        return self._closure.ages if self._closure else self.schedule.grid.ages
+
+    @cached_property
+    def _splitting(self) -> SingleAges | None:
+        return SingleAges(self._groups, self._sex, self.all_deaths) if self.single_ages else None
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        left = self.removal.left()[0] if self.removal else None
+        rates = self._rows(self._closed(self.schedule.rates())[0], left)
+        return life_table(rates, self.ages, self._sex)
+
     @cached_property
     def _cohorts(self) -> CohortRates | None:
         grid = self.schedule.grid
-        return CohortRates(self.ages, grid.years, grid.step) if self.cohort else None
+        return CohortRates(self._groups, grid.years, grid.step) if self.cohort else None
 
     def _closed(self, rates: Floats) -> Floats:
         """The model's rates, (..., C, A, T), with old ages as the life table takes them."""
@@ -193,33 +260,35 @@ class Survival:
             return self._closure(rates)
         if not self.all_deaths:
             return rates
-        last = limit_open_group(rates, self.ages, self.jump_off)
+        last = limit_open_group(rates, self._groups, self.jump_off)
         return np.concatenate([rates[..., :-1, :], last[..., None, :]], axis=-2)
 
     def _arranged(self, rates: Floats) -> Floats:
         """Rates (..., A, T) as rows of life tables: (..., years or cohorts, ages)."""
         return (self._cohorts(rates) if self._cohorts else rates).mT
 
-    def _known(self, alive: Floats) -> Mask:
-        if not self._cohorts or not self.all_deaths:
-            return np.full(alive.shape, self.all_deaths)
-        padded = np.concatenate([alive, np.zeros_like(alive[..., :1])], axis=-1)
-        outliving = np.take_along_axis(padded, self._cohorts.unfinished[None, :, None], axis=-1)
-        return outliving <= MOST_OUTLIVING * alive
+    def _less(self, rates: Floats, left: Floats) -> Floats:
+        """Each age that a law has added keeps the share ``left`` of the group that held it."""
+        given = np.searchsorted(self.schedule.grid.ages, self._groups, side="right") - 1
+        return rates * left[..., given, :]
 
-    def _drawn(self, batch: Batch, known: Mask) -> Floats:
-        left = np.full((batch.size, *known.shape), np.nan)
-        if known.any():
-            rates, step = self.schedule.rates(batch), max(VALUES_IN_CACHE // known.size, 1)
-            for start in range(0, batch.size, step):
-                some = self._arranged(self._closed(rates[start : start + step]))
-                # With each age contiguous, the recursion over ages is several times faster.
-                some = np.moveaxis(np.moveaxis(some, -1, 0).copy(), 0, -1)
-                left[start : start + step] = life_expectancy(some, self.ages, self._sex)
-            left[:, ~known] = np.nan
+    def _rows(self, closed: Floats, left: Floats | None) -> Floats:
+        """The rates of the finished tables, (..., years or cohorts, ages)."""
+        split = self._splitting
+        if left is None:
+            return split(self._arranged(closed)) if split else self._arranged(closed)
+        reduced = self._arranged(self._less(closed, left))
+        # From the full table's curve, no age of the open group can lose by the removal.
+        return split(reduced, like=self._rows(closed, None)) if split else reduced
+
+    def _drawn(self, batch: Batch) -> Floats:
+        if not self.known.any():
+            return np.full((batch.size, *self.known.shape), np.nan)
+        left = self.measured(partial(life_expectancy, ages=self.ages, sex=self._sex), batch)
+        left[:, ~self.known] = np.nan
         return left
 
-    def _observed(self, known: Mask) -> Floats:
+    def _observed(self) -> Floats:
         """From raw rates. The oldest ages are pooled, since many have no one in them."""
         observed = self.schedule.observed()
         rates, given = self.schedule.observed_rates(), self.schedule.grid.ages
@@ -228,5 +297,11 @@ class Survival:
         exposed = observed.exposure[:, start:].sum(axis=1, keepdims=True)
         rates[:, start:] = dead / np.where((dead > 0) & (exposed > 0), exposed, np.nan)
         rates = self._closure(rates) if self._closure else rates
-        left = life_expectancy(self._arranged(rates), self.ages, self._sex)
-        return np.where(known & (self.ages <= given[start]), left, np.nan)
+        rows = self._rows(rates, self.removal.observed_left(start) if self.removal else None)
+        left = life_expectancy(rows, self.ages, self._sex)
+        return np.where(self.known & (self.ages <= given[start]), left, np.nan)
+
+
+def _dying_late(ages: Integers, left: Floats) -> Mask:
+    late = (ages + left > LATEST_PLAUSIBLE_DEATH)[..., ages < OLDEST_CHECKED]
+    return np.asarray(late.any(axis=-1))
