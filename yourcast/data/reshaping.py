@@ -13,17 +13,18 @@ from yourcast.data.adding import add_up
 from yourcast.data.labels import (
     CELL,
     LABELS,
-    UNLABELLED,
     as_text,
     describe_row,
     is_total,
     is_unknown,
     standard_sexes,
 )
+from yourcast.data.totals import LARGEST_GAP, Totals, counted_once, find_totals
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing, suggestion
 
 PLURALS = {"area": "areas", "sex": "sexes", "cause": "causes"}
+ADDED_TOTALS = {"area": "total", "sex": "both"}
 
 
 def among(frame: pd.DataFrame, name: str, wanted: object) -> Mask:
@@ -76,9 +77,10 @@ def members(frame: pd.DataFrame, name: str, groups: object) -> pd.DataFrame:
     pairs = []
     for group, wanted in groups.items():
         labels = _labels(frame, name, wanted)
-        if UNLABELLED in labels and len(labels) > 1:
+        total = next((label for label in labels if is_total(label, name)), None)
+        if total and len(labels) > 1:
             raise YourcastError(
-                f"'{group}' would count deaths twice, since '{UNLABELLED}' holds the others.\n"
+                f"'{group}' would count deaths twice, since '{total}' holds the others.\n"
                 "Leave it out of the group."
             )
         pairs += [(label, as_text(group)) for label in labels]
@@ -92,6 +94,87 @@ def members(frame: pd.DataFrame, name: str, groups: object) -> pd.DataFrame:
 
 
 def merged(frame: pd.DataFrame, name: str, pairs: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
+    totals = find_totals(frame)
+    twice = tuple(
+        str(group)
+        for group, labels in pairs.groupby("\0group")[name]
+        if len(counted_once(labels.tolist(), name, totals)) < len(labels)
+    )
+    text = "These seem to count deaths twice, since one of their members holds those of another"
+    rows, notes = _added(frame, name, pairs)
+    return rows, notes + [Note(text, twice, serious=True)] * bool(twice)
+
+
+def with_totals(frame: pd.DataFrame, totals: Totals) -> tuple[pd.DataFrame, list[Note]]:
+    """With a total of the areas and one of the sexes. What the data lack of them is added up."""
+    notes: list[Note] = []
+    for name, added in ADDED_TOTALS.items():
+        labels = sorted(frame[name].unique())
+        tops = counted_once(labels, name, totals)
+        total = tops[0] if len(tops) == 1 else added
+        others = [label for label in labels if label != total and not is_total(label, name)]
+        if len(parts := counted_once(others, name, totals)) < 2:
+            continue
+        if "deaths" not in frame:
+            if total in labels:
+                continue
+            raise YourcastError(
+                f"The {PLURALS[name]} have no total, and rates alone cannot be added up.\n"
+                "Add the population with --exposure FILE, or exposure= in yourcast.read."
+            )
+        sums, found = _sums(frame, name, parts, total)
+        given = frame[frame[name] == total]
+        whole = _completed(given, sums)
+        if whole.count().sum() > given.count().sum():
+            done = "completed from" if len(given) else "added as"
+            text = f"The {name} '{total}' is {done} the sum of"
+            notes += [Note(text, tuple(sorted(parts))), *found]
+            frame = pd.concat([frame[frame[name] != total], whole], ignore_index=True)
+            frame = frame.astype(dict.fromkeys(LABELS, "category"))
+    return frame, notes
+
+
+def _sums(
+    frame: pd.DataFrame, name: str, parts: list[str], total: str
+) -> tuple[pd.DataFrame, list[Note]]:
+    rows, notes = frame[frame[name].isin(parts)], []
+    if name == "sex":
+        # A sex that never has some cause at some age has no deaths from it, but still has people.
+        kinds = rows[["sex", "cause", "age"]].drop_duplicates().assign(occurs=True)
+        cells = rows.drop(columns=["sex", "exposure"], errors="ignore")
+        cells = cells.drop_duplicates([key for key in CELL if key != "sex"])
+        spared = cells.merge(pd.DataFrame({"sex": parts}), how="cross")
+        spared = spared[spared[list(CELL)].merge(kinds, how="left")["occurs"].isna().to_numpy()]
+        if len(spared):
+            if "exposure" in rows:
+                keys = ["area", "sex", "age", "year"]
+                people = rows.groupby(keys, observed=True, as_index=False)["exposure"].max()
+                spared = spared.merge(people, how="left", on=keys)
+            spared[spared.columns.intersection(["deaths", "rate"])] *= 0
+            rows = pd.concat([rows, spared], ignore_index=True)
+            places = sorted(set(spared["sex"] + ", " + spared["cause"].astype(str)))
+            text = (
+                "In the sum of the sexes, these have no deaths at ages for which they have no rows"
+            )
+            notes.append(Note(text, tuple(places), serious=True))
+    sums, found = _added(rows, name, pd.DataFrame({name: parts, "\0group": total}))
+    return sums, notes + found
+
+
+def _completed(given: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
+    """The sums fill the gaps of a total only if they agree with the rest of it."""
+    if given.empty:
+        return sums
+    own, added = (
+        rows.astype(dict.fromkeys(LABELS, str)).set_index(list(CELL)) for rows in (given, sums)
+    )
+    both = pd.concat([own["deaths"], added["deaths"]], axis=1).dropna().sum().to_numpy()
+    if abs(both[1] - both[0]) > LARGEST_GAP * both[0]:
+        return given
+    return own.combine_first(added).reset_index()
+
+
+def _added(frame: pd.DataFrame, name: str, pairs: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     rows = frame.merge(pairs, on=name)
     group = rows.pop("\0group")
     # A cause that no area has at some sex and age cannot occur there, and so is not missing.

@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 
 from yourcast.arrays import Floats, Integers
 from yourcast.data.labels import CELL, LABELS, is_total
+from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
 
 # For each of area, sex and cause: each total, with the finest labels that make it up.
@@ -53,6 +54,26 @@ def counted_once(labels: Collection[str], name: str, totals: Totals) -> list[str
             kept.append(label)
             covered |= parts[label]
     return kept
+
+
+def parents_of(labels: Collection[str], name: str, totals: Totals) -> dict[str, str]:
+    """Each label that is part of another, with the smallest total that holds it."""
+    found = {total: set(parts) for total, parts in totals.get(name, {}).items() if total in labels}
+    finest = {label for label in labels if label not in found and not is_total(label, name)}
+    found = {label: finest for label in labels if is_total(label, name)} | found
+    ranked = sorted(found, key=lambda total: (len(found[total]), is_total(total, name), total))
+    parents: dict[str, str] = {}
+    tops = {label: {label} for label in finest}
+    for total in ranked:
+        for label in [label for label, parts in tops.items() if parts & found[total]]:
+            if not tops.pop(label) <= found[total]:
+                raise YourcastError(
+                    f"The totals '{label}' and '{total}' overlap, and neither holds the other.\n"
+                    f"Select one way of grouping by {name}, and fit again."
+                )
+            parents[label] = total
+        tops[total] = found[total]
+    return parents
 
 
 def _totals(rows: pd.DataFrame, name: str) -> dict[str, tuple[str, ...]]:

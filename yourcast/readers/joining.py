@@ -12,6 +12,7 @@ from yourcast.data.labels import CELL, LABELS, MEASURES, UNLABELLED, describe_ro
 from yourcast.data.meaning import Meaning
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, listing
+from yourcast.readers.censuses import between_censuses
 from yourcast.readers.completing import in_periods_of, with_absent_rows
 from yourcast.readers.overlaps import without_repeats
 from yourcast.tidying import cells
@@ -22,13 +23,17 @@ _BY_RANK = ("deaths", "rate", "qx", "lx", "exposure")
 
 
 def joined(
-    parts: Sequence[RawTable], covariates: Sequence[RawTable] = (), zeros: bool = False
+    parts: Sequence[RawTable],
+    covariates: Sequence[RawTable] = (),
+    zeros: bool = False,
+    censuses: bool = False,
 ) -> RawTable:
     """Stack the long tables that hold the same measure, and match the stacks cell by cell.
 
-    With ``zeros``, a cell that has no row of deaths had none.
+    With ``zeros``, a cell that has no row of deaths had none. With ``censuses``, the population is
+    filled in, while it still has its own age groups, for the years that have deaths but none.
     """
-    if len(parts) == 1 and not covariates and not zeros:
+    if len(parts) == 1 and not covariates and not zeros and not censuses:
         return parts[0]
     stacks: dict[str, list[RawTable]] = {}
     for part in map(with_dated_population, parts):
@@ -38,6 +43,13 @@ def joined(
     table, *others = [_stacked(stacks[m], ("age", "year") * (m in _BY_RANK)) for m in order]
     table.require(("age", "year"))
     table = with_absent_rows(table) if zeros else table
+    if censuses:
+        if not any("exposure" in each.frame for each in (table, *others)):
+            raise table.error(
+                "there is no population to fill in between censuses",
+                "Add the censuses with --exposure FILE, or exposure= in yourcast.read.",
+            )
+        table, *others = [between_censuses(each, table) for each in (table, *others)]
     for other in [*others, *(_stacked([extra]) for extra in covariates)]:
         table = _matched(table, in_periods_of(table, other))
     frame = table.frame

@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import pandas as pd
 
 from yourcast import settings
 from yourcast.data.labels import LABELS, MEASURES
+from yourcast.data.reshaping import with_totals
 from yourcast.errors import YourcastError
-from yourcast.panel import Panel
+from yourcast.panel import Panel, data_of
 from yourcast.readers import pieces, sources
 from yourcast.readers.format import Reading
 from yourcast.readers.icd import groups
@@ -29,6 +31,8 @@ def read(
     sheets: Sheets | None = None,
     icd: Mapping[str, str | Sequence[str]] | None = None,
     absent: Literal["unknown", "zero"] = "unknown",
+    totals: Literal["drop", "keep"] = "drop",
+    between_censuses: bool = False,
 ) -> Panel:
     """Read deaths and exposure into a `Panel`. Formats are recognised from their content.
 
@@ -45,10 +49,25 @@ def read(
         icd: ``{cause: codes}`` for the WHO's files, such as ``{"lung_cancer": "C33-C34"}``.
         absent: What a cell with no row of deaths means. Give ``"zero"`` for a table that was
             counted from a list of deaths.
+        totals: What becomes of an area or sex such as ``Total`` or ``Both`` beside its parts. With
+            ``"keep"`` it is forecast too, so that ``coherent`` can make its parts add up to it.
+            If the data have none, the area ``total`` and the sex ``both`` are added as sums.
+        between_censuses: Fills in the population of years that have deaths but none, by cohort
+            where the age groups allow it. It goes at most five years beyond the first or last
+            census, with a warning.
 
-    Whatever is left out or merged is listed in the panel's ``notes``.
+    Returns:
+        A panel with one row for each area, sex, cause, age and year, and the columns ``deaths``,
+        ``exposure`` and any covariates. Its ``notes`` list whatever was left out, merged or added.
+
+    Examples:
+        >>> table = yc.denmark(age_width=10).to_frame()
+        >>> yc.read(table, totals="keep").sexes
+        ('both', 'female', 'male')
     """
     zeros = settings.choice("absent", absent, ("unknown", "zero")) == "zero"
+    drops_totals = settings.choice("totals", totals, ("drop", "keep")) == "drop"
+    censuses = settings.flag("between_censuses", between_censuses)
     reading = Reading(_columns(columns), _sheets(sheets), groups(icd or {}), exposure is None)
     parts = [table for source in _listed(data) for table in sources.data(source, reading)]
     if not parts:
@@ -57,7 +76,12 @@ def read(
     extras = [t for source in _listed(covariates) for t in sources.covariates(source, reading)]
     links = reading.neighbours if neighbours is None else [sources.links(neighbours, reading)]
     sources.refuse_unused(reading)
-    return Panel(joined(pieces.labelled(parts), extras, zeros), *links[-1:])
+    table = joined(pieces.labelled(parts), extras, zeros, censuses)
+    panel = Panel(replace(table, drops_totals=drops_totals), *links[-1:])
+    if drops_totals:
+        return panel
+    frame, notes = with_totals(data_of(panel).frame, data_of(panel).totals)
+    return panel._with(frame, notes) if notes else panel
 
 
 def _listed(given: object) -> Sequence[object]:

@@ -28,7 +28,7 @@ def tidy(table: RawTable) -> tuple[RawTable, dict[str, str]]:
     for position, name in enumerate(LABELS):
         if name not in frame:
             frame.insert(position, name, unlabelled)
-    frame, notes = margins.without_label_totals(frame, table.name)
+    frame, notes = margins.without_label_totals(frame, table.name, table.drops_totals)
     table = with_counts(table.with_frame(frame, *notes))
     _refuse_vast_grids(table)
     table.frame.index = pd.RangeIndex(len(table.frame))  # The frame is ours, and may be large.

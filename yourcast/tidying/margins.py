@@ -53,8 +53,10 @@ def unknown_note(source: str, what: str, rows: Mask, deaths: object) -> Note:
     return Note(f"{text}, with {lost:,.0f} deaths ({share:.2%})", serious=bool(share > 0.01))
 
 
-def without_label_totals(frame: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[Note]]:
-    """Drop the sexes and areas that are totals or unknown, where they stand beside real ones."""
+def without_label_totals(
+    frame: pd.DataFrame, source: str, drops_totals: bool
+) -> tuple[pd.DataFrame, list[Note]]:
+    """Drop the sexes and areas that are unknown, and perhaps totals, where real ones are beside."""
     notes = []
     for name, others in [("sex", ["area", "cause"]), ("area", ["cause"])]:
         labels, codes = frame[name].cat.categories, frame[name].cat.codes.to_numpy()
@@ -64,7 +66,7 @@ def without_label_totals(frame: pd.DataFrame, source: str) -> tuple[pd.DataFrame
             continue
         real = pd.Series(~(total | unknown)[codes], index=frame.index)
         beside = real.groupby([frame[o] for o in others], observed=True).transform("any").to_numpy()
-        if (dropped := total[codes] & beside).any():
+        if (dropped := total[codes] & beside & drops_totals).any():
             text = f"{source}: left out {counted(dropped.sum(), 'row')} of totals over {name}"
             notes.append(Note(text, tuple(labels[np.unique(codes[dropped])])))
         if (lost := unknown[codes] & beside).any():

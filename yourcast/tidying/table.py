@@ -23,7 +23,8 @@ class RawTable:
 
     ``unit`` is None if the rows were put together here. ``caption`` is the name of the sheet or
     file, ``title`` the text above the header, and ``footer`` the numbered lines under the rows.
-    ``population`` is the header that the exposure had.
+    ``population`` is the header that the exposure had. Areas and sexes that are totals are dropped
+    only as the data come in, with ``drops_totals``, so that a panel which kept them always will.
     """
 
     frame: pd.DataFrame
@@ -36,6 +37,7 @@ class RawTable:
     footer: tuple[tuple[int, str], ...] = ()
     population: str = ""
     meaning: Meaning = field(default_factory=Meaning)
+    drops_totals: bool = False
 
     @classmethod
     def of(cls, frame: object, name: str) -> "RawTable":
@@ -47,7 +49,7 @@ class RawTable:
         keyed = any(level is not None and level not in frame for level in frame.index.names)
         matrix = not any(re.search("[a-z]{3}", str(header), re.I) for header in frame.columns)
         flat = frame.reset_index(drop=not (keyed or matrix))
-        return cls(flat.set_axis(column_names(flat.columns, name), axis=1), name)
+        return cls(flat.set_axis(column_names(flat.columns, name), axis=1), name, drops_totals=True)
 
     def with_frame(self, frame: pd.DataFrame, *notes: Note) -> "RawTable":
         return replace(self, frame=frame, notes=(*self.notes, *notes))

@@ -3,16 +3,20 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from yourcast import settings
+from yourcast.arrays import Mask
 from yourcast.data.grid import Grid, chosen
-from yourcast.data.labels import Population, is_total
-from yourcast.data.totals import counted_once
+from yourcast.data.labels import LABELS, Population, is_total
+from yourcast.data.totals import counted_once, parents_of
 from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing
+from yourcast.messages import Note, listing, merge, suggestion
 from yourcast.results.draws.causes import Scaling
+from yourcast.results.draws.coherence import Exposure, Reconciliation, own_exposure
 from yourcast.results.draws.sampling import Sampling
-from yourcast.results.draws.schedules import Schedule, has_only_counts, schedules_of
+from yourcast.results.draws.schedules import Latest, Schedule, has_only_counts, schedules_of
 from yourcast.results.draws.selection import AgeRange, Labels, Selection
 from yourcast.results.draws.statistics import Statistic, interval_cautions, with_intervals
 from yourcast.results.fit_results import FitResults
@@ -24,8 +28,11 @@ Causes: TypeAlias = bool | Sequence[str]
 class JointForecast:
     """A fit, the draws to make of it, and the ``notes`` that the results give rise to.
 
-    Work goes a *unit* at a time: schedules whose draws are needed together. With ``coherent``, that
-    is a sex with its causes scaled to add up, and otherwise a single surface.
+    Work goes a *unit* at a time: schedules whose draws are needed together. That is a single
+    surface or, with ``coherent``, all those that are scaled to add up to one total.
+
+    Sums over areas and sexes are weighted by ``exposure``. A table that applies a population other
+    than the data's own sets it before asking for units.
     """
 
     def __init__(
@@ -46,13 +53,20 @@ class JointForecast:
         first = self.sampling.surface(0)
         self.has_counts = "deaths" in first.observed and not first.grid.nominal_counts
         self.has_rates = "deaths" in first.observed and not has_only_counts(first)
-        self.scaled_causes = self.parts(coherent)
-        if coherent is not False and not (self.whole_cause and self.scaled_causes):
+        labels, causes = self._asked(coherent)
+        self.scaled_causes = self.parts(causes)
+        if causes is not False and not (self.whole_cause and self.scaled_causes):
             raise YourcastError(
                 "coherent needs a forecast of all causes together, and of each cause. The fit has "
                 f"{listing(sorted(self.everything.cause))}.\n"
                 "Include both in the data, with the deaths from all causes labelled 'all'."
             )
+        self.exposure: Exposure = own_exposure
+        self._parents = {label: self._parents_of(label) for label in labels}
+        self._latest = Latest()
+        if self._parents:
+            sexes = len(self._parents.get("sex", ())) + 1
+            self.sampling.held_together = sexes * (len(self.scaled_causes) + 1)
 
     def select(
         self, area: Labels = None, sex: Labels = None, cause: Labels = None, ages: AgeRange = None
@@ -70,6 +84,11 @@ class JointForecast:
     def counted_once(self, labels: Collection[str], name: str) -> frozenset[str]:
         return frozenset(counted_once(labels, name, self.fit.totals))
 
+    def scaled_areas(self, grid: Grid) -> Mask:
+        """The areas whose rates ``coherent`` changes, (C,)."""
+        every = grid.cause in self.scaled_causes or grid.sex in self._parents.get("sex", ())
+        return np.array([every or area in self._parents.get("area", ()) for area in grid.areas])
+
     def units(self, selection: Selection) -> Iterator[list[Schedule]]:
         for unit in self.whole_units(selection):
             if schedules := list(selection.apply(unit.values())):
@@ -77,6 +96,9 @@ class JointForecast:
 
     def whole_units(self, selection: Selection) -> Iterator[dict[int, Schedule]]:
         """The units that a selection may touch, each by the indices of its surfaces."""
+        if self._parents:
+            yield from self._reconciled_units(selection)
+            return
         if not self.scaled_causes & selection.cause:
             yield from ({index: schedule} for index, schedule in enumerate(self.schedules))
             return
@@ -101,7 +123,13 @@ class JointForecast:
                 "Nothing was forecast for those populations and ages.\n"
                 "See the fit's summary() and failures."
             )
-        return stack(parts)
+        return self.noted(stack(parts))
+
+    def noted(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With what was assumed in sums over areas and sexes, since not all of it is a warning."""
+        if self._parents:
+            table.attrs["notes"] = [str(note) for note in merge(self.notes)]
+        return table
 
     def require_counts(self, purpose: str) -> None:
         if self.has_rates and not self.has_counts:
@@ -122,6 +150,66 @@ class JointForecast:
                 f"{purpose} needs rates, and this fit is of deaths with no exposure.\n"
                 "Add exposure to the data and fit again, or use total_deaths()."
             )
+
+    def _asked(self, coherent: Causes) -> tuple[list[str], Causes]:
+        """Which of area and sex should add up, and which causes. A cause's name comes first."""
+        if isinstance(coherent, bool) or coherent is None:
+            return [], coherent
+        names, known = settings.listed(coherent), self.everything.cause
+        for name in (name for name in names if name not in (*known, *LABELS)):
+            hint = suggestion(name, [*LABELS, *sorted(known)])
+            raise YourcastError(f"No population has cause {name!r}. {hint}")
+        words = [label for label in LABELS if label in names and label not in known]
+        causes = [name for name in names if name in known]
+        labels = [word for word in words if word != "cause"]
+        return labels, causes if causes or not words else "cause" in words
+
+    def _parents_of(self, label: str) -> dict[str, str]:
+        names = getattr(self.everything, label)
+        parents = parents_of(names, label, self.fit.totals)
+        if not parents:
+            raise YourcastError(
+                f"coherent='{label}' needs a forecast of each {label} and of their total. The fit "
+                f"has {listing(sorted(names))}.\n"
+                'Read the data with totals="keep", or --totals keep, and fit again.'
+            )
+        if apart := sorted(names - {*parents, *parents.values()}):
+            text = f"These are part of no total over {label}, and so are not scaled to one"
+            self.notes.append(Note(text, tuple(apart), serious=True))
+        return parents
+
+    def _reconciled_units(self, selection: Selection) -> Iterator[dict[int, Schedule]]:
+        if not self.has_counts and self.exposure is own_exposure:
+            if self.has_rates:
+                raise YourcastError(
+                    "Sums over areas or sexes need the population, and the data have only rates.\n"
+                    "Add it to the data, and fit again."
+                )
+            self.require_counts("A sum over areas or sexes")
+        parents, causes = dict(self._parents), self.scaled_causes
+        # Totals are settled before their parts, and so do not depend on the parts being scaled.
+        if self.whole_cause and causes & selection.cause:
+            parents["cause"] = dict.fromkeys(causes, self.whole_cause)
+
+        def top(sex: str, cause: str) -> tuple[str, str]:
+            while sex in parents.get("sex", ()):
+                sex = parents["sex"][sex]
+            return sex, parents.get("cause", {}).get(cause, cause)
+
+        units: dict[tuple[str, str], dict[int, Schedule]] = {}
+        for index, schedule in enumerate(self.schedules):
+            units.setdefault(top(schedule.grid.sex, schedule.grid.cause), {})[index] = schedule
+        wanted = {top(sex, cause) for sex in selection.sex for cause in selection.cause}
+        for key in filter(wanted.__contains__, units):
+            failed = [labels for labels in self.failed if top(*labels[1:]) == key]
+            sums = Reconciliation(
+                units[key], parents, failed, self.exposure, self.notes, self._latest
+            )
+            if self.has_rates:
+                sums.check_population()
+            if self.has_counts:
+                sums.check_deaths()
+            yield sums.schedules()
 
     def _scaling(self, sex: str, unit: list[Schedule], parts: list[Schedule]) -> Scaling:
         whole = [schedule for schedule in unit if schedule.grid.cause == self.whole_cause]

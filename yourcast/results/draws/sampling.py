@@ -47,13 +47,15 @@ class Sampling:
             for chains in surface.chains.values() if draws is None else ():
                 available = min(available, chains.shape[0] * chains.shape[1])
         self.draws = available if asked is None else asked
+        # How many sexes and causes must have their draws in memory together.
+        self.held_together = 1
 
     @cached_property
     def batches(self) -> list[Batch]:
         """Sized by the whole fit, so that a result does not depend on what else was asked for."""
         areas = len({area for grid in self.grids for area in grid.areas})
         cells = areas * max(len(grid.ages) * len(grid.years) for grid in self.grids)
-        size = max(VALUES_IN_A_BATCH // cells, SMALLEST_BATCH)
+        size = max(VALUES_IN_A_BATCH // (cells * self.held_together), SMALLEST_BATCH)
         starts = range(0, self.draws, size)
         return [Batch(n, min(size, self.draws - start)) for n, start in enumerate(starts)]
 
