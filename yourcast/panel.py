@@ -8,6 +8,7 @@ import pandas as pd
 
 from yourcast.data import graph, layouts, reshaping
 from yourcast.data.ages import END, age_labels
+from yourcast.data.extension.extending import extended
 from yourcast.data.labels import LABELS
 from yourcast.data.meaning import Meaning
 from yourcast.data.panel_data import PanelData
@@ -157,10 +158,34 @@ class Panel:
                 pairs = reshaping.members(frame, name, groups)
                 frame, found = reshaping.merged(frame, name, pairs)
                 notes += found
-                meaning = meaning.merged(pairs) if name == "cause" else meaning
+                meaning = meaning.merged(name, pairs)
                 if name == "area" and links is not None:
                     links = reshaping.merged_links(links, pairs)
         return self._with(frame, notes, links, meaning=meaning)
+
+    def extend(
+        self, covariates: Mapping[str, str] | None = None, *, to: int | None = None
+    ) -> "Panel":
+        """A panel in which covariates that stop short are carried on.
+
+        The panel remembers which values were made up. A fit's intervals and draws then carry their
+        uncertainty, which is judged from each covariate's own past changes.
+
+        Args:
+            covariates: For each one, ``"hold"`` to keep its last value, or ``"trend"`` for a trend
+                that fades. The trend is in logs if the covariate is always positive.
+            to: The last year needed. By default, the panel's last.
+
+        Returns:
+            A new panel, with rows of blank deaths for any years that this one lacks.
+
+        Examples:
+            >>> panel = yc.simulate(2, causes=1, through=2010, to=2010)
+            >>> panel.extend({"tobacco": "hold", "gdp": "trend"}, to=2040).years[-1]
+            2040
+        """
+        frame, notes, meaning = extended(self._data, covariates, to)
+        return self._with(frame, notes, meaning=meaning)
 
     def _with(
         self,

@@ -1,12 +1,13 @@
 """One sex and cause as dense arrays."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from yourcast.arrays import Floats, Integers, Mask
+from yourcast.data.extension.errors import CovariateErrors
 from yourcast.data.labels import LABELS, describe
 from yourcast.errors import YourcastError
 from yourcast.messages import listing, suggestion
@@ -21,7 +22,8 @@ class Grid:
     marks the cross sections that have any row. ``years`` are ``step`` apart. The last age group
     ends with ``last_age`` if older ones were left out, and is otherwise taken to be open. Each year
     begins a ``period`` of so many years. With ``nominal_counts``, the data had only rates, and
-    deaths and exposure only say how precise those are.
+    deaths and exposure only say how precise those are. ``extended`` has the errors of the columns
+    that were carried on past their known values.
     """
 
     sex: str
@@ -35,6 +37,7 @@ class Grid:
     last_age: int | None = None
     period: int = 1
     nominal_counts: bool = False
+    extended: Mapping[str, CovariateErrors] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -78,6 +81,7 @@ class Grid:
             columns={name: values[cells] for name, values in self.columns.items()},
             present=self.present[cells],
             last_age=int(older[0]) - 1 if len(older) else self.last_age,
+            extended={name: errors.take(areas, ages) for name, errors in self.extended.items()},
         )
 
 

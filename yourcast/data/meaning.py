@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from yourcast.data.ages import END, OPEN
+from yourcast.data.labels import LABELS, Population
 
 SAME_EXPOSURE = 0.01
 
@@ -15,11 +16,13 @@ SAME_EXPOSURE = 0.01
 class Meaning:
     """``periods`` has the length of each period that is longer than a year, by its first year.
 
-    ``last_ages`` has the last age of each cause whose oldest group is not open.
+    ``last_ages`` has the last age of each cause whose oldest group is not open. ``known_until``
+    has, for each covariate that was extended, the last year of each population's known values.
     """
 
     periods: Mapping[int, int] = field(default_factory=dict)
     last_ages: Mapping[str, int] = field(default_factory=dict)
+    known_until: Mapping[str, Mapping[Population, int]] = field(default_factory=dict)
 
     @property
     def period(self) -> int:
@@ -43,11 +46,22 @@ class Meaning:
         ends = lost.groupby("cause", observed=True)["age"].min() - 1
         return replace(self, last_ages={**self.last_ages, **ends.to_dict()})
 
-    def merged(self, causes: pd.DataFrame) -> "Meaning":
-        """``causes`` pairs each with its new name. A sum is open if any of its parts is."""
-        old, new = (causes[name] for name in causes)
+    def merged(self, label: str, pairs: pd.DataFrame) -> "Meaning":
+        """``pairs`` has each label and its new name. A sum is open, or extended, if any part is."""
+        old, new = (pairs[name] for name in pairs)
+        known = {name: _earliest(ends, label, old, new) for name, ends in self.known_until.items()}
+        if label != "cause":
+            return replace(self, known_until=known)
         ends = old.map(self.last_ages).fillna(OPEN).groupby(new).max()
-        return replace(self, last_ages=ends[ends < OPEN].astype(int).to_dict())
+        return replace(self, last_ages=ends[ends < OPEN].astype(int).to_dict(), known_until=known)
+
+
+def _earliest(
+    ends: Mapping[Population, int], label: str, old: pd.Series, new: pd.Series
+) -> dict[Population, int]:
+    rows = pd.DataFrame([(*labels, end) for labels, end in ends.items()], columns=[*LABELS, "end"])
+    rows = rows.merge(pd.DataFrame({label: old, "new": new}))
+    return rows.assign(**{label: rows["new"]}).groupby(list(LABELS))["end"].min().to_dict()
 
 
 def _next_age_in_others(frame: pd.DataFrame, last: pd.DataFrame) -> int:

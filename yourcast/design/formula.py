@@ -41,6 +41,14 @@ class Formula:
         parts = (self.response, *self.terms)
         return tuple(dict.fromkeys(name for part in parts for name in part.variables))
 
+    @property
+    def covariates(self) -> set[str]:
+        return set(self.variables) - {"age", "year", *self.response.variables}
+
+    @property
+    def covariate_terms(self) -> list[Expression]:
+        return [term for term in self.terms if self.covariates.intersection(term.variables)]
+
 
 @lru_cache(maxsize=64)
 def parse_formula(text: str) -> Formula:

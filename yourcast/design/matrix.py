@@ -7,6 +7,7 @@ import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.grid import Grid
+from yourcast.data.labels import MEASURES
 from yourcast.design.expression import Expression
 from yourcast.design.formula import Formula
 from yourcast.design.response import evaluate
@@ -137,10 +138,15 @@ def _require_whole_or_absent(term: Expression, missing: Mask, covered: Mask, gri
             "be. Fill it in, or blank it for the whole cross section to leave it out there."
         )
     name = next((name for name in term.variables if name in grid.columns), "x")
+    extend = (
+        f' Or carry it on, with panel.extend({{"{name}": "trend"}}, to={grid.years[-1]}) or '
+        "[extend] in a run file."
+    )
     raise YourcastError(
         f"{term.text} stops in {last} for {grid.describe(area, age)}, but the forecast runs to "
         f"{grid.years[-1]}.\nAdd future values in rows with blank deaths, forecast only to {last}, "
         f"or use past values: lag({name}, {term.lag + grid.years[-1] - last})."
+        + (extend if name not in MEASURES else "")
     )
 
 

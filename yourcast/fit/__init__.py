@@ -14,6 +14,7 @@ from yourcast.fit.core import results_of
 from yourcast.fit.deaths import DeathMethods
 from yourcast.fit.health import HealthMethods
 from yourcast.fit.life import LifeMethods
+from yourcast.fit.scenarios import ScenarioMethods
 from yourcast.messages import merge, warn_of
 from yourcast.panel import Panel
 from yourcast.readers.reading import Source
@@ -53,7 +54,7 @@ __all__ = [
 PopulationPlot = Literal["both", "time", "age", "lexis", "residuals", "effects"]
 
 
-class Fit(LifeMethods, DeathMethods, HealthMethods):
+class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
     """A fitted model and its forecasts, made by a model's ``fit``.
 
     Attributes:

@@ -88,11 +88,13 @@ class Average(Model):
         return tuple(label for label in LABELS if label in joined)
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
+        # The errors of extended covariates are added once, to the average.
+        certain = [replace(block, grid=replace(block.grid, extended={})) for block in study.blocks]
         fitted = []
         for model in self.models:
             # Cut as it would be alone, so that each model draws the same random numbers too.
             fitter = fitter_of(model)
-            own = study.observing(fitter.formula(), model._observing())
+            own = replace(study, blocks=certain).observing(fitter.formula(), model._observing())
             outcomes = workers.run_jobs(
                 [partial(fit_part, fitter, part, False) for part in fitter.parts(own)]
             )

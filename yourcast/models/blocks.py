@@ -8,6 +8,7 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
+from yourcast.data.extension.extending import Extensions
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
 from yourcast.data.labels import CELL, COUNTS, Population, describe
@@ -108,7 +109,7 @@ class Study:
                 Note("The data have only rates, whose precision is judged from their noise")
             )
         blocks = []
-        for grid in data.grids(columns, to):
+        for grid in map(Extensions(data).added_to, data.grids(columns, to)):
             grid = with_nominal_counts(grid, through) if nominal else grid
             # In a fixed order, since kept blocks are named by their content.
             grid = replace(grid, columns=dict(sorted(grid.columns.items())))

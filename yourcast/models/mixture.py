@@ -1,6 +1,5 @@
 """The mixture of several models' surfaces for one sex and cause, and draws from it."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,6 +15,8 @@ from yourcast.models.baselines.cautions import with_blanks
 from yourcast.records import Record
 from yourcast.results.draws.schedules import has_only_counts
 from yourcast.results.intervals import TAILS, columns_without_exposure, forecast_table
+from yourcast.results.scenarios.effects import Effects
+from yourcast.results.scenarios.paths import stream_of
 from yourcast.results.surface import Surface
 
 # All of an average's surfaces get the same random numbers, and so pick the same member.
@@ -63,6 +64,7 @@ class Mixture:
             observed={name: self._observed(name) for name in self._pieces[0].observed},
             paths=MixturePaths(self._grid.shape, shares, members, self._ages),
             family=FAMILY,
+            effects=self._effects(),
         )
         if has_only_counts(self._pieces[0]):
             expected = (self._each(lambda s: s.columns["expected_deaths"]) ** shares).prod(axis=-1)
@@ -112,11 +114,33 @@ class Mixture:
         return areas, np.searchsorted(self._grid.ages, piece.grid.ages)
 
     def _placed(self, piece: Surface) -> "PlacedPaths":
-        # Named by labels, since the rest of a family may be in another sex or cause.
-        family = piece.family or (piece.grid.areas, piece.grid.sex, piece.grid.cause)
-        stream = int.from_bytes(hashlib.sha256(repr(family).encode()).digest()[:6])
         kept = min((c.shape[0] * c.shape[1] for c in piece.chains.values()), default=None)
-        return PlacedPaths(piece.paths, *self._place(piece), stream, kept)
+        return PlacedPaths(piece.paths, *self._place(piece), stream_of(piece), kept)
+
+    def _effects(self) -> Effects | None:
+        """The members' terms side by side. In a draw, those of the other members have no effect."""
+        firsts = [member[0].effects for member in self._members]
+        if not (found := [effects for effects in firsts if effects]):
+            return None
+        shape = sum(e.mean.shape[2] for e in found), max(e.mean.shape[3] for e in found)
+        mean, start = np.zeros((*self._grid.shape[:2], *shape)), 0
+        members: list[list[PlacedPaths]] = [[] for _ in firsts]
+        for placed, member, share in zip(members, self._members, self._shares, strict=True):
+            for piece in member:
+                if piece.effects:
+                    padded = PaddedCoefficients(piece.effects, start, shape)
+                    mean[self._place(piece)] += share * padded.padded(piece.effects.mean)
+                    placed.append(replace(self._placed(piece), paths=padded))
+            start += member[0].effects.mean.shape[2] if member[0].effects else 0
+        flat = *self._grid.shape[:2], shape[0] * shape[1]
+        counts = (e.members or (len(e.formulas),) if e else (0,) for e in firsts)
+        return Effects(
+            tuple(text for effects in found for text in effects.formulas),
+            mean[:, self._ages],
+            MixturePaths(flat, self._shares, tuple(map(tuple, members)), self._ages),
+            "log" if all(effects.link == "log" for effects in found) else "mixed",
+            tuple(count for own in counts for count in own),
+        )
 
 
 def _ages_of(surfaces: Sequence[Surface]) -> Integers:
@@ -131,6 +155,24 @@ def _departure_from_normal(tail: float, surface: Surface) -> Floats:
 def _departure_from_poisson(name: str, surface: Surface) -> Floats:
     usual = forecast_table(replace(surface, columns={}), is_logarithm=True).columns[name]
     return np.asarray(surface.columns.get(name, usual) - usual, dtype=float)
+
+
+@dataclass(frozen=True)
+class PaddedCoefficients(Record, kind="padded-coefficients"):
+    """A member's, from the index ``start`` among zeros of ``shape``, (K, T), made one axis."""
+
+    effects: Effects
+    start: int
+    shape: tuple[int, int]
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        padded = self.padded(self.effects.draws(n, rng))
+        return padded.reshape(*padded.shape[:-2], -1)
+
+    def padded(self, coefficients: Floats) -> Floats:
+        padded = np.zeros((*coefficients.shape[:-2], *self.shape))
+        padded[..., self.start : self.start + coefficients.shape[-2], :] = coefficients
+        return padded
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from yourcast.data.grid import Grid
 from yourcast.data.labels import LABELS
 from yourcast.messages import Note
 from yourcast.records import in_row_order
+from yourcast.results.scenarios.effects import Effects
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Surface:
     probability, for a posterior that is not normal. ``chains`` has a sampler's draws, (chain, draw,
     C, ...), of the extras with the same names. Surfaces of one ``family`` get the same random
     numbers in draws, so that they can vary together. ``columns`` replace those of the forecast
-    table that the model works out in its own way.
+    table that the model works out in its own way. ``effects`` say how it responds to its
+    covariates, if it has any.
     """
 
     grid: Grid
@@ -52,9 +54,11 @@ class Surface:
     family: Hashable = None
     columns: Mapping[str, Floats] = field(default_factory=dict)
     dispersion: Floats = field(default_factory=lambda: np.ones(()))
+    effects: Effects | None = None
 
     def __post_init__(self) -> None:
         in_row_order(vars(self)["paths"])
+        in_row_order(vars(self)["effects"])
 
     @property
     def cells(self) -> dict[str, Integers]:

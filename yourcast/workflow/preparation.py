@@ -17,6 +17,7 @@ STEPS: dict[str, Callable[..., Panel]] = {
     "select": Panel.select,
     "merge": Panel.merge,
     "regroup": Panel.regroup,
+    "extend": Panel.extend,
 }
 FLAGS = ("exposure_file", "covariates", "sheet", "column", "absent")
 _FILES = ("exposure", "covariates")
@@ -32,6 +33,8 @@ class Preparation:
         tables = {step: _checked(step, given[step]) for step in STEPS if step in given}
         for key in tables.get("read", {}).keys() & _FILES:
             tables["read"][key] = paths_in(key, tables["read"][key], folder)
+        if tables.get("extend") and "to" in given:
+            tables["extend"].setdefault("to", given["to"])
         return cls({step: table for step, table in tables.items() if table})
 
     def overridden(self, flags: Mapping[str, Any]) -> "Preparation":
@@ -67,6 +70,11 @@ class Preparation:
 
 
 def arguments_of(step: str) -> list[str]:
+    """Those that belong only in its table. The run has a ``to`` of its own."""
+    return [name for name in _keys_of(step) if name != "to"]
+
+
+def _keys_of(step: str) -> list[str]:
     return [n for n in signature(STEPS[step]).parameters if n not in ("self", "data", "neighbours")]
 
 
@@ -78,7 +86,7 @@ def paths_in(key: str, given: object, folder: Path) -> tuple[Path, ...]:
 
 
 def _checked(step: str, table: object) -> dict[str, Any]:
-    known = arguments_of(step)
+    known = _keys_of(step)
     if not isinstance(table, dict):
         raise YourcastError(
             f"{step} is a table.\nWrite [{step}] on a line, and {known[0]} = ... under it."

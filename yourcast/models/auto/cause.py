@@ -16,8 +16,8 @@ from yourcast.models.blocks import Block
 class Cause:
     """``deaths`` and ``exposure``, (C, A, T), are zero where unobserved, and scaled by ``weights``.
 
-    ``covariates`` are (C, K, A, T). ``sex`` and ``area`` index each population. ``breaks``, (C, T),
-    marks the first year of each declared change of coding.
+    ``covariates`` are (C, K, A, T), in ``units``, (K,). ``sex`` and ``area`` index each population.
+    ``breaks``, (C, T), marks the first year of each declared change of coding.
     """
 
     ages: Integers
@@ -32,6 +32,7 @@ class Cause:
     weights: Floats
     covariates: Floats
     breaks: Mask
+    units: Floats
 
     @classmethod
     def of(
@@ -56,6 +57,7 @@ class Cause:
         )
         last_seen = int(grid.years[np.flatnonzero(weights.any(axis=(0, 1)))[-1]])
         before = grid.years - grid.step
+        covariates, units = _on_one_scale(designs, grid.years <= last_seen)
         return cls(
             grid.ages,
             grid.years,
@@ -67,7 +69,7 @@ class Cause:
             deaths * weights,
             exposure * weights,
             weights,
-            _on_one_scale(designs, grid.years <= last_seen),
+            covariates,
             np.array(
                 [
                     np.searchsorted(own, grid.years, "right")
@@ -75,6 +77,7 @@ class Cause:
                     for own in breaks
                 ]
             ),
+            units,
         )
 
     @property
@@ -102,7 +105,7 @@ class Cause:
         return Bins.of(self.ages, self.deaths.sum(axis=(0, 2)), self.seen, ratio, most)
 
 
-def _on_one_scale(designs: Sequence[Design], fitted: Mask) -> Floats:
+def _on_one_scale(designs: Sequence[Design], fitted: Mask) -> tuple[Floats, Floats]:
     """Terms centred on each cross section's fitted years, in units of their typical spread then."""
     terms = np.concatenate([(d.standardised * d.scale[..., None])[:, :, 1:] for d in designs])
     covered = np.concatenate([design.covered for design in designs])[:, :, None]
@@ -113,4 +116,5 @@ def _on_one_scale(designs: Sequence[Design], fitted: Mask) -> Floats:
     varies = variances > (CONSTANT * size) ** 2
     typical = np.sqrt((variances * varies).sum(axis=(0, 1)) / varies.sum(axis=(0, 1)).clip(1))
     # A term that never varied in the fitted years has no effect that could be learned.
-    return (terms / np.where(typical > 0, typical, np.inf)[:, None]).swapaxes(1, 2)
+    units = np.where(typical > 0, typical, np.inf)
+    return (terms / units[:, None]).swapaxes(1, 2), units

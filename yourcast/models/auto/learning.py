@@ -30,7 +30,10 @@ REUSED_VALUES = 4_000_000
 
 @dataclass(frozen=True)
 class Learned:
-    """``log_rate`` is the posterior mode, (C, A, T). ``sds`` are `CausePrior.own_sds`."""
+    """``log_rate`` is the posterior mode, (C, A, T). ``sds`` are `CausePrior.own_sds`.
+
+    ``slopes``, (C, K, A), are the coefficients of the cause's covariates.
+    """
 
     log_rate: Floats
     log_rate_sd: Floats
@@ -38,6 +41,7 @@ class Learned:
     sds: dict[str, Floats]
     findings: list[FoundEvent]
     converged: bool
+    slopes: Floats
 
 
 def learn(cause: Cause, mapper: Mapper = map) -> Learned:
@@ -60,6 +64,7 @@ def learn(cause: Cause, mapper: Mapper = map) -> Learned:
         prior.own_sds(at),
         findings(past.years, jumps, events),
         converged and solution.error < SETTLED_ERROR,
+        solution.covariance.local.slopes(solution.covariance.local_coefficients(solution.solved)),
     )
 
 

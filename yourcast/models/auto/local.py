@@ -52,10 +52,14 @@ class Local(Record, kind="auto-local"):
         count = len(self.shapes)
         surface = np.tensordot(coefficients[:, :count], self.shapes, 1)
         if self.covariates.size:
-            effects = coefficients[:, count:].reshape(len(surface), -1, len(self.by_age))
             covariates = self.covariates[population]
-            surface += np.einsum("...ka,...kat->...at", effects @ self.by_age, covariates)
+            surface += np.einsum("...ka,...kat->...at", self.slopes(coefficients), covariates)
         return surface
+
+    def slopes(self, coefficients: Floats) -> Floats:
+        """From (..., q + 2K) to the effect of each covariate at each age, (..., K, A)."""
+        shape = (*coefficients.shape[:-1], self.covariates.shape[1], len(self.by_age))
+        return coefficients[..., len(self.shapes) :].reshape(shape) @ self.by_age
 
 
 class LocalEffects:

@@ -21,11 +21,12 @@ from yourcast.inference.laplace import NoMode
 from yourcast.messages import Note, merge
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.learning import Learned, learn
-from yourcast.models.auto.posterior.paths import Paths
+from yourcast.models.auto.posterior.paths import Paths, Slopes
 from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
 from yourcast.panel import Panel
 from yourcast.parallel import Workers, thread_map
+from yourcast.results.scenarios.effects import Effects
 from yourcast.results.surface import Surface, Table
 
 SECONDS_PER_SECTION = 0.005
@@ -90,10 +91,14 @@ class Auto(Model):
 
     def _fit(self, blocks: Sequence[Block], graph: Graph | None, threads: int) -> list[Surface]:
         designs = [self._design(block) for block in blocks]
-        learned = _learn(blocks, self._cause(blocks, designs, graph), threads)
+        cause = self._cause(blocks, designs, graph)
+        learned = _learn(blocks, cause, threads)
         notes = _notes(blocks, learned)
         return [
-            self._surface(block, design, learned, sex, notes)
+            replace(
+                self._surface(block, design, learned, sex, notes),
+                effects=self._effects(design, cause, learned, sex),
+            )
             for sex, (block, design) in enumerate(zip(blocks, designs, strict=True))
         ]
 
@@ -134,6 +139,16 @@ class Auto(Model):
             notes=(*design.notes, *notes),
             family=_family(block),
         )
+
+    def _effects(self, design: Design, cause: Cause, learned: Learned, sex: int) -> Effects | None:
+        names = [term.text for term in self._formula().covariate_terms]
+        if not names:
+            return None
+        terms = np.array([design.names.index(name) - 1 for name in names])
+        units = cause.units[terms]
+        mean = learned.slopes[cause.sex == sex].mT[..., terms] / units
+        draws = Slopes(learned.posterior, sex, mean, terms, units)
+        return Effects((self.formula,), mean[..., None], draws)
 
     def _design(self, block: Block) -> Design:
         formula = self._formula()

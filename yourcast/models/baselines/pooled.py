@@ -20,6 +20,7 @@ from yourcast.models.baselines.overdispersion import beyond_counting
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers
 from yourcast.records import Record
+from yourcast.results.scenarios.effects import Effects
 from yourcast.results.surface import Surface, Table
 
 SECONDS_PER_CELL = 1e-6
@@ -108,7 +109,15 @@ class Pooled(Model):
                 "sigma": Table(ages, {"sigma": np.sqrt(variance[..., 0])}, grid.present),
             },
             notes=tuple(notes),
+            effects=self._effects(fits, design.names),
         )
+
+    def _effects(self, fits: "_Pools", names: Sequence[str]) -> Effects | None:
+        if not (terms := [names.index(term.text) for term in self._formula().covariate_terms]):
+            return None
+        mean, own = fits.coefficients[..., terms], np.zeros((*fits.variance.shape, 1))
+        draws = PooledPaths(mean, fits.errors[..., terms], own)
+        return Effects((self.formula,), mean[..., None], draws)
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
         correction = "with" if self.intercept_correction else "without"
@@ -122,18 +131,21 @@ class Pooled(Model):
 class _Pools:
     """Each cross section's ``coefficients``, (C, A, K), and residual ``variance``, (C, A, 1).
 
-    ``loadings``, (C, A, K, T), turn K standard normals for an age into errors of its fitted values.
+    ``loadings``, (C, A, K, T), turn K standard normals for an age into errors of its fitted values,
+    and ``errors``, (C, A, K, K), turn the same into errors of its slopes.
     """
 
     coefficients: Floats
     loadings: Floats
     variance: Floats
+    errors: Floats
 
 
 def _fit_pools(block: Block, data: Regression, covered: Mask) -> _Pools:
     """A regression for each age and set of terms, over all the areas that have those terms."""
     has, grid = data.active, block.grid
-    found = _Pools(np.zeros(has.shape), np.zeros(data.basis.shape), np.zeros((*has.shape[:2], 1)))
+    shapes = has.shape, data.basis.shape, (*has.shape[:2], 1), (*has.shape, has.shape[-1])
+    found = _Pools(*map(np.zeros, shapes))
     for age in range(len(grid.ages)):
         for used in np.unique(has[grid.present[:, age], age], axis=0):
             terms = data.basis[:, age].mT * used
@@ -163,6 +175,7 @@ def _fit_pools(block: Block, data: Regression, covered: Mask) -> _Pools:
             # The symmetric root, so that an age's regressions respond alike to the same normals.
             errors = np.sqrt(variance) * inverse_root @ right[:rank]
             found.loadings[served, age] = (terms[served] @ errors).mT
+            found.errors[served, age] = errors.T / scale
     return found
 
 

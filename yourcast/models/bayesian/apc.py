@@ -109,12 +109,14 @@ class BayesAPC(BayesianFamily):
             points = wiring.strata.scale(scale).points
             if (walk := getattr(self, scale)) != "none":
                 effect = wiring.effect(scale, scale, walk_root(walk, points))
-                covariate = self._covariate(scale, wiring)
+                by_cell, covariate = wiring.by_cell(effect, scale), self._covariate(scale, wiring)
                 if covariate is None:
                     wiring.centre(effect, scale)
                 has_covariate |= covariate is not None
-                factor = 1.0 if covariate is None else covariate
-                wiring.terms.append(Term(wiring.by_cell(effect, scale), scale=factor))
+                factor, unit = covariate or (1.0, np.inf)
+                wiring.terms.append(Term(by_cell, scale=factor))
+                if (text := self._covariates().get(scale)) and parse_formula(text).covariates:
+                    wiring.slopes.append((text, Term(by_cell, scale=1 / unit)))
             if scale in self.heterogeneity:
                 name, root = f"{scale}_heterogeneity", np.eye(len(points))
                 effect = wiring.effect(name, scale, root, column="heterogeneity")
@@ -124,8 +126,8 @@ class BayesAPC(BayesianFamily):
         if self.overdispersion:
             wiring.add_overdispersion("overdispersion")
 
-    def _covariate(self, scale: ScaleName, wiring: Wiring) -> Floats | None:
-        """Its values, with a mean of 1 over the fitted periods or cohorts (section 3.4)."""
+    def _covariate(self, scale: ScaleName, wiring: Wiring) -> tuple[Floats, float] | None:
+        """``x / mean(x)`` and the mean, over the fitted periods or cohorts (section 3.4)."""
         if (text := self._covariates().get(scale)) is None:
             return None
         strata, formula = wiring.strata, parse_formula(text)
@@ -143,9 +145,8 @@ class BayesAPC(BayesianFamily):
                 "it, so it needs a value of zero or more in every cell."
             )
         places = np.broadcast_to(strata.scale(scale).index, strata.fitted.shape)[strata.fitted]
-        return values / np.average(
-            values[0, strata.fitted], weights=1 / np.bincount(places)[places]
-        )
+        mean = float(np.average(values[0, strata.fitted], weights=1 / np.bincount(places)[places]))
+        return values / mean, mean
 
     def _description(self) -> dict[str, str]:
         covariates = self._covariates()

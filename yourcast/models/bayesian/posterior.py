@@ -11,6 +11,7 @@ from yourcast.arrays import Floats
 from yourcast.design.formula import parse_formula
 from yourcast.design.lexis import ScaleName
 from yourcast.inference.effects.nested import Draws, Integral
+from yourcast.inference.effects.predictor import Predictor, Term
 from yourcast.inference.effects.verification import is_confirmed
 from yourcast.inference.likelihoods import Binomial, LogNormal
 from yourcast.messages import Note
@@ -21,6 +22,7 @@ from yourcast.models.bayesian.summaries import quantiles, summarised
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.results.diagnostics import diagnose
 from yourcast.results.intervals import TAILS
+from yourcast.results.scenarios.effects import Effects
 from yourcast.results.surface import Surface, Table
 
 FEWEST_EFFECTIVE_POINTS = 15
@@ -133,7 +135,20 @@ class SampledPosterior:
             chains={"hyperparameters": self._by_chain(self._hyperparameter_draws[:, None])},
             family=(strata.grid.areas[0], strata.grid.sex, strata.grid.cause),
             columns=self._binomial_deaths(stratum) if self._is_logit else {},
+            effects=self._covariate_effects(stratum),
         )
+
+    def _covariate_effects(self, stratum: int) -> Effects | None:
+        if not self.wiring.slopes:
+            return None
+        texts, terms = zip(*self.wiring.slopes, strict=True)
+        cells = self.wiring.strata.observed.shape
+        positions = np.stack([np.broadcast_to(t.first, cells)[[stratum]] for t in terms], axis=2)
+        term = Term(positions, scale=np.array([[t.scale] for t in terms]))
+        slopes = Predictor((term,), np.zeros(positions.shape), self.effects.shape[-1])
+        draws = EffectPaths(slopes, self.effects.astype(np.float32), logit=False)
+        mean = slopes.at(self.effects.mean(axis=0))
+        return Effects(texts, mean, draws, "logit" if self._is_logit else "log")
 
     def _paths(self, stratum: int) -> CellPaths | EffectPaths:
         if self.realised:

@@ -25,7 +25,8 @@ NEGLIGIBLE = 1e-4
 class Wiring:
     """``shown`` has, for each scale, the effects that a fit reports, by column.
 
-    ``rival`` takes the effects at one peak of the posterior to where another may be.
+    ``rival`` takes the effects at one peak of the posterior to where another may be. ``slopes``
+    pairs the text of each covariate with the term that is its coefficient.
     """
 
     strata: Strata
@@ -37,6 +38,7 @@ class Wiring:
     shown: dict[ScaleName, dict[str, Integers]] = field(default_factory=dict)
     starts: list[tuple[Integers, Floats]] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    slopes: list[tuple[str, Term]] = field(default_factory=list)
     intercepts: Integers | None = None
     rival: Callable[[Floats], Floats] | None = None
     _layout: Positions = field(default_factory=Positions)

@@ -5,7 +5,7 @@ length one.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from yourcast.inference.regressions.regression import Regression
 from yourcast.inference.repeats import without_repeats
 from yourcast.priors.bound import BoundPrior
 from yourcast.records import Record
+from yourcast.results.surface import Surface
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,9 @@ class NormalPaths(Record, kind="girosi-king-normal"):
         return cls(basis, mean, without_repeats(model.regression.weights), model.sigma, smoothing)
 
     def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        return self.basis.log_rates(self.on_basis(n, rng))
+
+    def on_basis(self, n: int, rng: np.random.Generator) -> Floats:
         shape, basis = self.mean.shape, self.basis.stacked()
         basis = np.broadcast_to(basis, (*shape, basis.shape[-1]))
         model = LinearModel(
@@ -118,7 +122,7 @@ class NormalPaths(Record, kind="girosi-king-normal"):
         )
         noise = rng.normal(size=(shape[0], shape[1] * shape[2], n))
         deviations = factorise(model.precision()).correlate(noise).reshape(*shape, n)
-        return self.basis.log_rates(self.mean + np.moveaxis(deviations, -1, 0))
+        return self.mean + np.moveaxis(deviations, -1, 0)
 
 
 @dataclass(frozen=True)
@@ -129,9 +133,33 @@ class SampledPaths(Record, kind="girosi-king-sampled"):
     coefficients: Floats
 
     def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        return self.basis.log_rates(self.on_basis(n, rng))
+
+    def on_basis(self, n: int, rng: np.random.Generator) -> Floats:
         if n > (kept := len(self.coefficients)):
             raise YourcastError(
                 f"{n:,} draws were asked for, but the sampler kept {kept:,}.\n"
                 "Ask for fewer, or fit again with more draws."
             )
-        return self.basis.log_rates(self.coefficients[rng.choice(kept, n, replace=False)])
+        return self.coefficients[rng.choice(kept, n, replace=False)]
+
+
+@dataclass(frozen=True)
+class TermCoefficients(Record, kind="girosi-king-terms"):
+    """Those of some terms: ``loadings``, (C, A, terms, K), times those that ``paths`` draw."""
+
+    paths: NormalPaths | SampledPaths
+    loadings: Floats
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        return self.loadings @ self.paths.on_basis(n, rng)[..., None]
+
+
+def with_own_coefficients(surface: Surface) -> Surface:
+    """A sampler replaces the normal paths of its surface, and the effects must follow."""
+    effects, paths = surface.effects, surface.paths
+    if effects is None or not isinstance(paths, SampledPaths):
+        return surface
+    assert isinstance(effects.coefficients, TermCoefficients)
+    own = replace(effects.coefficients, paths=paths)
+    return replace(surface, effects=replace(effects, coefficients=own))

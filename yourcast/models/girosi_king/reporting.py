@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from yourcast.arrays import Floats
+from yourcast.design.time_terms import TimeBasis
 from yourcast.inference.regressions.gaussian import LinearModel
 from yourcast.messages import Note
-from yourcast.models.girosi_king.paths import NormalPaths
+from yourcast.models.girosi_king.paths import NormalPaths, TermCoefficients
 from yourcast.models.girosi_king.problem import Problem
+from yourcast.results.scenarios.effects import Effects
 from yourcast.results.surface import Surface, Table
 
 
@@ -23,6 +25,7 @@ def surface_of(problem: Problem, model: LinearModel, mean: Floats, covariance: F
     else:
         extra_sd = problem.noise.beyond_counting(model.sigma)[..., None]
         noise = {"sigma": Table(ages, {"sigma": model.sigma})}
+    paths = NormalPaths.of(problem.basis, mean, model, problem.priors)
     return Surface(
         grid,
         design.covered,
@@ -30,7 +33,7 @@ def surface_of(problem: Problem, model: LinearModel, mean: Floats, covariance: F
         log_rate_sd=model.regression.prediction_sd(covariance),
         extra_sd=extra_sd,
         observed=problem.block.observed(problem.formula),
-        paths=NormalPaths.of(problem.basis, mean, model, problem.priors),
+        paths=paths,
         extras={
             "coefficients": Table(
                 {**ages, "term": design.names},
@@ -42,7 +45,19 @@ def surface_of(problem: Problem, model: LinearModel, mean: Floats, covariance: F
             "theta": Table(ages | priors, {"theta": thetas}),
         },
         notes=tuple(_notes(problem)),
+        effects=_effects(problem, paths),
     )
+
+
+def _effects(problem: Problem, paths: NormalPaths) -> Effects | None:
+    design, formula = problem.design, problem.formula
+    if not (terms := [design.names.index(term.text) for term in formula.covariate_terms]):
+        return None
+    loadings = np.linalg.inv(design.triangle) * (design.active / design.scale)[..., None]
+    # Beside a free value for each year, the coefficient of a covariate means nothing.
+    loadings = loadings[:, :, terms] * (formula.time_basis != TimeBasis())
+    mean = loadings @ paths.mean[..., None]
+    return Effects((problem.model.formula,), mean, TermCoefficients(paths, loadings))
 
 
 def _notes(problem: Problem) -> Iterator[Note]:

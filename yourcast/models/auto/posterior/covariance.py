@@ -45,11 +45,15 @@ class Covariance:
         """``Cov(surface, bins) solved``: from (C, n) to (C, A, T)."""
         layout, by_sex = self.layout, self.layout.by_sex(solved)
         shared = self.each_sex.smooth(by_sex) + self.all_sexes.smooth(by_sex.sum(0, keepdims=True))
-        coefficients = layout.modes @ (layout.on_local(solved) * self.local_variances)
         surface = self.own.smooth(layout.heeded(solved))
         surface += shared[layout.sex]
-        surface += self.local.surface(coefficients[layout.area])
+        surface += self.local.surface(self.local_coefficients(solved))
         return surface
+
+    def local_coefficients(self, solved: Floats) -> Floats:
+        """Their posterior mean for each population, (C, q + 2K)."""
+        layout = self.layout
+        return (layout.modes @ (layout.on_local(solved) * self.local_variances))[layout.area]
 
     def posterior_sd(self, system: PooledProcess) -> Floats:
         """Of every cell, (C, A, T), given the `observed` system."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yourcast.arrays import Floats
+from yourcast.arrays import Floats, Integers
 from yourcast.inference.processes.pooling import PooledProcess
 from yourcast.models.auto.posterior.field import Field, ProcessCopies
 from yourcast.models.auto.posterior.shapes import Product, Shocks
@@ -59,6 +59,12 @@ class ProcessPosterior(Record, kind="auto-posterior"):
                 errors += field.local.surface(local.T, c)
                 yield c, errors
 
+    def local_errors(self, n: int, rng: np.random.Generator) -> Floats:
+        """Those of the local coefficients in the same draws as `errors`, (n, C, q + 2K)."""
+        rng.integers(2**63)  # The seed of the populations' own streams.
+        _, coefficients = self.field.covariance().observed(self.precision).pooled_errors(n, rng)
+        return np.moveaxis(coefficients[self.field.area], -1, 0)
+
     def _shared(
         self, system: PooledProcess, means: Floats, rng: np.random.Generator
     ) -> list[Floats]:
@@ -107,6 +113,25 @@ class Paths(Record, kind="auto-paths"):
         for c, errors in self.posterior.errors(n, rng, [self.sex]):
             np.add(self.log_rate[row[c]], errors, out=paths[:, row[c]])
         return paths
+
+
+@dataclass(frozen=True)
+class Slopes(Record, kind="auto-slopes"):
+    """Draws of one sex's coefficients of some ``terms``, about their mode ``mean``, (C, A, K).
+
+    The posterior has those terms in ``units``.
+    """
+
+    posterior: ProcessPosterior
+    sex: int
+    mean: Floats
+    terms: Integers
+    units: Floats
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        field = self.posterior.field
+        errors = field.local.slopes(self.posterior.local_errors(n, rng)[:, field.sex == self.sex])
+        return self.mean + errors.mT[..., self.terms] / self.units
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Forecasts under other futures of covariates, and the difference that they make."""
