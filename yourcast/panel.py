@@ -112,6 +112,14 @@ class Panel:
 
         If ages were merged because layouts differ, leaving out the areas or years with the wider
         groups brings the finer ones back.
+
+        Returns:
+            A new panel with only those rows.
+
+        Examples:
+            >>> panel = yc.denmark(age_width=10)
+            >>> panel.select(sexes="female", ages=(60, 80)).ages
+            (60, 70, 80)
         """
         frame = self._data.frame if self._unmerged is None else self._unmerged
         kept = np.ones(len(frame), dtype=bool)
@@ -137,6 +145,14 @@ class Panel:
         """A panel with wider age groups, given their width or their lower bounds.
 
         The last group takes all older ages. Covariates are averaged, weighted by exposure.
+
+        Returns:
+            A new panel, with deaths and exposure added up in each group.
+
+        Examples:
+            >>> panel = yc.denmark(age_width=10)
+            >>> panel.regroup([0, 40, 80]).ages
+            (0, 40, 80)
         """
         return self._with(*reshaping.regrouped(self._data.frame, ages))
 
@@ -150,6 +166,14 @@ class Panel:
         """A panel in which each ``{name: labels}`` replaces its labels by their sum.
 
         A sum is unknown unless all of its parts are known. Causes share their exposure.
+
+        Returns:
+            A new panel. Labels that are in no list stay as they are.
+
+        Examples:
+            >>> panel = yc.denmark(age_width=10)
+            >>> panel.merge(sexes={"both": ["female", "male"]}).sexes
+            ('both',)
         """
         frame, links, notes = self._data.frame, self.neighbours, []
         meaning = self._data.meaning
@@ -209,7 +233,17 @@ class Panel:
         return panel
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy of the checked table, sorted by area, sex, cause, age and year."""
+        """A copy of the checked table, sorted by area, sex, cause, age and year.
+
+        Returns:
+            A row for each cell, with the columns ``area``, ``sex``, ``cause``, ``age``, ``year``,
+            ``deaths`` and ``exposure``, and one for each covariate.
+
+        Examples:
+            >>> panel = yc.denmark(age_width=10)
+            >>> list(panel.to_frame())
+            ['area', 'sex', 'cause', 'age', 'year', 'deaths', 'exposure']
+        """
         ordered = self._data.frame.sort_values(list(LABELS), kind="stable", ignore_index=True)
         return ordered.astype(dict.fromkeys(LABELS, str))
 

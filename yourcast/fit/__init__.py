@@ -87,6 +87,16 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
             draws: How many joint draws the intervals of scaled causes come from. By default 1,000,
                 or as many as a sampler kept if that is fewer. With 0, the intervals are blank.
             seed: Seeds the draws.
+
+        Returns:
+            A row for each area, sex, cause, age and year. It has the observed ``deaths`` and
+            ``exposure``, the ``log_rate`` and ``log_rate_sd``, the ``rate`` and the
+            ``expected_deaths``, and intervals such as ``rate_lower_80`` and ``deaths_upper_95``.
+
+        Examples:
+            >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
+            >>> print(fit.forecast().year.max())
+            2030
         """
         if coherent is False:
             return self._results.forecast()
@@ -98,6 +108,15 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
 
         Within a column, ages, years and linked areas vary together as the posterior says.
         ``coherent`` is as for `forecast`.
+
+        Returns:
+            A row for each cell, indexed by area, sex, cause, age and year, and a column for each
+            draw.
+
+        Examples:
+            >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
+            >>> fit.draws(5).shape == (len(fit.forecast()), 5)
+            True
         """
         with self._joint(settings.count("n", n, least=1), seed, coherent) as joint:
             return all_draws(joint)
@@ -127,6 +146,15 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
         """A sampler's draws, in the form that ArviZ takes: arrays of (chain, draw, row).
 
         The rows of each are those of the fit's table with the same name.
+
+        Returns:
+            An array for each of the sampled tables, by its name.
+
+        Examples:
+            >>> panel = yc.denmark(age_width=10).select(sexes="male", years=(2000, None))
+            >>> fit = yc.BayesAPC(cohort="none", chains=1, draws=100).fit(panel)
+            >>> fit.posterior()["hyperparameters"].shape
+            (1, 100, 3)
         """
         if not (surfaces := self._results.surfaces)[0].chains:
             raise YourcastError(
@@ -138,7 +166,16 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
         }
 
     def summary(self) -> str:
-        """The model, the data it saw, the time it took, and every note."""
+        """The model, the data it saw, the time it took, and every note.
+
+        Returns:
+            Text in two columns, which is also what printing a fit shows.
+
+        Examples:
+            >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
+            >>> print(fit.summary().splitlines()[0])
+            Model   Random walk with drift
+        """
         return self._results.summary()
 
     def plot(
@@ -162,6 +199,14 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
                 matches, and the title names it.
             options: For the last three kinds, arguments of `life_expectancy` or of
                 `standardised_rates`.
+
+        Returns:
+            The Matplotlib figure.
+
+        Examples:
+            >>> from matplotlib.figure import Figure
+            >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
+            >>> figure = fit.plot("time", sex="male", figure=Figure())
         """
         from yourcast.results.figures import checked_options, plot
 
@@ -170,15 +215,46 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
             return plot(joint, kind, (area, sex, cause), figure, options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole fit to one file, which `yourcast.load` opens in any later version."""
+        """Write the whole fit to one file, which `yourcast.load` opens in any later version.
+
+        Returns:
+            Nothing.
+
+        Examples:
+            >>> import tempfile
+            >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     fit.save(f"{folder}/denmark.yourcast")
+            ...     yc.load(f"{folder}/denmark.yourcast").to
+            2030
+        """
         save(self._results, Path(path).expanduser())
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write the forecast table as ``.csv``, ``.parquet`` or ``.xlsx``, by the path's suffix."""
+        """Write the forecast table as ``.csv``, ``.parquet`` or ``.xlsx``, by the path's suffix.
+
+        Returns:
+            Nothing. The file has the rows and columns of `forecast`.
+
+        Examples:
+            >>> import tempfile
+            >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     fit.export(f"{folder}/forecast.csv")
+        """
         export(self._results, Path(path).expanduser())
 
     def to_xarray(self) -> "Dataset":
-        """The forecast table, with the dimensions area, sex, cause, age and year."""
+        """The forecast table, with the dimensions area, sex, cause, age and year.
+
+        Returns:
+            A dataset with a variable for each of the other columns of `forecast`.
+
+        Examples:
+            >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
+            >>> fit.to_xarray().rate.dims
+            ('area', 'sex', 'cause', 'age', 'year')
+        """
         return to_xarray(self._results)
 
     def __getattr__(self, name: str) -> pd.DataFrame:

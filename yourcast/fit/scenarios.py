@@ -45,10 +45,10 @@ class ScenarioMethods(FitCore):
             A new fit, whose tables, draws and plots all follow the scenario. See `difference`.
 
         Examples:
-            >>> panel = yc.simulate(2, causes=1, sexes="male", ages=[50, 60, 70], missing=0)
+            >>> panel = yc.simulate(2, causes=1, sexes="male", ages=[50, 60], to=2015, missing=0)
             >>> fit = yc.Pooled("year + log(tobacco)").fit(panel)
-            >>> lower = fit.scenario({"tobacco": {2030: 0.9}})
-            >>> "tobacco times 0.9 by 2030" in lower.summary()
+            >>> lower = fit.scenario({"tobacco": {2015: 0.9}})
+            >>> "tobacco times 0.9 by 2015" in lower.summary()
             True
         """
         results = under_scenario(self._results, covariates)

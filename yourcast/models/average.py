@@ -33,6 +33,11 @@ class Average(Model):
         models: Two or more models of the same response.
         weights: One for each model, scaled to sum to 1. By default they are equal.
         year_weights: Passed to each model, for the years to which it gives no weight itself.
+
+    Examples:
+        >>> model = yc.Average([yc.LeeCarter(), yc.RandomWalk()])
+        >>> model.fit(yc.denmark(age_width=10), to=2030).to
+        2030
     """
 
     models: Sequence[Model]

@@ -15,7 +15,7 @@ from yourcast.models.baselines.cautions import with_blanks
 from yourcast.records import Record
 from yourcast.results.draws.schedules import has_only_counts
 from yourcast.results.intervals import TAILS, columns_without_exposure, forecast_table
-from yourcast.results.scenarios.effects import Effects
+from yourcast.results.scenarios.effects import CovariateEffects
 from yourcast.results.scenarios.paths import stream_of
 from yourcast.results.surface import Surface
 
@@ -117,7 +117,7 @@ class Mixture:
         kept = min((c.shape[0] * c.shape[1] for c in piece.chains.values()), default=None)
         return PlacedPaths(piece.paths, *self._place(piece), stream_of(piece), kept)
 
-    def _effects(self) -> Effects | None:
+    def _effects(self) -> CovariateEffects | None:
         """The members' terms side by side. In a draw, those of the other members have no effect."""
         firsts = [member[0].effects for member in self._members]
         if not (found := [effects for effects in firsts if effects]):
@@ -134,7 +134,7 @@ class Mixture:
             start += member[0].effects.mean.shape[2] if member[0].effects else 0
         flat = *self._grid.shape[:2], shape[0] * shape[1]
         counts = (e.members or (len(e.formulas),) if e else (0,) for e in firsts)
-        return Effects(
+        return CovariateEffects(
             tuple(text for effects in found for text in effects.formulas),
             mean[:, self._ages],
             MixturePaths(flat, self._shares, tuple(map(tuple, members)), self._ages),
@@ -161,7 +161,7 @@ def _departure_from_poisson(name: str, surface: Surface) -> Floats:
 class PaddedCoefficients(Record, kind="padded-coefficients"):
     """A member's, from the index ``start`` among zeros of ``shape``, (K, T), made one axis."""
 
-    effects: Effects
+    effects: CovariateEffects
     start: int
     shape: tuple[int, int]
 

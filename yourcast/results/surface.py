@@ -11,7 +11,7 @@ from yourcast.data.grid import Grid
 from yourcast.data.labels import LABELS
 from yourcast.messages import Note
 from yourcast.records import in_row_order
-from yourcast.results.scenarios.effects import Effects
+from yourcast.results.scenarios.effects import CovariateEffects
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Surface:
     family: Hashable = None
     columns: Mapping[str, Floats] = field(default_factory=dict)
     dispersion: Floats = field(default_factory=lambda: np.ones(()))
-    effects: Effects | None = None
+    effects: CovariateEffects | None = None
 
     def __post_init__(self) -> None:
         in_row_order(vars(self)["paths"])

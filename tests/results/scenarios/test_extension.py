@@ -76,8 +76,11 @@ def test_areas_with_one_covariate_share_its_path():
     panel = panel.extend({"tobacco": "hold"}, to=TO)
     fit, certain = MODEL.fit(panel), MODEL.fit(yc.Panel(panel.to_frame()))
     shared = np.sqrt(1 - (last_sds(certain) / last_sds(fit)) ** 2)
-    correlation = np.corrcoef(fit.draws(500).query("year == @TO"))
-    np.testing.assert_allclose(correlation[:8, 8:], np.outer(shared[:8], shared[8:]), atol=0.03)
+    correlation = np.corrcoef(fit.draws(2000).query("year == @TO"))
+    expected = np.outer(shared[:8], shared[8:])
+    # At age 0 the coefficient is uncertain, and its product with the path is not shared.
+    older = np.ix_(*[np.arange(8) % 4 > 0] * 2)
+    np.testing.assert_allclose(correlation[:8, 8:][older], expected[older], atol=0.03)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +101,8 @@ def test_the_panel_remembers(change, tmp_path):
 
 def test_a_multiple_keeps_the_uncertainty_and_stated_values_have_none():
     fit, certain = (MODEL.fit(panel) for panel in (HELD, yc.Panel(HELD.to_frame())))
-    np.testing.assert_allclose(last_sds(fit.scenario({"tobacco": {TO: 0.95}})), last_sds(fit), 0.01)
+    moved = (fit.scenario({"tobacco": {TO: 0.95}}).draws(20) - fit.draws(20)).query("year == @TO")
+    assert (moved.std(axis=1) < 0.1 * last_sds(fit)).all()  # The covariate's errors cancel.
     stated = fit.scenario(HELD.to_frame()[["area", "sex", "age", "year", "tobacco"]])
     np.testing.assert_allclose(stated.draws(500).std(axis=1), stated.forecast().log_rate_sd, 0.2)
     np.testing.assert_allclose(last_sds(stated), last_sds(certain), 0.12)

@@ -65,7 +65,7 @@ class CovariateErrors(Record, kind="covariate-errors"):
     def draws(self, values: Floats, n: int, seed: int) -> Floats:
         """Of the covariate, (n, C, A, T), about its ``values``."""
         streams = [np.random.default_rng([seed, stream]) for stream in self.streams.tolist()]
-        uncertain = (self.shock + self.drift).any(axis=(0, 1))
+        uncertain = (self.shock + self.drift).sum(axis=(0, 1)) > 0
         # From the last year back, so that a year gets the same numbers in every grid.
         shape = 1 + len(uncertain) - int(np.argmax(uncertain)), n
         normals = np.stack([rng.standard_normal(shape) for rng in streams], axis=-1)[..., None]

@@ -26,7 +26,7 @@ from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
 from yourcast.panel import Panel
 from yourcast.parallel import Workers, thread_map
-from yourcast.results.scenarios.effects import Effects
+from yourcast.results.scenarios.effects import CovariateEffects
 from yourcast.results.surface import Surface, Table
 
 SECONDS_PER_SECTION = 0.005
@@ -50,6 +50,11 @@ class Auto(Model):
         year_weights: ``{year: weight}``, to trust some years less. 0 leaves a year out.
 
     A fit has the extra table ``sds``, with the learned size of each population's own parts.
+
+    Examples:
+        >>> fit = yc.Auto().fit(yc.denmark(age_width=10), to=2030)
+        >>> list(fit.sds)[3:]
+        ['part', 'sd']
     """
 
     formula: str = "1"
@@ -140,7 +145,9 @@ class Auto(Model):
             family=_family(block),
         )
 
-    def _effects(self, design: Design, cause: Cause, learned: Learned, sex: int) -> Effects | None:
+    def _effects(
+        self, design: Design, cause: Cause, learned: Learned, sex: int
+    ) -> CovariateEffects | None:
         names = [term.text for term in self._formula().covariate_terms]
         if not names:
             return None
@@ -148,7 +155,7 @@ class Auto(Model):
         units = cause.units[terms]
         mean = learned.slopes[cause.sex == sex].mT[..., terms] / units
         draws = Slopes(learned.posterior, sex, mean, terms, units)
-        return Effects((self.formula,), mean[..., None], draws)
+        return CovariateEffects((self.formula,), mean[..., None], draws)
 
     def _design(self, block: Block) -> Design:
         formula = self._formula()

@@ -43,6 +43,11 @@ class LeeCarter(Extrapolation):
         jump_off: Whether forecasts start from the last year's ``"fitted"`` or ``"observed"`` rates.
 
     A fit has the extra tables ``age_effects`` (``α`` and ``β``) and ``period_effects`` (``γ``).
+
+    Examples:
+        >>> fit = yc.LeeCarter().fit(yc.denmark(age_width=10), to=2030)
+        >>> list(fit.period_effects)[3:]
+        ['component', 'year', 'gamma']
     """
 
     components: int = 1

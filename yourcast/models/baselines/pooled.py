@@ -20,7 +20,7 @@ from yourcast.models.baselines.overdispersion import beyond_counting
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers
 from yourcast.records import Record
-from yourcast.results.scenarios.effects import Effects
+from yourcast.results.scenarios.effects import CovariateEffects
 from yourcast.results.surface import Surface, Table
 
 SECONDS_PER_CELL = 1e-6
@@ -37,6 +37,11 @@ class Pooled(Model):
         intercept_correction: Shift each cross section to pass through its last observation.
 
     A fit has the extra tables ``coefficients``, with any correction in the constant, and ``sigma``.
+
+    Examples:
+        >>> fit = yc.Pooled("year").fit(yc.denmark(age_width=10), to=2030)
+        >>> list(fit.coefficients)[3:]
+        ['age', 'term', 'coefficient']
     """
 
     formula: str = "year"
@@ -112,12 +117,12 @@ class Pooled(Model):
             effects=self._effects(fits, design.names),
         )
 
-    def _effects(self, fits: "_Pools", names: Sequence[str]) -> Effects | None:
+    def _effects(self, fits: "_Pools", names: Sequence[str]) -> CovariateEffects | None:
         if not (terms := [names.index(term.text) for term in self._formula().covariate_terms]):
             return None
         mean, own = fits.coefficients[..., terms], np.zeros((*fits.variance.shape, 1))
         draws = PooledPaths(mean, fits.errors[..., terms], own)
-        return Effects((self.formula,), mean[..., None], draws)
+        return CovariateEffects((self.formula,), mean[..., None], draws)
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
         correction = "with" if self.intercept_correction else "without"

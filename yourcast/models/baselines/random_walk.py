@@ -23,6 +23,11 @@ class RandomWalk(Extrapolation):
     for future shocks, the error in the drift, and the noise of counting in those two years.
 
     A fit has the extra table ``drift``, with the mean and sd of a year's change.
+
+    Examples:
+        >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
+        >>> list(fit.drift)[3:]
+        ['age', 'drift', 'sd']
     """
 
     def _extend(self, block: Block) -> Surface:

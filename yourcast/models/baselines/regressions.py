@@ -48,6 +48,11 @@ class LeastSquares(SeparateRegressions):
         formula: The terms, as in `GirosiKing`.
 
     A fit has the extra tables ``coefficients`` and ``sigma``.
+
+    Examples:
+        >>> fit = yc.LeastSquares("year").fit(yc.denmark(age_width=10), to=2030)
+        >>> list(fit.coefficients)[3:]
+        ['age', 'term', 'coefficient']
     """
 
     def _engine(self) -> GirosiKing:
@@ -68,6 +73,11 @@ class Poisson(SeparateRegressions):
         formula: The terms, as in `GirosiKing`.
 
     A fit has the extra table ``coefficients``.
+
+    Examples:
+        >>> fit = yc.Poisson("year").fit(yc.denmark(age_width=10), to=2030)
+        >>> list(fit.coefficients)[3:]
+        ['age', 'term', 'coefficient']
     """
 
     def _engine(self) -> GirosiKing:

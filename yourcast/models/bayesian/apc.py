@@ -48,6 +48,11 @@ class BayesAPC(BayesianFamily):
 
     A fit has the extra tables ``age_effects``, ``period_effects``, ``cohort_effects``,
     ``hyperparameters``, ``criteria`` and ``predictive_deviance``.
+
+    Examples:
+        >>> panel = yc.denmark(age_width=10).select(sexes="male", years=(2000, None))
+        >>> yc.BayesAPC(cohort="none", draws=50).fit(panel, to=2020).to
+        2020
     """
 
     age: Walk = "rw2"

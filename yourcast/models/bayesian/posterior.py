@@ -22,7 +22,7 @@ from yourcast.models.bayesian.summaries import quantiles, summarised
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.results.diagnostics import diagnose
 from yourcast.results.intervals import TAILS
-from yourcast.results.scenarios.effects import Effects
+from yourcast.results.scenarios.effects import CovariateEffects
 from yourcast.results.surface import Surface, Table
 
 FEWEST_EFFECTIVE_POINTS = 15
@@ -138,7 +138,7 @@ class SampledPosterior:
             effects=self._covariate_effects(stratum),
         )
 
-    def _covariate_effects(self, stratum: int) -> Effects | None:
+    def _covariate_effects(self, stratum: int) -> CovariateEffects | None:
         if not self.wiring.slopes:
             return None
         texts, terms = zip(*self.wiring.slopes, strict=True)
@@ -148,7 +148,7 @@ class SampledPosterior:
         slopes = Predictor((term,), np.zeros(positions.shape), self.effects.shape[-1])
         draws = EffectPaths(slopes, self.effects.astype(np.float32), logit=False)
         mean = slopes.at(self.effects.mean(axis=0))
-        return Effects(texts, mean, draws, "logit" if self._is_logit else "log")
+        return CovariateEffects(texts, mean, draws, "logit" if self._is_logit else "log")
 
     def _paths(self, stratum: int) -> CellPaths | EffectPaths:
         if self.realised:

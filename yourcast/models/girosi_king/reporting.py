@@ -10,7 +10,7 @@ from yourcast.inference.regressions.gaussian import LinearModel
 from yourcast.messages import Note
 from yourcast.models.girosi_king.paths import NormalPaths, TermCoefficients
 from yourcast.models.girosi_king.problem import Problem
-from yourcast.results.scenarios.effects import Effects
+from yourcast.results.scenarios.effects import CovariateEffects
 from yourcast.results.surface import Surface, Table
 
 
@@ -49,7 +49,7 @@ def surface_of(problem: Problem, model: LinearModel, mean: Floats, covariance: F
     )
 
 
-def _effects(problem: Problem, paths: NormalPaths) -> Effects | None:
+def _effects(problem: Problem, paths: NormalPaths) -> CovariateEffects | None:
     design, formula = problem.design, problem.formula
     if not (terms := [design.names.index(term.text) for term in formula.covariate_terms]):
         return None
@@ -57,7 +57,7 @@ def _effects(problem: Problem, paths: NormalPaths) -> Effects | None:
     # Beside a free value for each year, the coefficient of a covariate means nothing.
     loadings = loadings[:, :, terms] * (formula.time_basis != TimeBasis())
     mean = loadings @ paths.mean[..., None]
-    return Effects((problem.model.formula,), mean, TermCoefficients(paths, loadings))
+    return CovariateEffects((problem.model.formula,), mean, TermCoefficients(paths, loadings))
 
 
 def _notes(problem: Problem) -> Iterator[Note]:

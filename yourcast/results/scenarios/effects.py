@@ -16,7 +16,7 @@ Sampler = Callable[[int, np.random.Generator], Floats]
 
 
 @dataclass(frozen=True)
-class Effects(Record, kind="effects"):
+class CovariateEffects(Record, kind="effects"):
     """The coefficients of the K covariate terms of ``formulas``, in the terms' own units.
 
     ``mean`` is (C, A, K, T), or (C, A, K, 1) if they are the same in all years. Given the same

@@ -14,7 +14,7 @@ from yourcast.parallel import single_thread
 from yourcast.records import Record
 from yourcast.results.draws.sampling import Sampling
 from yourcast.results.intervals import forecast_table
-from yourcast.results.scenarios.effects import Effects, Sampler
+from yourcast.results.scenarios.effects import CovariateEffects, Sampler
 from yourcast.results.surface import Surface
 
 # Surfaces that share an uncertain covariate must get the same random numbers.
@@ -29,7 +29,7 @@ class ChangedPaths(Record, kind="changed-paths"):
     """
 
     paths: Sampler
-    effects: Effects
+    effects: CovariateEffects
     before: Grid
     after: Grid
     cells: Mask
@@ -128,7 +128,7 @@ def changed(old: Surface, grid: Grid, through: int) -> Surface:
 
 
 def _sd(old: Surface, paths: ChangedPaths) -> Floats:
-    """The model's own, times the ratio of the sds of the same draws after and before."""
+    """The model's own, changed as the variance of the same draws changes."""
     sampling, sums = Sampling([old], draws=None), np.zeros((2, 2, *old.grid.shape))
     for batch in sampling.batches:
         with single_thread():
@@ -137,9 +137,10 @@ def _sd(old: Surface, paths: ChangedPaths) -> Floats:
             errors = draws - old.log_rate
             summed += errors.sum(axis=0), np.einsum("n...,n...->...", errors, errors)
     mean, square = sums.swapaxes(0, 1) / sampling.draws
-    before, after = np.nan_to_num(np.sqrt((square - mean**2).clip(0)))
-    scaled = np.divide(old.log_rate_sd * after, before, out=after.copy(), where=before > 0)
-    return np.where(after == before, old.log_rate_sd, scaled)
+    before, after = np.nan_to_num(square - mean**2).clip(0)
+    # A gain is added and a loss is taken as a share, which keeps most of the draws' luck out.
+    share = np.divide(after, before, out=np.ones(after.shape), where=after < before)
+    return np.hypot(old.log_rate_sd * np.sqrt(share), np.sqrt((after - before).clip(0)))
 
 
 def _drawn(grid: Grid, n: int, seed: int) -> Grid:
