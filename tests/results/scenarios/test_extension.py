@@ -101,8 +101,11 @@ def test_the_panel_remembers(change, tmp_path):
 
 def test_a_multiple_keeps_the_uncertainty_and_stated_values_have_none():
     fit, certain = (MODEL.fit(panel) for panel in (HELD, yc.Panel(HELD.to_frame())))
-    moved = (fit.scenario({"tobacco": {TO: 0.95}}).draws(20) - fit.draws(20)).query("year == @TO")
-    assert (moved.std(axis=1) < 0.1 * last_sds(fit)).all()  # The covariate's errors cancel.
+    # The covariate's errors cancel, which leaves the coefficient's, as if it were known.
+    moves = (
+        f.scenario({"tobacco": {TO: 0.95}}).draws(1000) - f.draws(1000) for f in (fit, certain)
+    )
+    np.testing.assert_allclose(*(m.query("year == 2014").std(axis=1) for m in moves), rtol=0.12)
     stated = fit.scenario(HELD.to_frame()[["area", "sex", "age", "year", "tobacco"]])
     np.testing.assert_allclose(stated.draws(500).std(axis=1), stated.forecast().log_rate_sd, 0.2)
     np.testing.assert_allclose(last_sds(stated), last_sds(certain), 0.12)
