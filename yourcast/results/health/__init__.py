@@ -1,0 +1,1 @@
+"""Measures of public health, and why life expectancy changes."""
