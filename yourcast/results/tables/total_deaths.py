@@ -8,7 +8,7 @@ import pandas as pd
 from yourcast import settings
 from yourcast.arrays import Floats
 from yourcast.data.labels import LABELS
-from yourcast.messages import Note
+from yourcast.messages import Note, merge
 from yourcast.panel import Panel
 from yourcast.readers.reading import Source
 from yourcast.results.draws.aggregates import Aggregate
@@ -17,7 +17,8 @@ from yourcast.results.draws.sampling import Batch
 from yourcast.results.draws.schedules import Schedule, gaps
 from yourcast.results.draws.selection import Selection
 from yourcast.results.draws.statistics import Statistic
-from yourcast.results.future_exposure import FutureExposure
+from yourcast.results.population.exposures import Exposures
+from yourcast.results.population.flows import Flow
 from yourcast.results.surface import Table, overdispersion_sd
 
 # Draws overflow somewhere above these.
@@ -37,15 +38,14 @@ class TotalDeaths:
         joint: JointForecast,
         over: str | Sequence[str],
         exposure: Source | Panel | None = None,
+        births: Flow = None,
+        migration: Flow = None,
     ) -> None:
         if exposure is None:
             joint.require_counts("A sum of deaths")
         names = over if isinstance(over, list | tuple | set) else [over]
         self._over = {settings.choice("over", name, [*LABELS, "age"]) for name in names}
-        self._joint, self._given = joint, None
-        if exposure is not None:
-            joint.require_rates("Applying a future population")
-            self._given = FutureExposure(exposure, joint.sampling.grids)
+        self._joint, self._exposures = joint, Exposures(joint, exposure, births, migration)
 
     def table(self, selection: Selection) -> pd.DataFrame:
         labels, fit = [label for label in LABELS if label in self._over], self._joint.fit
@@ -60,11 +60,10 @@ class TotalDeaths:
         table = self._joint.frame(units).drop(columns=labels)
         future = table["expected_deaths"][table["year"] > fit.through]
         if self._joint.has_rates and fit.to > fit.through and future.isna().all():
-            text = (
-                f"Deaths after {fit.through} need the future population, so pass it as exposure, "
-                "or add its rows to the data"
-            )
+            remedy = self._exposures.remedy
+            text = f"Deaths after {fit.through} need the future population, so {remedy}"
             self._joint.notes.append(Note(text, serious=True))
+        table.attrs["notes"] = [str(note) for note in merge(self._joint.notes)]
         return table
 
     def of(self, schedule: Schedule) -> Statistic:
@@ -129,17 +128,10 @@ class TotalDeaths:
     def _expected(self, part: Schedule, batch: Batch | None) -> Floats:
         """A cohort model's totals are those of the cohorts that it has seen."""
         rates = part.rates(batch)
-        deaths = rates * self._exposure(part)
+        deaths = rates * self._exposures.of(part, batch)
         if "age" in self._over:
             deaths[:, gaps(rates)] = 0
         return deaths
-
-    def _exposure(self, part: Schedule) -> Floats:
-        own = part.observed().exposure * (np.nan if part.grid.nominal_counts else 1)
-        if self._given is None:
-            return own
-        given = self._given.on(part.grid)
-        return np.where(np.isnan(given), own, given)
 
 
 def _observed_deaths(part: Schedule) -> Floats:

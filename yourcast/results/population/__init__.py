@@ -1,0 +1,1 @@
+"""The future population, carried forward by cohort, and what it does to deaths."""
