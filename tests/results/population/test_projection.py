@@ -183,6 +183,22 @@ def test_causes_share_the_population_of_all_causes():
         fit_of(heart).total_deaths(exposure="projected")
 
 
+@pytest.mark.parametrize("projected", [True, False])
+def test_coherent_sexes_add_up_with_the_future_population(projected):
+    people = uneven().observed["exposure"][0, :, :1]
+    sizes = {"female": 1, "male": 1, "total": 2}
+    parts = [populated(size * people, sex=sex) for sex, size in sizes.items()]
+    parts[0] = replace(parts[0], log_rate=parts[0].log_rate + 0.05 * (np.array(YEARS) > 2002))
+    future = pd.concat(
+        pd.DataFrame({"sex": sex, "age": SINGLE, "year": 2022, "exposure": size})
+        for sex, size in {"female": 3000, "male": 1000, "total": 4000}.items()
+    )
+    exposure = "projected" if projected else future
+    table = fit_of(*parts).total_deaths(exposure=exposure, coherent="sex", draws=5)
+    female, male, total = table.query("year == 2022").expected_deaths
+    assert female + male == pytest.approx(total)
+
+
 def test_numbers_are_for_the_sexes_together(tmp_path):
     fit = fit_of(*(uneven(sex=sex) for sex in ("female", "male", "total")))
     (tmp_path / "births.csv").write_text("Year,Live births\n2002,20500\n")

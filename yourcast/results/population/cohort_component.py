@@ -18,7 +18,7 @@ from yourcast.results.population.recent_years import (
     RecentMigration,
     steps_in,
 )
-from yourcast.results.population.single_ages import SingleAges
+from yourcast.results.population.ungrouping import Ungrouping
 
 
 class CohortComponent:
@@ -37,7 +37,7 @@ class CohortComponent:
     ) -> None:
         self.grid = grid = schedule.grid
         self.jump_off, self._schedule, self._sampling = jump_off, schedule, sampling
-        self._single = single = SingleAges(grid)
+        self._single = single = Ungrouping(grid)
         self._refuse_unfit_ages(births is not None)
         self.known = schedule.observed().exposure
         fitted, observed = schedule.rates()[0], schedule.observed_rates()

@@ -6,6 +6,7 @@ from yourcast.arrays import Floats
 from yourcast.errors import YourcastError
 from yourcast.panel import Panel
 from yourcast.readers.reading import Source
+from yourcast.results.draws.coherence import own_exposure
 from yourcast.results.draws.joint import JointForecast
 from yourcast.results.draws.sampling import Batch
 from yourcast.results.draws.schedules import Schedule
@@ -37,16 +38,29 @@ class Exposures:
         elif exposure is not None:
             joint.require_rates("Applying a future population")
             self._given = FutureExposure(exposure, joint.sampling.grids)
+        if exposure is not None:
+            joint.exposure = self.of
 
     def of(self, part: Schedule, batch: Batch | None = None) -> Floats:
         """(n, C, A, T), where n is 1 unless draws differ. NaN where there is none."""
+        grid = part.grid
+        if grid.present.all():
+            return self._of_one_layout(part, batch)
+        exposure = np.full((batch.size if batch else 1, *grid.shape), np.nan)
+        for view in part.by_layout():
+            rows = np.flatnonzero(np.isin(grid.areas, view.grid.areas))[:, None]
+            ages = np.searchsorted(grid.ages, view.grid.ages)
+            exposure[:, rows, ages] = self._of_one_layout(view, batch)
+        return exposure
+
+    def _of_one_layout(self, part: Schedule, batch: Batch | None) -> Floats:
         if self._projected:
             return self._projected.exposure(part, batch)
-        own = part.observed().exposure * (np.nan if part.grid.nominal_counts else 1)
+        own = own_exposure(part, batch)
         if self._given is None:
-            return own[None]
+            return own
         given = self._given.on(part.grid)
-        return np.where(np.isnan(given), own, given)[None]
+        return np.where(np.isnan(given), own, given)
 
     @property
     def remedy(self) -> str:

@@ -16,7 +16,7 @@ from yourcast.errors import YourcastError
 from yourcast.messages import listing
 from yourcast.readers.reading import Source
 from yourcast.readers.sources import lone_table
-from yourcast.results.population.single_ages import SingleAges
+from yourcast.results.population.ungrouping import Ungrouping
 from yourcast.tidying import columns, keys
 from yourcast.tidying.table import RawTable
 
@@ -64,7 +64,7 @@ class GivenFlow:
         found = [_at(years, self._of(area, grid.sex)) for area in grid.areas]
         return np.stack(found, axis=-1)
 
-    def by_age(self, grid: Grid, years: Floats, single: SingleAges, people: Floats) -> Floats:
+    def by_age(self, grid: Grid, years: Floats, single: Ungrouping, people: Floats) -> Floats:
         """(years, C, X). A group's migrants are spread as its ``people``, (C, X), tend to move."""
         ages, found = single.ages, np.zeros((len(years), *people.shape))
         movers = (people + np.finfo(float).eps) * _tendency_to_move(ages)

@@ -48,11 +48,11 @@ class ProjectedPopulation:
             joint.notes.append(Note(text, tuple(sorted(self.causes)), serious=True))
 
     def schedules(self, sex: str) -> list[Schedule]:
-        """The mortality of one sex from all causes."""
+        """One sex's all-cause mortality, unscaled since coherent sums need the population."""
         if sex not in self._schedules:
             joint = self._joint
             chosen = joint.everything.only("sex", [sex]).only("cause", self.causes)
-            parts = [part for unit in joint.units(chosen) for part in unit]
+            parts = list(chosen.apply(joint.schedules))
             if parts and len(self.causes) > 1:
                 summed = Summed(parts, list(filter(chosen.has, joint.failed)))
                 joint.notes += summed.notes

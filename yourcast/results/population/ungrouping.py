@@ -8,7 +8,7 @@ from yourcast.data.grid import Grid
 LOWEST_RATE = 1e-6
 
 
-class SingleAges:
+class Ungrouping:
     """The single ``ages`` within a grid's groups. An open group stays whole, as the last of them.
 
     Age is the last axis of every array here.
