@@ -1,13 +1,14 @@
 """Future population, given after the fit."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from yourcast.arrays import Floats
 from yourcast.data.grid import Grid
-from yourcast.data.labels import UNLABELLED
+from yourcast.data.labels import UNLABELLED, is_total
 from yourcast.data.limits import OLDEST_AGE
 from yourcast.errors import YourcastError
 from yourcast.messages import listing
@@ -22,7 +23,7 @@ class FutureExposure:
     """
 
     def __init__(self, source: Source | Panel, grids: Sequence[Grid]) -> None:
-        panel = source if isinstance(source, Panel) else read(source)
+        panel = source if isinstance(source, Panel) else _read(source, grids)
         if "exposure" not in data_of(panel).frame:
             raise YourcastError(
                 "The table of future population has no column exposure.\n"
@@ -74,3 +75,12 @@ class FutureExposure:
     def _find(self, area: str, grid: Grid) -> tuple[Grid, int] | None:
         place = (UNLABELLED if self._any_area else area, UNLABELLED if self._any_sex else grid.sex)
         return self._rows.get((*place, grid.cause)) or self._rows.get((*place, UNLABELLED))
+
+
+def _read(source: Source, grids: Sequence[Grid]) -> Panel:
+    """With its totals of areas and sexes, if both the fit and the table have such totals."""
+    labels = {"area": {a for grid in grids for a in grid.areas}, "sex": {g.sex for g in grids}}
+    if any(len(own) > 1 and is_total(one, name) for name, own in labels.items() for one in own):
+        with suppress(YourcastError):  # Any fault but a lack of totals is raised again below.
+            return read(source, totals="keep")
+    return read(source)
