@@ -185,3 +185,13 @@ def test_a_closed_last_group_has_a_width_and_a_middle():
     assert fit.years_of_life_lost(limit=75, draws=0).observed[0] == pytest.approx(expected)
     with pytest.warns(yc.YourcastWarning, match="open, but it ends at 69"):
         fit.change_in_life_expectancy((2000, 2005), draws=0)
+
+
+def test_years_lost_take_the_projected_population_of_total_deaths():
+    fit = yc.LeeCarter().fit(yc.denmark(5), to=2030)
+    options = {"exposure": "projected", "sex": "male", "draws": 60}
+    cells = fit.total_deaths([], **options).query("year == 2030 and age < 75")
+    found = fit.years_of_life_lost(limit=75, **options).iloc[-1]
+    assert found.years_of_life_lost == pytest.approx(cells.expected_deaths @ (72.5 - cells.age))
+    assert found.years_of_life_lost_lower_80 < found.years_of_life_lost
+    assert found.years_of_life_lost < found.years_of_life_lost_upper_80

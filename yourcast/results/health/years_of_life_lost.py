@@ -12,7 +12,7 @@ from yourcast import settings
 from yourcast.arrays import Floats, Integers
 from yourcast.data.grid import Grid
 from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing
+from yourcast.messages import Note, listing, merge
 from yourcast.panel import Panel
 from yourcast.readers.reading import Source
 from yourcast.results.draws.joint import Causes, JointForecast
@@ -21,9 +21,9 @@ from yourcast.results.draws.schedules import Latest, Schedule, within_ages
 from yourcast.results.draws.selection import Selection
 from yourcast.results.draws.statistics import Statistic
 from yourcast.results.health.own_tables import OwnTables
+from yourcast.results.population.exposures import Exposures
 from yourcast.results.surface import Table, stack
 from yourcast.results.tables.standardised_rates import PER
-from yourcast.results.tables.total_deaths import TotalDeaths
 
 # A population, and the years lost by a death in each of its cells, which broadcast to (n, C, A, T).
 Weighted: TypeAlias = tuple[Schedule, Callable[[Batch | None], Floats]]
@@ -46,7 +46,7 @@ def years_of_life_lost(
         )
     if exposure is None:
         joint.require_counts("Counting years of life lost")
-    deaths = TotalDeaths(joint, (), exposure)
+    exposures = Exposures(joint, exposure)
     if limit is None and standard is None:
         units = _by_own_tables(joint, selection, OwnTables(joint, selection, close, sum_causes))
     else:
@@ -56,15 +56,16 @@ def years_of_life_lost(
             else partial(_up_to, settings.whole("limit", limit, least=selection.first + 1))
         )
         units = ([weigh(part) for part in unit] for unit in joint.units(selection))
-    tables = [table for unit in units for table in _tables(joint, deaths, unit)]
-    table = joint.noted(stack(tables)) if tables else joint.frame([])
+    tables = [table for unit in units for table in _tables(joint, exposures, unit)]
+    table = stack(tables) if tables else joint.frame([])
     fit = joint.fit
     if fit.to > fit.through and not (table["year"] > fit.through).any():
         text = (
-            f"Years of life lost after {fit.through} need the future population, so pass it as "
-            "exposure, or add its rows to the data"
+            f"Years of life lost after {fit.through} need the future population, so "
+            f"{exposures.remedy}"
         )
         joint.notes.append(Note(text, serious=True))
+    table.attrs["notes"] = [str(note) for note in merge(joint.notes)]
     return table
 
 
@@ -138,10 +139,10 @@ def _remaining(
 
 
 def _tables(
-    joint: JointForecast, deaths: TotalDeaths, unit: Sequence[Weighted]
+    joint: JointForecast, exposures: Exposures, unit: Sequence[Weighted]
 ) -> list[tuple[Grid, Table]]:
     """Each population's number and rate, side by side."""
-    found = joint.tables([each for part in unit for each in _statistics(joint, deaths, *part)])
+    found = joint.tables([each for part in unit for each in _statistics(joint, exposures, *part)])
     return [
         (grid, replace(number, columns={**number.columns, **rate.columns}))
         for (grid, number), (_, rate) in zip(found[::2], found[1::2], strict=True)
@@ -150,7 +151,7 @@ def _tables(
 
 def _statistics(
     joint: JointForecast,
-    deaths: TotalDeaths,
+    exposures: Exposures,
     part: Schedule,
     weights: Callable[[Batch | None], Floats],
 ) -> list[Statistic]:
@@ -164,8 +165,8 @@ def _statistics(
 
     def expected(batch: Batch | None) -> Floats:
         def work() -> Floats:
-            dying = deaths._expected(part, batch)
-            return lost(dying, dying / part.rates(batch), batch)
+            people = exposures.of(part, batch)
+            return lost(part.rates(batch) * people, people, batch)
 
         return latest.get((batch,), work)
 
