@@ -29,6 +29,11 @@ nav:
   - Results:
       - Life tables, plots and the report: results.md
       - Beliefs: beliefs.md
+      - Scenarios: scenarios.md
+      - Future deaths: future-deaths.md
+      - Public health: public-health.md
+      - For actuaries: actuaries.md
+      - Parts that add up: coherence.md
       - Saving and exporting: saving.md
       - Backtests: backtests.md
       - Large runs: large-runs.md

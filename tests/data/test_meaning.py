@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import yourcast as yc
 from tests.data.tables import clean, said
 from tests.helpers import SHARED, needs_shared
+from yourcast.data.totals import counted_once
 from yourcast.models.catalogue import MODELS
 from yourcast.panel import data_of
 
@@ -208,3 +209,21 @@ def test_two_databases_of_cdc_wonder():
 
 def test_vowel_signs_tell_names_apart():
     assert len(yc.Panel(clean(areas=["पुरी", "परी", "पूरा"])).notes) == 0
+
+
+def test_totals_that_overlap_are_not_added():
+    totals = {"area": {"North": ("A", "B"), "East": ("B", "C")}}
+    assert counted_once(["North", "East", "A", "C"], "area", totals) == ["East", "A"]
+    with pytest.raises(yc.YourcastError, match="shares some deaths"):
+        counted_once(["North", "East"], "area", totals)
+
+
+def test_the_flags_for_reading_reach_the_run_file(command):
+    yc.denmark(age_width=10).select(years=(2000, None)).to_frame().to_csv("d.csv", index=False)
+    flags = "--model random-walk --plots 0 --totals keep --between-censuses --absent zero"
+    assert not command("forecast", "d.csv", *flags.split(), "--out", "out").failed
+    assert 'totals = "keep"' in Path("out/run.toml").read_text("utf-8")
+    fit = yc.load("out")
+    plain, scaled = (fit.life_expectancy(coherent=c, draws=0) for c in (False, "sex"))
+    moved = (plain.life_expectancy != scaled.life_expectancy).groupby(plain.sex).any()
+    assert moved.to_dict() == {"both": False, "female": True, "male": True}

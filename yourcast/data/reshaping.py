@@ -115,7 +115,7 @@ def with_totals(frame: pd.DataFrame, totals: Totals) -> tuple[pd.DataFrame, list
         others = [label for label in labels if label != total and not is_total(label, name)]
         if len(parts := counted_once(others, name, totals)) < 2:
             continue
-        if "deaths" not in frame:
+        if "deaths" not in frame and "rate" in frame:
             if total in labels:
                 continue
             raise YourcastError(
@@ -168,7 +168,8 @@ def _completed(given: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
     own, added = (
         rows.astype(dict.fromkeys(LABELS, str)).set_index(list(CELL)) for rows in (given, sums)
     )
-    both = pd.concat([own["deaths"], added["deaths"]], axis=1).dropna().sum().to_numpy()
+    count = "deaths" if "deaths" in own else "exposure"
+    both = pd.concat([own[count], added[count]], axis=1).dropna().sum().to_numpy()
     if abs(both[1] - both[0]) > LARGEST_GAP * both[0]:
         return given
     return own.combine_first(added).reset_index()

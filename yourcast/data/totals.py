@@ -53,6 +53,11 @@ def counted_once(labels: Collection[str], name: str, totals: Totals) -> list[str
         if covered.isdisjoint(parts[label]):
             kept.append(label)
             covered |= parts[label]
+    if lost := [label for label in parts if not parts[label] <= covered]:
+        raise YourcastError(
+            f"'{lost[0]}' shares some deaths with another {name} that was chosen, so they cannot "
+            f"be added.\nChoose their parts instead, such as {listing(sorted(parts[lost[0]]))}."
+        )
     return kept
 
 

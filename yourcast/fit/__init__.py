@@ -82,8 +82,11 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
         """A row for each cell, in fitted and future years: the contents of forecast.csv.
 
         Args:
-            coherent: Scales the causes so that they add up to the all-cause forecast, in each cell
-                of each draw. If some causes are parts of others, list those that make up the whole.
+            coherent: Scales parts so that their expected deaths add up to their total's, in each
+                cell of each draw. Give ``"cause"`` (or True), ``"area"``, ``"sex"``, or a list of
+                these. Areas and sexes need their total in the fit, so read the data with
+                ``totals="keep"``. If some causes are parts of others, list those that make up the
+                whole.
             draws: How many joint draws the intervals of scaled causes come from. By default 1,000,
                 or as many as a sampler kept if that is fewer. With 0, the intervals are blank.
             seed: Seeds the draws.

@@ -21,6 +21,7 @@ class LifeMethods(FitCore):
         close: Law | None = None,
         single_ages: bool = False,
         without: Labels = None,
+        coherent: Causes = False,
         sum_causes: Causes = False,
         area: Labels = None,
         sex: Labels = None,
@@ -40,6 +41,7 @@ class LifeMethods(FitCore):
                 at the bounds of each group stay as they are, and so does ``ex`` in the open group.
             without: A cause, or a list, to remove. Risks are taken to be independent, so the rates
                 of the other causes stay as they are. A total is not removed along with its parts.
+            coherent: As for `forecast`.
             sum_causes: Declares that the causes, or those listed, together make up all deaths. By
                 default the all-cause forecast is used, and it is a warning if there is none.
             area: One area or a list. By default, every one.
@@ -59,7 +61,7 @@ class LifeMethods(FitCore):
             >>> print(round(table.query("year == 2020 and age == 67").qx.item(), 2))
             0.01
         """
-        with self._joint(draws, seed) as joint:
+        with self._joint(draws, seed, coherent) as joint:
             tables = LifeTables(joint, cohort, close, sum_causes, single_ages, without)
             return tables.life_table(joint.select(area, sex))
 
@@ -71,6 +73,7 @@ class LifeMethods(FitCore):
         close: Law | None = None,
         single_ages: bool = False,
         without: Labels = None,
+        coherent: Causes = False,
         sum_causes: Causes = False,
         area: Labels = None,
         sex: Labels = None,
@@ -93,7 +96,7 @@ class LifeMethods(FitCore):
             >>> print(table.life_expectancy.iloc[-1].round(1))
             19.2
         """
-        with self._joint(draws, seed) as joint:
+        with self._joint(draws, seed, coherent) as joint:
             tables = LifeTables(joint, cohort, close, sum_causes, single_ages, without)
             return tables.life_expectancy(joint.select(area, sex), age)
 

@@ -1,7 +1,6 @@
 """Future population, given after the fit."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -78,9 +77,8 @@ class FutureExposure:
 
 
 def _read(source: Source, grids: Sequence[Grid]) -> Panel:
-    """With its totals of areas and sexes, if both the fit and the table have such totals."""
+    """With totals of its areas and sexes, if the fit has such totals."""
     labels = {"area": {a for grid in grids for a in grid.areas}, "sex": {g.sex for g in grids}}
     if any(len(own) > 1 and is_total(one, name) for name, own in labels.items() for one in own):
-        with suppress(YourcastError):  # Any fault but a lack of totals is raised again below.
-            return read(source, totals="keep")
+        return read(source, totals="keep")
     return read(source)

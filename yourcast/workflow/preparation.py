@@ -19,7 +19,8 @@ STEPS: dict[str, Callable[..., Panel]] = {
     "regroup": Panel.regroup,
     "extend": Panel.extend,
 }
-FLAGS = ("exposure_file", "covariates", "sheet", "column", "absent")
+_SETTINGS = ("absent", "totals", "between_censuses")
+FLAGS = ("exposure_file", "covariates", "sheet", "column", *_SETTINGS)
 _FILES = ("exposure", "covariates")
 
 
@@ -41,7 +42,7 @@ class Preparation:
         reading = dict(self.tables.get("read", {}))
         for key, flag in zip([*_FILES, "sheets"], FLAGS, strict=False):
             reading |= {key: tuple(flags[flag])} if flags.get(flag) else {}
-        reading |= {"absent": flags["absent"]} if flags.get("absent") else {}
+        reading |= {key: flags[key] for key in _SETTINGS if flags.get(key)}
         for pair in flags.get("column") or ():
             name, _, header = pair.partition("=")
             if not name or not header:

@@ -94,6 +94,9 @@ class JointForecast:
             if schedules := list(selection.apply(unit.values())):
                 yield schedules
 
+    def chosen(self, selection: Selection) -> list[Schedule]:
+        return [schedule for unit in self.units(selection) for schedule in unit]
+
     def whole_units(self, selection: Selection) -> Iterator[dict[int, Schedule]]:
         """The units that a selection may touch, each by the indices of its surfaces."""
         if self._parents:

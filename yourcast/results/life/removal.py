@@ -29,7 +29,7 @@ class Removal:
         tried = {cause for _, sex, cause in (*joint.populations, *joint.failed) if sex == grid.sex}
         self._causes = causes & tried
         chosen = joint.everything.only("area", grid.areas).only("sex", [grid.sex])
-        self._parts = list(chosen.only("cause", self._causes).apply(joint.schedules))
+        self._parts = joint.chosen(chosen.only("cause", self._causes))
         for part in self._parts:
             if part.grid.ages[-1] > grid.ages[-1]:
                 raise YourcastError(

@@ -42,8 +42,8 @@ class LifeTables:
         self._close = None if close is None else settings.choice("close", close, LAWS)
         self._single_ages = settings.flag("single_ages", single_ages)
         declared = joint.parts(sum_causes) or frozenset(filter(None, [joint.all_causes]))
-        self.causes = declared or joint.everything.cause
-        self._all_deaths = bool(declared) or len(self.causes) > 1
+        self.causes = declared or joint.counted_once(joint.everything.cause, "cause")
+        self._all_deaths = bool(declared) or len(joint.everything.cause) > 1
         if not declared:
             text = (
                 f"With no all-cause forecast, life tables are of the {SUM_OF_CAUSES}. They hold "
@@ -155,11 +155,11 @@ class LifeTables:
     def _units(self, selection: Selection) -> Iterator[list[Schedule]]:
         joint, selection = self._joint, selection.only("cause", self.causes)
         if len(self.causes) == 1:
-            yield from ([part] for part in selection.apply(joint.schedules))
+            yield from joint.units(selection)
             return
         for sex in sorted(selection.sex):
             one = selection.only("sex", [sex])
-            if parts := list(one.apply(joint.schedules)):
+            if parts := joint.chosen(one):
                 summed = Summed(parts, list(filter(one.has, joint.failed)))
                 joint.notes += summed.notes
                 yield list(summed.by_layout())
