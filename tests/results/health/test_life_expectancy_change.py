@@ -190,7 +190,10 @@ def test_refusals(options, message):
         fit.change_in_life_expectancy(**options)
 
 
-def test_only_causes_can_be_made_coherent():
-    fit = fit_of(surface(), surface(sex="female"), surface(sex="total"))
-    with pytest.raises(yc.YourcastError, match="only its causes"):
-        fit.change_in_life_expectancy(YEARS, coherent="sex")
+def test_the_parts_add_up_with_coherent_sexes():
+    rows = yc.denmark(age_width=10).select(years=(1995, None)).to_frame()
+    fit = yc.LeeCarter().fit(yc.read(rows, totals="keep"), to=2030)
+    options = {"coherent": "sex", "sex": "male", "draws": 0}
+    life = fit.life_expectancy(**options).set_index("year").life_expectancy
+    parts = fit.change_in_life_expectancy((2000, 2030), **options)
+    assert parts.contribution.sum() == pytest.approx(life[2030] - life[2000], abs=1e-9)

@@ -81,11 +81,6 @@ def change_in_life_expectancy(
         )
     own = OwnTables(joint, selection, close, sum_causes)
     own.require_all_deaths("Forecast all causes")
-    if any(joint.scaled_areas(survival.schedule.grid).any() for survival in own.survivals):
-        raise YourcastError(
-            "Life expectancy is of each area's and sex's own forecast, so only its causes can be "
-            "made coherent.\nPass coherent=True, or a list of causes."
-        )
     split = _Contributions(joint, selection, own, summed)
     table = joint.frame([split.statistic(sides, comparison)] for sides in split.sides(comparison))
     label, first = comparison.origin
