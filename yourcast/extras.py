@@ -10,6 +10,7 @@ _EXTRAS = {
     "openpyxl": "excel",
     "pyarrow": "parquet",
     "rdata": "r",
+    "shapely": "maps",
     "xarray": "xarray",
 }
 

@@ -12,6 +12,7 @@ from yourcast.data.extension.extending import extended
 from yourcast.data.labels import LABELS
 from yourcast.data.meaning import Meaning
 from yourcast.data.panel_data import PanelData
+from yourcast.data.shapes import Shapes
 from yourcast.data.totals import find_totals, total_notes
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, merge, warn_of
@@ -50,6 +51,7 @@ class Panel:
         areas, sexes, causes = (frame[name].cat.categories.tolist() for name in LABELS)
         totals = find_totals(frame)
         notes, links = [*table.notes, *self._age_notes], None
+        self._shapes = neighbours.shapes.among(areas) if neighbours and neighbours.shapes else None
         if neighbours is not None:
             listed, found = graph_in(neighbours)
             links, notes = listed.among(areas), [*notes, *found]
@@ -176,7 +178,7 @@ class Panel:
             ('both',)
         """
         frame, links, notes = self._data.frame, self.neighbours, []
-        meaning = self._data.meaning
+        meaning, shapes = self._data.meaning, self._shapes
         for name, groups in zip(LABELS, (areas, sexes, causes), strict=True):
             if groups is not None:
                 pairs = reshaping.members(frame, name, groups)
@@ -185,7 +187,9 @@ class Panel:
                 meaning = meaning.merged(name, pairs)
                 if name == "area" and links is not None:
                     links = reshaping.merged_links(links, pairs)
-        return self._with(frame, notes, links, meaning=meaning)
+                    shapes = shapes and shapes.merged(pairs.itertuples(index=False))
+        neighbours = None if links is None else _link_table(links, shapes)
+        return self._with(frame, notes, neighbours, meaning=meaning)
 
     def extend(
         self, covariates: Mapping[str, str] | None = None, *, to: int | None = None
@@ -215,19 +219,21 @@ class Panel:
         self,
         frame: pd.DataFrame,
         notes: Sequence[Note] = (),
-        links: pd.DataFrame | None = None,
+        links: RawTable | None = None,
         outdated: Sequence[Note] = (),
         meaning: Meaning | None = None,
     ) -> "Panel":
-        links = self.neighbours if links is None else links
+        if links is None and self._data.graph is not None:
+            links = _link_table(self.neighbours, self._shapes)
         if links is not None:
-            links = links[links[list(graph.ENDS)].isin(set(frame["area"].unique())).all(axis=1)]
+            inside = links.frame[list(graph.ENDS)].isin(set(frame["area"].unique())).all(axis=1)
+            links = links.with_frame(links.frame[inside])
         gone = {note.text for note in (*outdated, *total_notes(self._data.totals))}
         kept = (*(note for note in self._data.notes if note.text not in gone), *notes)
         panel = object.__new__(Panel)
         panel._fill(
             RawTable(frame, "The data", None, notes=kept, meaning=meaning or self._data.meaning),
-            None if links is None else RawTable(links, "The neighbour list"),
+            links,
         )
         warn_of([note for note in panel._data.notes if note not in self._data.notes], stacklevel=4)
         return panel
@@ -267,6 +273,21 @@ def data_of(panel: object) -> PanelData:
             f"A model needs a Panel, not a {type(panel).__name__}.\nUse yourcast.read."
         )
     return panel._data
+
+
+def shapes_of(panel: Panel | None) -> Shapes | None:
+    """They are apart from the data, so that they never reach a model."""
+    return getattr(panel, "_shapes", None)
+
+
+def with_shapes(panel: Panel, shapes: Shapes | None) -> Panel:
+    """Give a panel that is being opened its shapes."""
+    panel._shapes = shapes
+    return panel
+
+
+def _link_table(links: pd.DataFrame, shapes: Shapes | None) -> RawTable:
+    return RawTable(links, "The neighbour list", shapes=shapes)
 
 
 def with_rows(panel: Panel, frame: pd.DataFrame) -> Panel:

@@ -183,7 +183,7 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
 
     def plot(
         self,
-        kind: PopulationPlot | Literal["life_expectancy", "areas", "causes"] = "both",
+        kind: PopulationPlot | Literal["life_expectancy", "areas", "causes", "map"] = "both",
         *,
         area: Labels = None,
         sex: Labels = None,
@@ -197,11 +197,14 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
             kind: For one population, log mortality over ``"time"``, its ``"age"`` profiles or
                 ``"both"``, a ``"lexis"`` heat map, ``"residuals"`` by age, year and cohort, or a
                 model's ``"effects"`` of those. For the sexes together, ``"life_expectancy"``, or
-                standardised rates in a panel for each of the ``"areas"`` or ``"causes"``.
+                standardised rates in a panel for each of the ``"areas"`` or ``"causes"``. If the
+                neighbours came from a GeoJSON file, a ``"map"`` of the last fitted year, the last
+                forecast year and the change between them.
             area, sex, cause: What to draw. Where there is room for only one, it is the first that
                 matches, and the title names it.
-            options: For the last three kinds, arguments of `life_expectancy` or of
-                `standardised_rates`.
+            options: For the last four kinds, arguments of `life_expectancy` or of
+                `standardised_rates`. A map is of standardised rates, unless it is given
+                ``measure="life_expectancy"``.
 
         Returns:
             The Matplotlib figure.

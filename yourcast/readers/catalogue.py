@@ -17,12 +17,13 @@ from yourcast.readers.formats import (
     wonder,
     wpp,
 )
-from yourcast.readers.neighbours import census, numbered
+from yourcast.readers.neighbours import census, geojson, numbered
 
 FORMATS: tuple[Format, ...] = (
     hmd.FORMAT,
     who.FORMAT,
     csid.FORMAT,
+    geojson.FORMAT,
     census.FORMAT,
     numbered.FORMAT,
     csid.PROXIMITIES,

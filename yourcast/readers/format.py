@@ -64,4 +64,12 @@ class NeighbourFile:
     matched: Callable[[RawTable, Sequence[str]], RawTable] | None = None
 
 
-Format = Database | FileType | Download | NeighbourFile
+@dataclass(frozen=True)
+class BoundaryFile:
+    """A map. Given the data's areas, ``read`` returns the links between them, with their shapes."""
+
+    recognises: Callable[[Path], bool]
+    read: Callable[[Path, Sequence[str], Reading], RawTable]
+
+
+Format = Database | FileType | Download | NeighbourFile | BoundaryFile

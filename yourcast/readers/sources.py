@@ -15,7 +15,14 @@ from yourcast.errors import YourcastError
 from yourcast.messages import listing, suggestion
 from yourcast.readers import pieces
 from yourcast.readers.catalogue import FORMATS
-from yourcast.readers.format import Database, Download, FileType, NeighbourFile, Reading
+from yourcast.readers.format import (
+    BoundaryFile,
+    Database,
+    Download,
+    FileType,
+    NeighbourFile,
+    Reading,
+)
 from yourcast.readers.text import OPENING_BYTES, read_bytes
 from yourcast.tidying import columns
 from yourcast.tidying.headers import column_meaning, is_second_choice, measure_in, rest_of, sex_in
@@ -66,6 +73,9 @@ def covariates(source: object, reading: Reading) -> Iterator[RawTable]:
 
 
 def links(source: object, reading: Reading) -> RawTable:
+    for boundaries in _formats(BoundaryFile):
+        if isinstance(source, str | os.PathLike) and boundaries.recognises(_path(source)):
+            return boundaries.read(_path(source), _areas(reading), reading)
     for form in _formats(NeighbourFile):
         if isinstance(source, str | os.PathLike) and form.recognises(_path(source)):
             table = form.read(_path(source))

@@ -13,10 +13,14 @@ const html = (tag, attributes, ...children) => filled(document.createElement(tag
 const svg = (tag, attributes, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-async function unpack(text) {
+function inflated(text) {
   const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const charts = await new Response(stream).json();
+  return new Response(stream).json();
+}
+
+async function unpack(text) {
+  const charts = await inflated(text);
   for (const chart of charts) {
     chart.x = accumulated(chart.x, 1);
     for (const line of chart.lines) line.series = line.series.map((steps) => accumulated(steps, line.quantum));
@@ -129,10 +133,15 @@ let chosen = overview.querySelector("tr[aria-current]");
 async function choose(row) {
   chosen.removeAttribute("aria-current");
   (chosen = row).setAttribute("aria-current", "true");
+  overview.dispatchEvent(new Event("chosen"));
   const charts = await unpack(row.dataset.charts);
   if (row !== chosen) return;
   byId("chosen").textContent = row.dataset.name;
   byId("charts").replaceChildren(...charts.map(card));
+}
+
+function reveal(row) {
+  overview.parentNode.scrollTop = row.offsetTop - overview.parentNode.clientHeight / 2;
 }
 
 const plain = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").replaceAll("_", " ").toLowerCase();
@@ -170,5 +179,5 @@ overview.addEventListener("click", ({ target }) => {
 byId("search").addEventListener("input", search);
 if (chosen) {
   choose(chosen);
-  overview.parentNode.scrollTop = chosen.offsetTop - overview.parentNode.clientHeight / 2;
+  reveal(chosen);
 }

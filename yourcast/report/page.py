@@ -10,6 +10,7 @@ from markupsafe import Markup
 from yourcast.data.labels import LABELS, UNLABELLED, describe
 from yourcast.messages import counted, merge
 from yourcast.report import overview
+from yourcast.report.atlas import atlas
 from yourcast.report.charts import packed
 from yourcast.report.contents import Report
 from yourcast.report.gallery import pictures
@@ -22,9 +23,10 @@ def render(report: Report, version: str, run_file: str = "", caption: str = "") 
     values = [{labels[position] for labels in populations} for position in range(len(LABELS))]
     varying = [position for position, found in enumerate(values) if len(found) > 1]
     title = ", ".join(min(found) for found in values if len(found) == 1 and found != {UNLABELLED})
-    figures = pictures(report, largest)  # First, since drawing them may add a note.
+    # First, since drawing them may add a note.
+    figures, mapped = pictures(report, largest), atlas(report, populations)
     notes = merge([*fit.notes, *joint.notes])
-    script = _asset("page.js")
+    script = _asset("page.js") + (_asset("atlas.js") if mapped else "")
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -48,7 +50,9 @@ def render(report: Report, version: str, run_file: str = "", caption: str = "") 
         first=largest[0] if largest else None,
         columns=overview.columns(report),
         tables=list(report.tables),
+        yearly=report.yearly,
         pictures=figures,
+        atlas=mapped,
         style=Markup(_asset("page.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,29 +10,37 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from yourcast import settings
-from yourcast.data.labels import LABELS, Population, describe, is_total
+from yourcast.data.labels import LABELS, UNLABELLED, Population, describe, is_total
 from yourcast.design.lexis import SCALES
 from yourcast.errors import YourcastError
 from yourcast.messages import suggestion
+from yourcast.panel import shapes_of
 from yourcast.plots import trends
 from yourcast.plots.cells import Cells
+from yourcast.plots.choropleth import draw_map
 from yourcast.plots.effects import draw_effects
 from yourcast.plots.forecast import draw_population
 from yourcast.plots.maps import draw_lexis, draw_residuals
 from yourcast.results.draws.joint import JointForecast
-from yourcast.results.draws.selection import Labels, Selection
+from yourcast.results.draws.selection import AgeRange, Labels, Selection
 from yourcast.results.fit_results import FitResults
+from yourcast.results.mapping import comparison_notes, layer_of
 from yourcast.results.surface import stack
 from yourcast.results.tables.life_tables import LifeTables
 from yourcast.results.tables.standardised_rates import StandardPopulation, standardised_rates
 from yourcast.results.tables.total_deaths import TotalDeaths
 
 _OF_RATES = ("standard", "ages", "coherent", "draws", "seed")
+_MAPPED = {
+    "standardised_rate": ("standard", "ages"),
+    "life_expectancy": ("age", "close", "sum_causes"),
+}
 _OPTIONS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(["both", "time", "age", "lexis", "residuals", "effects"], ()),
     "life_expectancy": ("age", "cohort", "close", "sum_causes", "draws", "seed"),
     "areas": _OF_RATES,
     "causes": _OF_RATES,
+    "map": ("measure", "coherent", *chain(*_MAPPED.values())),
 }
 
 
@@ -41,7 +50,8 @@ def checked_options(kind: str, options: dict[str, Any]) -> dict[str, Any]:
     for name in options.keys() - set(known):
         hint = suggestion(name, [*LABELS, "figure", *known])
         raise YourcastError(f"The plot '{kind}' has no option {name}. {hint}")
-    return {name: options.pop(name) for name in options.keys() & {"draws", "seed", "coherent"}}
+    drawing = {name: options.pop(name) for name in options.keys() & {"draws", "seed", "coherent"}}
+    return drawing | ({"draws": 0} if kind == "map" else {})
 
 
 def plot(
@@ -55,16 +65,72 @@ def plot(
     found = sorted(filter(selection.has, joint.populations))
     if not found:
         raise YourcastError("That population could not be fitted.\nSee the fit's failures.")
+    of_life = "life_expectancy" in (kind, options.get("measure"))
+    if of_life and labels[2] is not None and not all(is_total(c, "cause") for c in selection.cause):
+        raise YourcastError("Life expectancy is of all deaths.\nLeave out cause.")
+    if kind == "map":
+        return _map(joint, labels[0], found, figure, options)
     if kind == "life_expectancy":
-        if labels[2] is not None and not all(is_total(c, "cause") for c in selection.cause):
-            raise YourcastError("Life expectancy is of all deaths.\nLeave out cause.")
-        given = {"age": None, "cohort": False, "close": None, "sum_causes": False, **options}
-        tables = LifeTables(joint, given["cohort"], given["close"], given["sum_causes"])
-        table = tables.life_expectancy(joint.select(found[0][0], labels[1]), given["age"])
+        table = _life_expectancy(joint, joint.select(found[0][0], labels[1]), options)
         return trends.draw_life_expectancy(table, joint.fit.through, figure)
     if kind in ("areas", "causes"):
         return _small_multiples(joint, selection, kind[:-1], figure, options)
     return plot_population(joint, found[0], kind, figure)
+
+
+def _life_expectancy(
+    joint: JointForecast, selection: Selection, options: Mapping[str, Any]
+) -> pd.DataFrame:
+    given = {"age": None, "cohort": False, "close": None, "sum_causes": False, **options}
+    tables = LifeTables(joint, given["cohort"], given["close"], given["sum_causes"])
+    return tables.life_expectancy(selection, given["age"])
+
+
+def _map(
+    joint: JointForecast,
+    area: Labels,
+    found: list[Population],
+    figure: Figure | None,
+    options: Mapping[str, Any],
+) -> Figure:
+    """Of one sex and cause among those ``found``, which are totals if there are any."""
+    measure = settings.choice("measure", options.get("measure", "standardised_rate"), _MAPPED)
+    for name in options.keys() - {"measure", *_MAPPED[measure]}:
+        hint = suggestion(name, _MAPPED[measure])
+        raise YourcastError(f"A map of {measure} has no option {name}. {hint}")
+    if (shapes := shapes_of(joint.fit.panel)) is None:
+        raise YourcastError(
+            "A map needs the shapes of the areas.\nGive a GeoJSON file as --neighbours FILE, or "
+            "neighbours= in yourcast.read, and fit again."
+        )
+    if (shapes := shapes if area is None else shapes.among(joint.select(area).area)) is None:
+        raise YourcastError("Those areas have no shapes.\nChoose others, or leave out area.")
+    _, sex, cause = min(
+        found, key=lambda p: (not is_total(p[2], "cause"), not is_total(p[1], "sex"), p[1:])
+    )
+    if in_years := measure == "life_expectancy":
+        if options.get("age") is not None:
+            settings.whole("The age of a map", options["age"], least=0)
+        table = _life_expectancy(joint, joint.select(area, sex), options)
+        age, cause = table["age"].min(), table["cause"].iloc[0]
+        table, title = table[table["age"] == age], f"Life expectancy at {age or 'birth'}"
+        unit = trends.LIFE_EXPECTANCY.label
+    else:
+        ages, standard = options.get("ages"), options.get("standard", "who")
+        table = standardised_rates(joint, joint.select(area, sex, cause, ages), standard)
+        title = f"Age-standardised rate{_span(ages)}"
+        unit = trends.standardised(StandardPopulation(standard).name).label
+    if (layer := layer_of(table, measure, shapes, joint.fit.through, in_years)) is None:
+        raise YourcastError("No area on the map has a forecast.\nSee the fit's summary().")
+    joint.notes += comparison_notes(table, shapes)
+    title += f": {describe(UNLABELLED, sex, cause)}".removesuffix(": the population")
+    return draw_map(shapes, layer, title, unit, figure)
+
+
+def _span(ages: AgeRange) -> str:
+    if not ages:
+        return ""
+    return f", ages {ages[0]} " + ("and over" if ages[1] is None else f"to {ages[1]}")
 
 
 def plot_population(
@@ -144,9 +210,7 @@ def _small_multiples(
         if "standard" in options:
             joint.require_rates("An age-standardised rate")
         table, measure = TotalDeaths(joint, "age").table(selection), trends.DEATHS
-    if ages := options.get("ages"):
-        span = f"{ages[0]} and over" if ages[1] is None else f"{ages[0]} to {ages[1]}"
-        measure = replace(measure, label=f"{measure.label}, ages {span}")
+    measure = replace(measure, label=measure.label + _span(options.get("ages")))
     return trends.draw_small_multiples(table, measure, by, len(deaths), fit.through, figure)
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from yourcast.data.meaning import Meaning
+from yourcast.data.shapes import Shapes
 from yourcast.errors import YourcastError, YourcastWarning
-from yourcast.panel import Panel
+from yourcast.panel import Panel, with_shapes
 from yourcast.results.fit_results import FitResults
 from yourcast.results.surface import Surface
 from yourcast.storage import paths
@@ -32,13 +33,16 @@ def load(path: Path, settings: Mapping[str, type]) -> FitResults:
         require_known(content, FitResults, "fit")
         lazily = sum(part.stat().st_size for part in (file, *blocks)) > MOST_BYTES_AT_ONCE
         panel = content.pop("panel")
+        # Read at once, so that a map of a large fit does not have to open its data.
+        outlines = archive.decode(dict(panel["map"]).get("shapes"))
+        shapes = Shapes(**outlines) if outlines else None
         panel = Deferred(file, "fit", panel) if lazily else archive.decode(panel)
         del content["surfaces"]
         values = {name: archive.decode(node) for name, node in content.items()}
         read = deferred_surfaces if lazily else _surfaces
         sources = [(block, "block") for block in blocks] or [(file, "fit")]
         values["surfaces"] = [surface for source in sources for surface in read(*source)]
-        values["panel"] = DeferredPanel(partial(_panel, panel))
+        values["panel"] = with_shapes(DeferredPanel(partial(_panel, panel, shapes)), shapes)
         return FitResults(**values)
 
 
@@ -73,7 +77,7 @@ def _block_files(file: Path, names: list[str]) -> list[Path]:
     return blocks
 
 
-def _panel(saved: Any) -> Panel:
+def _panel(saved: Any, shapes: Shapes | None) -> Panel:
     saved = saved.read() if isinstance(saved, Deferred) else saved
     columns = {
         name: pd.Index([*column["labels"], None], dtype=object)[column["codes"]]
@@ -86,4 +90,4 @@ def _panel(saved: Any) -> Panel:
         table = RawTable(
             pd.DataFrame(columns), "The data", meaning=Meaning(**saved.get("meaning", {}))
         )
-        return Panel(table, saved["graph"] and saved["graph"].to_frame())
+        return with_shapes(Panel(table, saved["graph"] and saved["graph"].to_frame()), shapes)

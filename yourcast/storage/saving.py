@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from yourcast.panel import Panel, data_of
+from yourcast.panel import Panel, data_of, shapes_of
 from yourcast.results.fit_results import FitResults
 from yourcast.storage.archive import write_archive
 from yourcast.storage.whole_file import explained_writing, whole_file
@@ -27,11 +27,12 @@ def content_of(fit: FitResults, blocks: Sequence[str] = ()) -> dict[str, object]
 def _encoded(panel: Panel) -> dict[str, object]:
     # Not through to_frame, which would sort millions of rows and spell out their labels.
     columns = {name: _column(values) for name, values in data_of(panel).frame.items()}
+    shapes = shapes_of(panel)
     return {
         "columns": columns,
         "graph": data_of(panel).graph,
         "meaning": vars(data_of(panel).meaning),
-    }
+    } | ({"shapes": vars(shapes)} if shapes else {})
 
 
 def _column(values: pd.Series) -> object:

@@ -12,6 +12,7 @@ import pandas as pd
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.labels import as_text
 from yourcast.data.meaning import Meaning
+from yourcast.data.shapes import Shapes
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
 from yourcast.tidying import numerals
@@ -25,6 +26,7 @@ class RawTable:
     file, ``title`` the text above the header, and ``footer`` the numbered lines under the rows.
     ``population`` is the header that the exposure had. Areas and sexes that are totals are dropped
     only as the data come in, with ``drops_totals``, so that a panel which kept them always will.
+    A table of links has the areas' ``shapes`` if it was derived from them.
     """
 
     frame: pd.DataFrame
@@ -38,6 +40,7 @@ class RawTable:
     population: str = ""
     meaning: Meaning = field(default_factory=Meaning)
     drops_totals: bool = False
+    shapes: Shapes | None = None
 
     @classmethod
     def of(cls, frame: object, name: str) -> "RawTable":
