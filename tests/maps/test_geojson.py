@@ -80,6 +80,14 @@ def test_holes_pieces_islands_and_invalid_rings(read):
     assert ratios == pytest.approx([2 / 8, 3 / 8, 2 / 8], rel=0.01)
 
 
+def test_small_overseas_pieces_are_not_drawn_but_whole_areas_are(read):
+    mainland = feature([box(0, 45, 5, 5)], [box(5.5, 44)], [box(-50, 5)], name="A")
+    panel = read("AB", [mainland, feature([box(-51, 5)], name="B")])
+    assert links(panel) == {"AB"}
+    assert len(shapes_of(panel).outlines()["A"]) == 3
+    assert len(shapes_of(panel.select(areas="A")).outlines()["A"]) == 2
+
+
 def test_an_area_on_top_of_another_is_warned_of_and_drawn_last(read):
     features = [feature([box(1, 1)], name="A"), feature([box(0, 0, 3, 3)], name="B")]
     with pytest.warns(yc.YourcastWarning, match="overlap.*A inside B"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from yourcast.arrays import Floats, Integers
 WIDEST_OCEAN = 60
 # A map that spans more longitude than this is drawn as a map of the world.
 WIDEST_REGION = 180
+# A main piece of an area has this share of its largest. The margin is a share of the map's size.
+MAIN_PIECE, MARGIN = 0.25, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ class Shapes:
             points = _equal_area(in_one_piece(points, self.sizes))
         pieces = self._split(points)
         found = {area: [pieces[ring] for ring in own] for area, own in self._rings().items()}
-        return dict(sorted(found.items(), key=lambda item: -sum(map(_enclosed, item[1]))))
+        return dict(sorted(_nearby(found).items(), key=lambda item: -sum(map(_enclosed, item[1]))))
 
     def _rings(self) -> dict[str, list[int]]:
         rings: dict[str, list[int]] = {area: [] for area in self.areas}
@@ -85,6 +88,20 @@ def _equal_area(points: Floats) -> Floats:
     x, y = stretch * np.cos(north) * np.sin(east), cosine * np.sin(north) - sine * towards
     nearness = np.maximum(1 + sine * np.sin(north) + cosine * towards, 1e-9)
     return np.column_stack([x, y]) * np.sqrt(2 / nearness)[:, None]
+
+
+def _nearby(outlines: dict[str, list[Floats]]) -> dict[str, list[Floats]]:
+    """Without small overseas pieces of areas, which would leave little room for the rest."""
+    main: list[Floats] = []
+    for rings in outlines.values():
+        extents = np.abs([*map(_enclosed, rings)])
+        main += compress(rings, extents >= MAIN_PIECE * extents.max())
+    low, high = np.quantile(np.concatenate(main), [0, 1], axis=0)
+    margin = MARGIN * (high - low).max()
+    return {
+        area: [r for r in rings if ((r >= low - margin) & (r <= high + margin)).all(axis=1).any()]
+        for area, rings in outlines.items()
+    }
 
 
 def _enclosed(ring: Floats) -> float:

@@ -15,7 +15,7 @@ from yourcast.panel import shapes_of
 from yourcast.plots.choropleth import GREY, ColourScale, Layer
 from yourcast.report.charts import packed
 from yourcast.report.contents import Report
-from yourcast.report.yearly import RATES, YearlyTable
+from yourcast.report.yearly import LIFE_EXPECTANCY, RATES, YearlyTable
 from yourcast.results.mapping import comparison_notes, layer_of
 
 # Points are rounded to a grid with so many steps along the map's longer side.
@@ -39,7 +39,8 @@ def atlas(report: Report, populations: Sequence[Population]) -> Atlas | None:
     row_of = {population: row for row, population in enumerate(populations)}
     layers, palettes = [], set[str]()
     for title, yearly, table in _measures(report):
-        column, in_years = yearly.indicator.expected, yearly.unit == "Years"
+        column = yearly.indicator.expected
+        in_years = column == LIFE_EXPECTANCY
         for (sex, cause), rows in table.groupby(["sex", "cause"]):
             if layer := layer_of(rows, column, shapes, report.fit.through, in_years):
                 report.joint.notes += comparison_notes(rows, shapes)
