@@ -12,7 +12,6 @@ nav:
   - Data:
       - Tables: data.md
       - Downloads: formats.md
-      - More downloads: more-formats.md
       - Checks: checks.md
       - Formulas: formulas.md
       - Coming from R: coming-from-r.md
@@ -39,6 +38,7 @@ nav:
       - Large runs: large-runs.md
   - Figures:
       - Accuracy: accuracy.md
+      - Validation: validation.md
       - Performance: performance.md
   - Reference:
       - The command: command.md
