@@ -27,6 +27,7 @@ nav:
       - Baselines: baselines.md
   - Results:
       - Life tables, plots and the report: results.md
+      - Maps: maps.md
       - Beliefs: beliefs.md
       - Scenarios: scenarios.md
       - Future deaths: future-deaths.md
