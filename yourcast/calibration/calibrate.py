@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from yourcast.calibration.objectives import (
     minimise_held_out_error,
 )
 from yourcast.calibration.result import Calibration
+from yourcast.calibration.tuning import Tuning, tuning_of
 from yourcast.checks.findings import notes_of
 from yourcast.errors import YourcastError
 from yourcast.messages import merge, warn_of
@@ -31,6 +32,41 @@ from yourcast.priors.measures import Measure
 
 MOST_GRID_POINTS = 100_000
 SOLVES_PER_SEARCH = 50
+DEFAULT_BOUNDS = (0.01, 2.0)
+
+Bounds = tuple[float, float] | Sequence[tuple[float, float]]
+
+
+@overload
+def calibrate(
+    model: GirosiKingFamily,
+    panel: Panel,
+    *,
+    tune: Literal[True],
+    through: int | None = ...,
+    to: int | None = ...,
+    jobs: int | None = ...,
+    seed: int = ...,
+    progress: bool = ...,
+) -> Tuning: ...
+
+
+@overload
+def calibrate(
+    model: GirosiKingFamily,
+    panel: Panel,
+    targets: Mapping[Any, float] | None = ...,
+    *,
+    holdout: int | None = ...,
+    bounds: Bounds = ...,
+    grid: int | None = ...,
+    through: int | None = ...,
+    to: int | None = ...,
+    draws: int = ...,
+    jobs: int | None = ...,
+    seed: int = ...,
+    progress: bool = ...,
+) -> Calibration: ...
 
 
 def calibrate(
@@ -39,7 +75,8 @@ def calibrate(
     targets: Mapping[Any, float] | None = None,
     *,
     holdout: int | None = None,
-    bounds: tuple[float, float] | Sequence[tuple[float, float]] = (0.01, 2.0),
+    tune: bool = False,
+    bounds: Bounds = DEFAULT_BOUNDS,
     grid: int | None = None,
     through: int | None = None,
     to: int | None = None,
@@ -47,8 +84,8 @@ def calibrate(
     jobs: int | None = None,
     seed: int = 0,
     progress: bool = True,
-) -> Calibration:
-    """Choose an sd for each of a model's priors (Girosi and King 2008, section 7.6).
+) -> Calibration | Tuning:
+    """Choose an sd for each of a model's priors (Girosi and King 2008, section 7.6), or tune it.
 
     With ``targets``, the sds minimise ``Σ (expected measure / target − 1)²`` under the prior, for
     each population apart, or for each sex and cause if a prior links areas.
@@ -62,6 +99,9 @@ def calibrate(
             number.
         holdout: Instead of targets, hold out this many years up to ``through``, and minimise the
             mean absolute error of their conditional MAP forecast, for each sex and cause.
+        tune: Instead of either, choose the shape in time, the half-life, the likelihood and the
+            default priors' sds by forecasts from earlier origins, and turn on empirical intervals.
+            Covariates stay, and so do any priors, half-life or count likelihood that you gave.
         bounds: The least and greatest sd, for all priors or for each. Equal bounds fix an sd.
         grid: Try all combinations of this many evenly spaced sds, as the book does, instead of
             searching continuously.
@@ -69,13 +109,30 @@ def calibrate(
         to: The last year of the forecast to come. The meaning of an sd depends on it.
         draws: How many draws simulate ``"age_max"`` and functions. Other measures are exact.
         jobs: As in a model's ``fit``, like ``seed`` and ``progress``.
+
+    Returns:
+        What was found. Its ``model`` is an ordinary model with the chosen settings, its ``table``
+        has a row for each candidate, and ``summary()`` describes the choice.
+
+    Examples:
+        >>> panel = yc.denmark(age_width=10)
+        >>> tuning = yc.calibrate(yc.GirosiKing(), panel, tune=True, to=2030)
+        >>> tuning.model.fit(panel, to=2030).model.intervals
+        'empirical'
     """
+    if settings.flag("tune", tune):
+        if targets or holdout is not None or grid is not None or bounds is not DEFAULT_BOUNDS:
+            raise YourcastError(
+                "Tuning has its own candidates and origins.\n"
+                "Leave out targets, holdout, bounds and grid, or leave out tune."
+            )
+        return tuning_of(model, panel, through, to, Workers(jobs, seed, progress))
     if not isinstance(model, GirosiKingFamily) or model.priors == ():
         raise YourcastError("There are no priors to calibrate.\nUse map or gibbs, and some Smooth.")
     if bool(targets) == (holdout is not None):
         raise YourcastError(
             "Calibration needs either targets or held-out years, and not both.\n"
-            "Give targets such as age=0.53 and time=0.033, or a holdout such as 10."
+            "Give targets such as age=0.53 and time=0.033, or a holdout such as 10, or tune."
         )
     workers = Workers(jobs, seed, progress)
     model, study = study_of(model, panel, through, to)

@@ -5,6 +5,7 @@ from typing import Any
 
 from yourcast.cli.consent import confirm_scheduler
 from yourcast.cli.shared import CONFIG, DATA, FITTING, MODEL_NAMES, YEARS, flag, show, verb
+from yourcast.models.catalogue import DEFAULT_MODEL
 
 SOME_FAILED = 3
 INTERRUPTED = 130
@@ -16,6 +17,8 @@ INTERRUPTED = 130
     YEARS,
     FITTING,
     model=flag(str, f"The model: {MODEL_NAMES}. Default: auto.", "NAME"),
+    tune=flag(bool, "Choose the settings of map, or gibbs, by past errors.", None, "--tune"),
+    intervals=flag(str, "model, or empirical to follow past errors. Default: model.", "WORD"),
     plots=flag(int, "Plot the N populations with most deaths. Default: 4.", "N"),
     format=flag(str, "The table's format: csv or parquet. Default: csv.", "NAME"),
     scheduler=flag(str, "A Dask scheduler, whose workers then do the fitting.", "ADDRESS"),
@@ -29,10 +32,11 @@ def forecast(**flags: Any) -> None:
     from yourcast.workflow.run_file import load_run
 
     try:
-        run = load_run(flags.pop("config"), flags)
+        tune = bool(flags.pop("tune", None))
+        run = load_run(flags.pop("config"), flags, "map" if tune else DEFAULT_MODEL)
         if flags.get("scheduler") is None:
             confirm_scheduler(run)
-        written = run_forecast(run)
+        written = run_forecast(run, tune, keep_intervals=flags.get("intervals") is not None)
     except KeyboardInterrupt:
         print("Stopped. Give the same command again to resume.", file=sys.stderr)
         sys.exit(INTERRUPTED)

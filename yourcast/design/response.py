@@ -13,6 +13,10 @@ from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted
 
 FEWEST_DEATHS = 0.5
+# However old a year is, it can still determine a term that no later year does.
+LEAST_DISCOUNT = 1e-6
+
+HalfLife = float | Mapping[str, float] | None
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,14 @@ class Observing:
     weights: str | None = None
     year_weights: Mapping[int, float] = field(default_factory=dict)
     add_half: bool = False
+    half_life: HalfLife = None
+
+    def discounts(self, grid: Grid, observed: Mask) -> Floats:
+        """Factors, (C, 1, T), that halve with each half-life before an area's last observation."""
+        half_life = self.half_life
+        half_life = half_life.get(grid.cause) if isinstance(half_life, Mapping) else half_life
+        last = (observed * grid.years).max(axis=(1, 2), keepdims=True)
+        return (0.5 ** ((last - grid.years).clip(0) / (half_life or np.inf))).clip(LEAST_DISCOUNT)
 
 
 def observe(formula: Formula, grid: Grid, through: int, rules: Observing) -> Response:
@@ -103,7 +115,8 @@ def _checked_weights(weights: Floats, values: Floats, grid: Grid, rules: Observi
             f"{grid.describe(*np.argwhere(bad)[0])}.\nGive 1 for an ordinary observation, less "
             "to trust it less, or 0 to leave it out."
         )
-    return np.where(np.isnan(values), 0, weights)
+    weights = np.where(np.isnan(values), 0, weights)
+    return weights * rules.discounts(grid, weights > 0) if rules.half_life else weights
 
 
 def without_future_outcome(formula: Formula, grid: Grid, through: int) -> Grid:

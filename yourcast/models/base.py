@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Self, TypeVar
+from typing import ClassVar, Literal, Self, TypeVar, get_args
 
 from yourcast import settings
 from yourcast.design.formula import Formula
@@ -13,12 +13,15 @@ from yourcast.design.response import Observing
 from yourcast.fit import Fit
 from yourcast.messages import warn_of
 from yourcast.models.blocks import Study, required_columns
+from yourcast.models.empirical.fitter import with_empirical_intervals
 from yourcast.models.fitting import Fitter, assemble, fit_part
 from yourcast.models.parts import cut
 from yourcast.models.screening import Declared, Screen
 from yourcast.panel import Panel, data_of
 from yourcast.parallel import Workers
 from yourcast.results.surface import Surface
+
+Intervals = Literal["model", "empirical"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,9 +30,13 @@ class Model(ABC):
 
     Attributes:
         year_weights: ``{year: weight}``, to trust some years less. 0 leaves a year out.
+        intervals: ``"model"`` takes the uncertainty from the model's own assumptions.
+            ``"empirical"`` refits it at up to five earlier origins, and gives the intervals and
+            joint draws the size and the correlations of the errors that it made there.
     """
 
     year_weights: Mapping[int, float] | None = None
+    intervals: Intervals = "model"
 
     # If areas are not joined, how many cross sections are worth fitting at once. A model that draws
     # random numbers keeps to one area, so that its results do not depend on which others there are.
@@ -38,6 +45,7 @@ class Model(ABC):
     _BORROWS: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
+        settings.choice("intervals", self.intervals, get_args(Intervals))
         if self.year_weights is not None:
             checked = settings.numbered("year_weights", self.year_weights, settings.non_negative)
             settings.assign(self, year_weights=checked)
@@ -70,6 +78,14 @@ class Model(ABC):
                 the fit's ``failures``. By default, the first is an error.
             scheduler: The address of a Dask scheduler, whose workers then do the work in place of
                 ``jobs``. Results do not depend on it.
+
+        Returns:
+            A `Fit`, whose ``forecast()`` has a row for each population, age and year.
+
+        Examples:
+            >>> fit = yc.LeeCarter(intervals="empirical").fit(yc.denmark(age_width=10), to=2030)
+            >>> fit.to
+            2030
         """
         started = time.perf_counter()
         workers = Workers(jobs, seed, progress, scheduler)
@@ -141,4 +157,20 @@ def screen_of(model: Model) -> Screen:
 
 def fitter_of(model: Model) -> Fitter:
     parts = partial(cut, joined=model._joined(), sections=model._SECTIONS_AT_ONCE)
-    return Fitter(model, model._formula, parts, model._surfaces, model._facts)
+    fitter = Fitter(model, model._formula, parts, model._surfaces, partial(_facts, model))
+    if model.intervals == "model":
+        return fitter
+    return with_empirical_intervals(fitter, screen_of(model))
+
+
+def _facts(model: Model, surfaces: Sequence[Surface]) -> dict[str, str]:
+    facts = model._facts(surfaces)
+    if model.intervals == "empirical":
+        return facts | {"Intervals": "empirical, from the model's errors at earlier origins"}
+    if "coefficients" in surfaces[0].extras:  # As only a regression has.
+        text = (
+            'They hold only if the formula does. With intervals = "empirical" (--intervals '
+            "empirical), they follow the model's past errors."
+        )
+        return facts | {"Intervals": text}
+    return facts

@@ -2,16 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from yourcast.calibration.tuning import tuning_of
 from yourcast.errors import YourcastError
 from yourcast.evaluation.backtest import backtest
-from yourcast.evaluation.entrants import unused_name
+from yourcast.evaluation.entrants import Entrant, unused_name
 from yourcast.messages import layout, listing
+from yourcast.models.base import Model
 from yourcast.models.catalogue import DEFAULT_MODEL
+from yourcast.models.girosi_king.model import GirosiKingFamily
+from yourcast.panel import Panel
+from yourcast.parallel import Workers
 from yourcast.plots.fonts import save_figure
 from yourcast.storage.csv_file import write_csv
 from yourcast.storage.paths import SUMMARY
@@ -62,14 +68,22 @@ def load_runs(
 
 
 def run_backtest(
-    runs: Mapping[str, Run], folder: Path | None, options: Mapping[str, Any]
+    runs: Mapping[str, Run],
+    folder: Path | None,
+    options: Mapping[str, Any],
+    tune: bool = False,
+    intervals: Any = None,
 ) -> Written:
     """``options`` are the arguments of `backtest`, with None for its defaults."""
+    models = {
+        n: replace(r.model, intervals=intervals or r.model.intervals) for n, r in runs.items()
+    }
+    entrants = _with_tuning(models, intervals or "empirical") if tune else models
     first = next(iter(runs.values()))
     inputs = [path for run in runs.values() for path in run.inputs]
     with output_folder(folder or DEFAULT_OUT, "backtest", _FILES, inputs) as out:
         found = backtest(
-            {name: run.model for name, run in runs.items()},
+            entrants,
             first.panel(),
             **{key: value for key, value in options.items() if value is not None},
         )
@@ -81,6 +95,19 @@ def run_backtest(
         summary += write_warnings([*found._notes, *notes], out)
         (out / SUMMARY).write_text(summary + "\n", encoding="utf-8")
     return out.written(summary)
+
+
+def _with_tuning(models: Mapping[str, Model], intervals: str) -> dict[str, Entrant]:
+    tunable = [name for name, model in models.items() if isinstance(model, GirosiKingFamily)]
+    if not tunable:
+        raise YourcastError(
+            f"--tune was given, but none of {listing(models)} can be tuned.\nAdd --model map."
+        )
+    return {n: partial(_tuned, m, intervals) if n in tunable else m for n, m in models.items()}
+
+
+def _tuned(model: Model, intervals: Any, panel: Panel) -> Model:
+    return replace(tuning_of(model, panel, None, None, Workers()).model, intervals=intervals)
 
 
 def _shared(runs: Mapping[str, Run], key: str, remedy: str) -> Any:

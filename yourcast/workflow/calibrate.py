@@ -14,7 +14,7 @@ from yourcast.plots.fonts import save_figure
 from yourcast.storage.csv_file import write_csv
 from yourcast.storage.paths import RUN_FILE, SUMMARY
 from yourcast.workflow.folder import Written, output_folder, same_file
-from yourcast.workflow.forecast import PLOT_DPI, fit_run
+from yourcast.workflow.forecast import PLOT_DPI, fit_run, tune_run
 from yourcast.workflow.run_file import Run, run_text
 
 
@@ -74,6 +74,16 @@ def run_calibration(
             for note in save_figure(figure, out / name, dpi=PLOT_DPI)
         )
     return out.written(f"{found.summary()}\n{layout({}, notes)}".rstrip())
+
+
+def run_tuning(run: Run) -> Written:
+    with output_folder(run.out, "calibrate", [RUN_FILE, SUMMARY, "search.csv"], run.inputs) as out:
+        found = tune_run(run)
+        resolved = replace(run, model=found.model, through=found.through, to=found.to)
+        (out / RUN_FILE).write_text(run_text(resolved), encoding="utf-8")
+        (out / SUMMARY).write_text(found.summary() + "\n", encoding="utf-8")
+        write_csv(found.table, out / "search.csv")
+    return out.written(found.summary())
 
 
 def _number(text: str, example: str) -> float:

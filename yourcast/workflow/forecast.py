@@ -8,11 +8,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from yourcast.calibration.tuning import Tuning, tuning_of
 from yourcast.data.labels import LABELS, UNLABELLED, Population
 from yourcast.errors import YourcastError
 from yourcast.fit import Fit, results_of
 from yourcast.messages import Note, counted, merge
 from yourcast.panel import Panel
+from yourcast.parallel import Workers
 from yourcast.storage.archive import write_archive
 from yourcast.storage.csv_file import write_csv
 from yourcast.storage.kept import KeptBlocks
@@ -40,14 +42,23 @@ def fit_run(run: Run) -> Fit:
     return fit.given(*run.beliefs) if run.beliefs else fit
 
 
-def run_forecast(run: Run) -> Written:
+def tune_run(run: Run) -> Tuning:
+    workers = Workers(run.jobs, run.seed, progress=True)
+    return tuning_of(run.model, run.panel(), run.through, run.to, workers, skip_failures=True)
+
+
+def run_forecast(run: Run, tune: bool = False, keep_intervals: bool = False) -> Written:
+    """Tuning turns on empirical intervals, unless it is to ``keep_intervals`` as the run has."""
     table = f"forecast.{run.format}"
     require_format(run.format)
-    settings = [] if _folder_holds_settings(run) else [RUN_FILE]
+    settings = [] if _folder_holds_settings(run, tune) else [RUN_FILE]
     with output_folder(run.out, "forecast", [table, SUMMARY, FIT, *settings], run.inputs) as out:
         refuse_clashing_plots(run.panel(), run.plots, out)
         KeptBlocks(run.out).require_folder()
         had_report = (run.out / PAGE).exists() and (run.out / FIT).exists()
+        if tuning := tune_run(run) if tune else None:
+            intervals = (run if keep_intervals else tuning).model.intervals
+            run = run.with_model(replace(tuning.model, intervals=intervals))
         with TemporaryDirectory(dir=out.scratch, ignore_cleanup_errors=True) as spools:
             done = stream(run, Path(spools))
             fit, blocks = Fit(done.fit), done.blocks
@@ -58,7 +69,7 @@ def run_forecast(run: Run) -> Written:
             else:
                 with (out / table).open("wb") as file:
                     gather(done.spools, run.format, file)
-        summary = describe_fit(fit, out, run.plots)
+        summary = describe_fit(fit, out, run.plots, preface=tuning.summary() if tuning else "")
         failures = _write_failures(fit, out)
         if settings:
             resolved = replace(run, model=fit.model, through=fit.through, to=fit.to)
@@ -86,21 +97,24 @@ def refuse_clashing_plots(panel: Panel, plots: int, out: OutputFolder) -> None:
     out.refuse_clashes(f"{file_stem(_named(p), taken)}.png" for p in _largest(totals, plots))
 
 
-def describe_fit(fit: Fit, out: OutputFolder, plots: int, caption: str = "") -> str:
+def describe_fit(
+    fit: Fit, out: OutputFolder, plots: int, caption: str = "", preface: str = ""
+) -> str:
     """Write plots of the populations with most deaths, any warnings, and the summary."""
     results = results_of(fit)
     results = replace(results, notes=[*results.notes, *merge(_plot(fit, out, plots, caption))])
-    summary = results.summary() + write_warnings(results.notes, out)
+    summary = "\n\n".join(filter(None, [preface, results.summary()]))
+    summary += write_warnings(results.notes, out)
     (out / SUMMARY).write_text("\n\n".join(filter(None, [caption, summary])) + "\n", "utf-8")
     return summary
 
 
-def _folder_holds_settings(run: Run) -> bool:
+def _folder_holds_settings(run: Run, tune: bool) -> bool:
     """Whether the run file is the folder's own, which then stands as the record of the run."""
     if not same_file(run.out / RUN_FILE, run.config):
         return False
     with suppress(YourcastError):  # The file may be incomplete without the flags.
-        if run_text(load_run(run.config, {"out": run.out})) == run_text(run):
+        if not tune and run_text(load_run(run.config, {"out": run.out})) == run_text(run):
             return True
     raise YourcastError(
         f"{run.config} is an input of this run, and will not be overwritten, but the flags change "

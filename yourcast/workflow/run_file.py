@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,12 @@ class Run:
     def panel(self) -> Panel:
         """The data, which are read only once."""
         return self._panel
+
+    def with_model(self, model: Model) -> "Run":
+        """The same run of another model, which need not read the data again."""
+        run = replace(self, model=model)
+        vars(run)["_panel"] = self._panel
+        return run
 
     @cached_property
     def _panel(self) -> Panel:

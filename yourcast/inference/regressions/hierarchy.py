@@ -55,6 +55,7 @@ class Hierarchy:
     are (G, P), for G groups of areas: each area, or all together. ``prior_parts`` are the matrices
     ``θ_k D_k``, in any coordinates, and ``pins`` make their sum definite. Its determinant is the
     prior's normaliser, which for overlapping priors is not the product of theirs.
+    ``observations``, (C, A), counts each one by the power to which its likelihood is raised.
     """
 
     centre: LinearModel
@@ -63,6 +64,7 @@ class Hierarchy:
     prior_parts: Sequence[BlockMatrix]
     pins: Floats
     ill_conditioned: bool
+    observations: Floats
 
     def at(self, noise: Floats, weights: Floats) -> LinearModel:
         thetas = [theta * weights[:, [k]] for k, theta in enumerate(self.centre.thetas)]
@@ -94,7 +96,7 @@ class Hierarchy:
         With their ``covariance``, (C, A, K, K), the errors are averaged over it.
         """
         regression, prior = self.centre.regression, self.noise_prior
-        counts, errors = regression.observations, regression.squared_errors(coefficients)
+        counts, errors = self.observations, regression.squared_errors(coefficients)
         if covariance is not None:
             errors = errors + (regression.gram * covariance).sum(axis=(2, 3))
         errors = errors / self.centre.sigma**2
@@ -130,7 +132,7 @@ class Hierarchy:
         """Of the multipliers' logarithms, with the coefficients integrated out, (G,)."""
         factor = self.factor(noise, weights)
         integral = self.log_integral(noise, weights, factor, self.mean(noise, weights, factor))
-        by_area = (self.centre.regression.observations * np.log(noise)).sum(axis=1) / 2
+        by_area = (self.observations * np.log(noise)).sum(axis=1) / 2
         by_area += self.noise_prior.log_density(noise) * len(noise) / len(by_area)
         return self.log_prior(weights) + integral + self.by_group(by_area)
 

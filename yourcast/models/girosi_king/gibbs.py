@@ -16,7 +16,7 @@ from yourcast.messages import Note
 from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.model import GirosiKingFamily
-from yourcast.models.girosi_king.paths import SampledPaths
+from yourcast.models.girosi_king.paths import SampledPaths, with_own_coefficients
 from yourcast.models.girosi_king.problem import Problem
 from yourcast.models.girosi_king.reporting import surface_of
 from yourcast.parallel import Workers
@@ -138,7 +138,7 @@ def _summarise(problem: Problem, chains: Sequence[Chain]) -> Surface:
         {"prior": np.arange(sds.shape[-1])},
         {"sd": sds.mean(axis=(0, 1)), "sd_sd": sds.std(axis=(0, 1))},
     )
-    return replace(
+    sampled = replace(
         surface,
         paths=SampledPaths(problem.basis, pooled),
         extras={**surface.extras, "prior_sd": sd_table, "diagnostics": diagnostics},
@@ -150,6 +150,7 @@ def _summarise(problem: Problem, chains: Sequence[Chain]) -> Surface:
             "prior_sd": sds,
         },
     )
+    return with_own_coefficients(sampled)
 
 
 def _overruled(problem: Problem, sds: Floats) -> Iterator[Note]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from yourcast.arrays import Floats, Mask
 from yourcast.design.response import FEWEST_DEATHS
-from yourcast.inference.laplace import Counts, NoMode, find_mode
+from yourcast.inference.laplace import TOLERANCE, Counts, NoMode, find_mode
 from yourcast.inference.matrices.cholesky import factorise
 from yourcast.inference.regressions.gaussian import LinearModel
 from yourcast.messages import Note
@@ -18,6 +18,7 @@ Likelihood = Literal["normal", "poisson", "negative-binomial"]
 
 OVERDISPERSION_TOLERANCE = 1e-5  # On the root of the dispersion, which is an sd of log rates.
 MOST_ROUNDS = 200
+ROUGH_TOLERANCE = 0.02  # On that root and on log rates. It is enough to compare candidates.
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Laplace:
 
 
 def approximate(
-    model: LinearModel, block: Block, profile: Floats, likelihood: Likelihood
+    model: LinearModel, block: Block, profile: Floats, likelihood: Likelihood, rough: bool
 ) -> Laplace:
     """``model`` has the design, the priors and the observations' weights, and a σ of 1."""
     deaths, exposure = block.response.counts, block.response.exposure
@@ -45,9 +46,10 @@ def approximate(
         text = "With too few deaths to hold a level and trend, half a death is shared among years"
         notes.append(Note(text, block.grid.places(unbounded), serious=True))
 
-    solve = partial(_solve, model)
+    solve = partial(_solve, model, not rough)
+    tolerance, settled = (ROUGH_TOLERANCE,) * 2 if rough else (TOLERANCE, OVERDISPERSION_TOLERANCE)
     dispersion = np.zeros((len(deaths), 1, 1))
-    mode = find_mode(counts, solve)
+    mode = find_mode(counts, solve, tolerance=tolerance)
     if likelihood == "poisson":
         return Laplace(mode.solution, dispersion, tuple(notes))
     measured = counts.weights.any(axis=(1, 2))
@@ -55,16 +57,18 @@ def approximate(
         variance = model.regression.prediction_sd(mode.solution.posterior().covariance) ** 2
         previous, dispersion = dispersion, counts.dispersion(mode.log_rate, variance, axis=(1, 2))
         dispersion[~measured] = dispersion[measured].mean()
-        mode = find_mode(counts, solve, dispersion, mode.log_rate)
-        moving = np.abs(np.sqrt(dispersion) - np.sqrt(previous)) > OVERDISPERSION_TOLERANCE
+        mode = find_mode(counts, solve, dispersion, mode.log_rate, tolerance)
+        moving = np.abs(np.sqrt(dispersion) - np.sqrt(previous)) > settled
         if not moving.any():
             return Laplace(mode.solution, dispersion, tuple(notes))
     raise NoMode(np.broadcast_to(moving, deaths.shape))
 
 
-def _solve(model: LinearModel, response: Floats, weights: Floats) -> tuple[Floats, LinearModel]:
+def _solve(
+    model: LinearModel, refine: bool, response: Floats, weights: Floats
+) -> tuple[Floats, LinearModel]:
     model = replace(model, regression=replace(model.regression, response=response, weights=weights))
-    return model.regression.predict(model.mean(factorise(model.precision()))), model
+    return model.regression.predict(model.mean(factorise(model.precision()), refine=refine)), model
 
 
 def _unbounded(model: LinearModel, counts: Counts) -> Mask:

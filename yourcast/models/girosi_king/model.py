@@ -86,6 +86,9 @@ class GirosiKing(GirosiKingFamily):
             for each ``"age"`` that all areas share (eq. 6.31).
         weights: A column of weights ``b``, with 1 for an ordinary observation.
         year_weights: ``{year: weight}``, to trust some years less. 0 leaves a year out.
+        half_life: The number of years in which an observation's weight halves, counted back from
+            its population's last, or ``{cause: years}``. By default, old years keep their weight.
+        intervals: ``"model"``, or ``"empirical"`` for those of its errors at earlier origins.
         add_half: Add half a death to every count, instead of raising only those below a half.
         breaks: The years in which the data changed meaning, as with a new ICD revision: a list,
             or ``{area: list}``. The level may jump there (section 8.4).

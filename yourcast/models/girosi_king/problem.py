@@ -50,11 +50,15 @@ def split(
 
 @dataclass(frozen=True)
 class Problem:
-    """Each part is built when first used, which is in the worker that fits it."""
+    """Each part is built when first used, which is in the worker that fits it.
+
+    A ``rough`` one stops iterating early, and serves only to score a candidate in tuning.
+    """
 
     block: Block
     model: Specification
     profile_by_age: Mapping[int, float]
+    rough: bool = False
 
     def fresh(self) -> "Problem":
         """A copy that has built nothing, so that what it builds is freed with it."""
@@ -113,7 +117,7 @@ class Problem:
         if (likelihood := self.model._likelihood()) == "normal":
             return None
         model = self._linear_model(np.ones(self.block.grid.shape[:2]))
-        return approximate(model, self.block, self.profile, likelihood)
+        return approximate(model, self.block, self.profile, likelihood, self.rough)
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
@@ -133,6 +137,8 @@ class Problem:
             ).any(axis=1)
         joint = JointPrior(self.priors) if spread.any() else None
         parts, pins = (joint.parts, joint.pins()) if joint else ([], np.zeros(0))
+        seen = self.conditional.regression.weights > 0
+        discounts = model._observing().discounts(self.block.grid, self.block.response.observed)
         return Hierarchy(
             self.conditional,
             Gamma.from_spread(noise_spread),
@@ -140,6 +146,7 @@ class Problem:
             parts,
             pins,
             posterior.ill_conditioned,
+            (seen * discounts).sum(axis=-1),
         )
 
     def coefficients(self, on_basis: Floats) -> Floats:

@@ -1,14 +1,15 @@
 """The settings that every Girosi-King estimator shares."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, Self, get_args
 
 from yourcast import settings
 from yourcast.design.formula import Formula, parse_formula
-from yourcast.design.response import Observing
+from yourcast.design.response import HalfLife, Observing
 from yourcast.design.time_terms import BreakYears, checked_breaks, require_areas
 from yourcast.errors import YourcastError
+from yourcast.messages import suggestion
 from yourcast.models.base import Model
 from yourcast.models.girosi_king.likelihood import Likelihood
 from yourcast.models.girosi_king.noise import Variance
@@ -33,6 +34,7 @@ class Specification(Model):
     add_half: bool = False
     breaks: BreakYears = ()
     break_slopes: bool = False
+    half_life: HalfLife = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,6 +51,7 @@ class Specification(Model):
             sigma_sd=settings.optional(settings.non_negative, "sigma_sd", self.sigma_sd),
             weights=settings.optional(settings.text, "weights", self.weights),
             breaks=checked_breaks(self.breaks),
+            half_life=_checked_half_life(self.half_life),
         )
         settings.choice("variance", self.variance, get_args(Variance))
         settings.choice("sigma_by", self.sigma_by, ["cross-section", "age"])
@@ -59,6 +62,12 @@ class Specification(Model):
 
     def _resolved(self, panel: Panel) -> Self:
         require_areas(self.breaks, panel.areas)
+        for cause in self.half_life if isinstance(self.half_life, Mapping) else ():
+            if cause not in panel.causes:
+                raise YourcastError(
+                    f"half_life names '{cause}', which is no cause. "
+                    f"{suggestion(cause, panel.causes)}"
+                )
         if self.priors is not None:
             return self
         formula = self._formula()
@@ -75,7 +84,7 @@ class Specification(Model):
         return parse_formula(self.formula)
 
     def _observing(self) -> Observing:
-        return Observing(self.weights, self.year_weights or {}, self.add_half)
+        return Observing(self.weights, self.year_weights or {}, self.add_half, self.half_life)
 
     def _likelihood(self) -> Likelihood:
         return "normal"
@@ -88,4 +97,24 @@ class Specification(Model):
             "Formula": self.formula,
             "Priors": "\n".join(map(repr, self.priors or ())) or "none",
             "Profile": self.mean_profile if isinstance(self.mean_profile, str) else "given",
+            "Half-life": f"{half_life_text(self.half_life)}, so the fitted rates describe the "
+            "recent years, and not the early ones"
+            if self.half_life
+            else "",
         }
+
+
+def _checked_half_life(half_life: object) -> HalfLife:
+    if not isinstance(half_life, Mapping):
+        return settings.optional(settings.positive, "half_life", half_life)
+    return settings.FrozenMap(
+        {str(c): settings.positive(f"The half_life of {c}", x) for c, x in half_life.items()}
+    )
+
+
+def half_life_text(half_life: HalfLife) -> str:
+    if not half_life:
+        return "none"
+    if isinstance(half_life, Mapping):
+        return ", ".join(f"{years:g} years for {cause}" for cause, years in half_life.items())
+    return f"{half_life:g} years"

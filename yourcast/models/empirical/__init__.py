@@ -1,0 +1,1 @@
+"""Intervals from the errors that a model made at earlier origins."""

@@ -1,0 +1,185 @@
+"""Any model's fit, with intervals from its own errors at earlier origins."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from yourcast.arrays import Floats, Integers, Mask
+from yourcast.data.labels import UNLABELLED, Population, describe
+from yourcast.errors import YourcastError
+from yourcast.messages import Note, counted, listing
+from yourcast.models.blocks import Block, Study
+from yourcast.models.empirical.correlation import ErrorCorrelation
+from yourcast.models.empirical.errors import CauseLayout, PastErrors, stated_parts
+from yourcast.models.empirical.misfit import squared_misfit
+from yourcast.models.empirical.origins import earlier_origins, horizons, rewound
+from yourcast.models.empirical.paths import EmpiricalPaths
+from yourcast.models.empirical.variance import TINY, ErrorVariance
+from yourcast.models.fitting import Fitter, fit_part
+from yourcast.models.parts import Part, cut
+from yourcast.models.screening import Screen
+from yourcast.parallel import Workers
+from yourcast.results.draws.schedules import has_only_counts
+from yourcast.results.fit_results import PartResults
+from yourcast.results.intervals import TAILS, columns_without_exposure, forecast_table
+from yourcast.results.surface import Surface
+
+# The model's own draws supply at most this share of a forecast's variance. The rest has the
+# correlations of the errors, on which the intervals of life expectancy and sums depend.
+MOST_FROM_MODEL = 0.1
+# Errors over fewer years than this say little of how they grow.
+SHORTEST_REACH = 5
+_NO_DRAWS: dict[str, Any] = {"paths": None, "effects": None, "chains": {}}
+_INTERVAL_COLUMNS = {"log_rate_sd", *(f"{x}_{name}" for x in ("rate", "deaths") for name in TAILS)}
+
+
+def with_empirical_intervals(fitter: Fitter, screen: Screen) -> Fitter:
+    """A part is then a whole cause, since its populations pool their errors."""
+    parts = partial(cut, joined={*screen.joined, "area", "sex"}, sections=1)
+    return replace(fitter, parts=parts, surfaces=partial(_surfaces, fitter, screen))
+
+
+def _surfaces(fitter: Fitter, screen: Screen, study: Study, workers: Workers) -> list[Surface]:
+    origins = earlier_origins(study.blocks, "Empirical intervals need")
+    # Cut as it would be alone, so that the forecast is the same, random numbers and all.
+    fits = workers.run_jobs([partial(_fit, fitter, part) for part in fitter.parts(study)])
+    study.notes.extend(note for fit in fits for note in fit.notes)
+    surfaces = [surface for fit in fits for surface in fit.surfaces]
+
+    refits: dict[int, list[Surface]] = {}
+    failures: dict[Population, str] = {}
+    for origin in origins:
+        parts = fitter.parts(rewound(study, screen, origin, study.through))
+        fits = workers.run_jobs([partial(_refit, fitter, part) for part in parts], "Refitting")
+        refits[origin] = [surface for fit in fits for surface in fit.surfaces]
+        failures |= {labels: why for fit in fits for labels, why in fit.failures.items()}
+    if failures:
+        text = "Some refits at earlier origins failed, so the intervals rest on the others"
+        study.notes.append(Note(text, tuple(describe(*labels) for labels in sorted(failures))))
+
+    for cause in dict.fromkeys(block.grid.cause for block in study.blocks):
+        blocks = [block for block in study.blocks if block.grid.cause == cause]
+        own = {year: [s for s in fit if s.grid.cause == cause] for year, fit in refits.items()}
+        errors = PastErrors.of(blocks, screen, own) if any(own.values()) else None
+        if errors is None or not errors.seen.any():
+            raise YourcastError(
+                f"Empirical intervals need earlier forecasts of {_name(cause)}, and none from "
+                f"{listing(origins)} could be scored. {_first_line(failures)}\n"
+                'Add earlier years, or set intervals to "model".'
+            )
+        variance = ErrorVariance.of(errors)
+        correlation = ErrorCorrelation.of(errors, variance)
+        rescaled = partial(
+            _rescaled, blocks, bool(screen.rules.half_life), errors.layout, variance, correlation
+        )
+        surfaces = [rescaled(s) if s.grid.cause == cause else s for s in surfaces]
+        study.notes.append(_reach_note(study, cause, origins, int(variance.reach)))
+    return surfaces
+
+
+def _fit(fitter: Fitter, part: Part, workers: Workers) -> PartResults:
+    study = part.among(part.populations)
+    return PartResults(fitter.surfaces(study, workers.keyed(part.labels)), study.notes)
+
+
+def _refit(fitter: Fitter, part: Part, workers: Workers) -> PartResults:
+    """Without a sampler's draws, which would fill the memory."""
+    fit = fit_part(fitter, part, True, workers)
+    return replace(fit, surfaces=[replace(s, **_NO_DRAWS) for s in fit.surfaces])
+
+
+def _rescaled(
+    blocks: Sequence[Block],
+    forgets: bool,
+    layout: CauseLayout,
+    variance: ErrorVariance,
+    correlation: ErrorCorrelation,
+    surface: Surface,
+) -> Surface:
+    """The fitted years stay as they are, unless the model ``forgets`` the early ones."""
+    grid = surface.grid
+    (block,) = (block for block in blocks if block.grid.sex == grid.sex)
+    areas = [*map(block.grid.areas.index, grid.areas)]
+    horizon = horizons(block, block.through)[areas, None]
+    ahead, (rows, ages) = horizon > 0, layout.place(grid)
+    stated = surface.log_rate_sd**2
+    total = variance.at(
+        horizon.clip(0),
+        stated_parts(surface.log_rate_sd, horizon),
+        variance.factors[rows, ages, None],
+    )
+    kept = np.where(ahead, np.minimum(stated, MOST_FROM_MODEL * total), stated)
+    total = np.where(ahead, total, stated)
+    if forgets:
+        response = block.response.take(areas, np.searchsorted(block.grid.ages, grid.ages).tolist())
+        total += squared_misfit(response, surface.log_rate) * ~ahead
+    paths = EmpiricalPaths(
+        surface.paths,
+        surface.log_rate,
+        scale=np.where(ahead & (stated > 0), np.sqrt(kept / stated.clip(TINY**2)), 1),
+        sd=np.nan_to_num(np.sqrt(total - kept)),
+        horizons=np.maximum(grid.years - block.through, 1.0),
+        growth=variance.growth if variance.growth.any() else np.array([0.0, 1.0, 0.0]),
+        age_root=correlation.age_root[ages],
+        shares=correlation.shares,
+        areas=grid.areas,
+        sex=grid.sex,
+        cause=grid.cause,
+    )
+    noise = np.where(ahead, variance.overdispersion, 1)
+    return _with_sd(
+        replace(
+            surface,
+            paths=paths,
+            extra_sd=surface.extra_sd * np.sqrt(noise),
+            dispersion=1 + (surface.dispersion - 1) * noise,
+        ),
+        np.sqrt(total),
+        ahead | forgets,
+    )
+
+
+def _with_sd(surface: Surface, sd: Floats, where: Mask) -> Surface:
+    """With normal intervals there, in place of any that the model works out in its own way."""
+    quantiles = {
+        tail: np.where(where, surface.log_rate + ndtri(tail) * sd, own)
+        for tail, own in surface.quantiles.items()
+    }
+    new = replace(
+        surface, log_rate_sd=np.where(where, sd, surface.log_rate_sd), quantiles=quantiles
+    )
+    if not (outdated := surface.columns.keys() & _INTERVAL_COLUMNS):
+        return new
+    plain: Mapping[str, Floats | Integers]
+    if has_only_counts(surface):
+        spread = np.hypot(new.log_rate_sd, new.extra_sd)
+        plain = columns_without_exposure(surface.columns["expected_deaths"], spread)
+    else:
+        plain = forecast_table(replace(new, columns={}), is_logarithm=True).columns
+    columns = {
+        n: np.where(where, plain[n], x) if n in outdated else x for n, x in new.columns.items()
+    }
+    return replace(new, columns=columns)
+
+
+def _reach_note(study: Study, cause: str, origins: Sequence[int], reach: int) -> Note:
+    text = (
+        f"The intervals rest on errors up to {counted(reach, 'year')} ahead, from "
+        f"{listing(origins)}"
+    )
+    places = () if cause == UNLABELLED else (cause,)
+    if reach < min(SHORTEST_REACH, study.to - study.through):
+        return Note(f"{text}, which is too few to trust them further ahead", places, serious=True)
+    return Note(text, places)
+
+
+def _name(cause: str) -> str:
+    return describe(UNLABELLED, UNLABELLED, cause)
+
+
+def _first_line(failures: dict[Population, str]) -> str:
+    return next(iter(failures.values()), "").partition("\n")[0]
