@@ -10,8 +10,9 @@ import pytest
 
 from tests.helpers import DANISH_MEN
 from yourcast.messages import Note
+from yourcast.report import contents as report_contents
 from yourcast.report import page
-from yourcast.workflow import backtest, calibrate, demo, forecast, report
+from yourcast.workflow import backtest, calibrate, demo, forecast
 from yourcast.workflow.folder import output_folder
 from yourcast.workflow.output import manifest
 from yourcast.workflow.output.warnings_file import write_warnings
@@ -45,7 +46,7 @@ def contents(folder="out"):
 def forbid_work(monkeypatch):
     for module, name in [
         (forecast, "stream"),
-        (report, "Report"),
+        (report_contents, "drawn_units"),
         (backtest, "backtest"),
         (calibrate, "calibrate"),
         (demo.Auto, "fit"),

@@ -1,6 +1,8 @@
 """One population's rows of the forecast table, as arrays to draw."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,35 @@ from scipy.special import ndtri, xlogy
 
 from yourcast.arrays import Floats, Integers
 from yourcast.plots.style import BOUNDS
+
+
+class Shown(NamedTuple):
+    """What is drawn of the forecast table, in arrays of any shape. See `Cells`."""
+
+    label: str
+    observed: Floats
+    expected: Floats
+    bounds: Floats
+    is_log: bool
+    has_deaths: bool
+
+    @classmethod
+    def of(cls, column: Callable[[str], Floats], names: Collection[str], label: str) -> "Shown":
+        """``column`` gives the table's column with any of these ``names``."""
+        has_deaths, is_log = "response" not in names, not np.isnan(column("rate")).all()
+        if has_deaths and not is_log:
+            bounds = np.array([column(f"deaths_{end}") for end in BOUNDS])
+            return cls("Deaths", column("deaths"), column("expected_deaths"), bounds, False, True)
+        expected = column("log_rate")
+        observed = (
+            _log(column("deaths")) - _log(column("exposure")) if has_deaths else column("response")
+        )
+        if is_log:
+            bounds = _log(np.array([column(f"rate_{end}") for end in BOUNDS]))
+        else:
+            normal = ndtri([0.1, 0.9, 0.025, 0.975])
+            bounds = expected + np.multiply.outer(normal, column("log_rate_sd"))
+        return cls(label, observed, expected, bounds, is_log, has_deaths)
 
 
 @dataclass(frozen=True)
@@ -42,17 +73,8 @@ class Cells:
             values[row, np.searchsorted(years, table["year"])] = table[column]
             return values
 
-        deaths, exposure, expected = grid("deaths"), grid("exposure"), grid("log_rate")
-        has_deaths, is_log = "response" not in table, bool(table["rate"].notna().any())
-        if has_deaths and not is_log:
-            label, observed, expected = "Deaths", deaths, grid("expected_deaths")
-            bounds = np.array([grid(f"deaths_{end}") for end in BOUNDS])
-        else:
-            observed = _log(deaths) - _log(exposure) if has_deaths else grid("response")
-            bounds = _log(np.array([grid(f"rate_{end}") for end in BOUNDS]))
-            if not is_log:
-                normal = ndtri([0.1, 0.9, 0.025, 0.975])[:, None, None]
-                bounds = expected + normal * grid("log_rate_sd")
+        label, observed, expected, bounds, is_log, has_deaths = Shown.of(grid, list(table), label)
+        deaths, exposure = grid("deaths"), grid("exposure")
         residuals = (
             _deviance(deaths, grid("expected_deaths")) if has_deaths else observed - expected
         )

@@ -1,9 +1,8 @@
 """Working out what a report shows, in one pass over the fit and its draws."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,67 +13,77 @@ from yourcast.errors import YourcastError
 from yourcast.messages import Note
 from yourcast.parallel import Workers
 from yourcast.plots import trends
-from yourcast.plots.cells import Cells
-from yourcast.report.charts import age_charts, trend_chart
+from yourcast.report.answers import answers
+from yourcast.report.catalogue import LIFE_TABLE
+from yourcast.report.charts import age_charts, trend_charts
+from yourcast.report.drawing import Named, Parts, Unit, drawn_units
+from yourcast.report.future_population import future_population
+from yourcast.report.options import Options
+from yourcast.report.requests import requests
 from yourcast.report.yearly import LIFE_EXPECTANCY, yearly_tables
 from yourcast.results.draws.joint import JointForecast
-from yourcast.results.draws.schedules import Schedule
-from yourcast.results.draws.statistics import Statistic
 from yourcast.results.fit_results import FitResults
+from yourcast.results.intervals import forecast_table
 from yourcast.results.surface import Table, stack
 from yourcast.results.tables.cells import forecast_parts, scaled_log_rates
 from yourcast.results.tables.life_tables import LifeTables
-from yourcast.results.tables.standardised_rates import Standard, StandardPopulation
+from yourcast.results.tables.standardised_rates import StandardPopulation
+from yourcast.results.tables.total_deaths import TotalDeaths
 
-LIFE_TABLE, COHERENT = "life_table", "coherent_forecast"
+__all__ = ["LIFE_TABLE", "Options", "Report"]
+
+COHERENT = "coherent_forecast"
 PENSION_AGE = 65
 # By default a large fit gets fewer draws, so that its report takes minutes at most.
 MOST_DRAWN_VALUES, FEWEST_DRAWS = 30_000_000, 200
-
-
-@dataclass(frozen=True)
-class Options:
-    """The flags of ``yourcast report``, which mean what the arguments of `Fit`'s methods do."""
-
-    close: str | None = None
-    standard: Standard | None = None
-    coherent: bool = False
-    sum_causes: bool = False
-    draws: int | None = None
-    seed: int = 0
+# Each thread holds a batch of draws, which may take a gigabyte.
+MOST_THREADS_BY_DEFAULT = 4
 
 
 class Report:
-    """A report's ``tables``, by the names of their files, and each population's ``charts``."""
+    """A report's ``tables``, by the names of their files, and each population's ``charts``.
 
-    def __init__(self, fit: FitResults, options: Options, progress: bool = False) -> None:
-        self.fit, self.options = fit, options
-        self.joint = joint = JointForecast(fit, options.draws, options.seed, options.coherent)
-        if options.draws is None:
-            cells = sum(int(np.prod(grid.shape)) for grid in joint.sampling.grids)
-            affordable = max(MOST_DRAWN_VALUES // cells // 100 * 100, FEWEST_DRAWS)
-            joint.sampling.draws = min(joint.sampling.draws, affordable)
-        if options.standard is not None:
-            joint.require_rates("A standard population")
-        if options.coherent:
-            joint.require_rates("A coherent forecast table")
+    ``yearly`` describes the usual tables by year, and ``meanings`` those that were asked for.
+    ``claim`` is given the names of all the tables before their draws are made, and may refuse them.
+    """
+
+    def __init__(
+        self,
+        fit: FitResults,
+        options: Options,
+        progress: bool = False,
+        claim: Callable[[Collection[str]], None] = lambda _: None,
+    ) -> None:
+        self.fit, self.options, asked = fit, options, requests(options.tables)
+        threads = Workers(options.jobs).threads
+        threads = threads if options.jobs else min(threads, MOST_THREADS_BY_DEFAULT)
+        self.joint = joint = _joint_forecast(fit, options)
         self.standard = StandardPopulation(options.standard or "who")
         self._life_tables = self._choose_life_tables()
-        self.yearly = yearly_tables(joint, self.standard)
-        self._parts: dict[str, list[tuple[Grid, Table]]] = defaultdict(list)
-        self.charts: dict[Population, list[str]] = {}
+        exposure = future_population(joint, options)
+        has_deaths = joint.has_counts or exposure is not None
+        deaths = TotalDeaths(joint, "age", exposure) if has_deaths else None
+        self.yearly = yearly_tables(joint, self.standard, deaths)
+        usual = self._usual_names()
+        shared = {**vars(options), "coherent": options.adding_up, "exposure": exposure}
+        extra = answers(asked, joint, shared, usual)
+        claim([*usual, *extra])
 
-        units = [partial(self._add, unit) for unit in joint.whole_units(joint.everything)]
-        Workers(progress=progress).run(units, 0, "Drawing")
-        self.tables = {name: stack(parts) for name, parts in self._parts.items() if parts}
-        self._parts.clear()
-        if self._life_tables and len(self._life_tables.causes) > 1:
-            self.tables[LIFE_TABLE] = self._life_tables.life_table(joint.everything)
-        if LIFE_TABLE in self.tables:
-            self.tables = {LIFE_EXPECTANCY: _expectancies(self.tables[LIFE_TABLE]), **self.tables}
-        self.tables |= {f"model_{name}": fit.extra(name) for name in fit.extra_names}
+        self.charts: dict[Population, list[str]] = {}
+        # Sums over areas and sexes make notes as they are drawn, whose order must not vary.
+        self.tables, by_age = self._drawn(1 if options.coherent_over else threads, progress)
         self.yearly = {name: table for name, table in self.yearly.items() if name in self.tables}
-        self._add_trend_charts()
+        for name, shown in self.yearly.items():
+            self._add_charts(trend_charts(self.tables[name], shown, fit.through))
+        self.meanings = {name: answer.meaning for name, answer in extra.items()}
+        for name, answer in extra.items():
+            self.tables[name], notes = answer.table(joint.sampling.draws)
+            joint.notes += notes
+            self._add_charts(answer.charts(self.tables[name]))
+        self._add_charts(by_age)
+        self.tables |= {f"model_{name}": fit.extra(name) for name in fit.extra_names}
+        if options.sum_causes:
+            joint.notes[:] = map(_with_causes_declared, joint.notes)
 
     def _choose_life_tables(self) -> LifeTables | None:
         joint, options = self.joint, self.options
@@ -88,39 +97,75 @@ class Report:
             joint.notes.append(Note(f"{text}. {remedy}"))
         return None
 
-    def _add(self, unit: Mapping[int, Schedule]) -> None:
-        joint = self.joint
-        named = [pair for s in joint.everything.apply(unit.values()) for pair in self._wanted(s)]
-        scaled = scaled_log_rates(joint, unit)
-        tables = joint.tables([*(statistic for _, statistic in named), *scaled])
-        for (name, _), part in zip(named, tables, strict=False):
-            self._parts[name].append(part)
-        for grid, table in forecast_parts(joint, unit, tables[len(named) :]):
-            if self.options.coherent:
-                self._parts[COHERENT].append((grid, table))
-            for area, rows in stack([(grid, table)]).groupby("area"):
-                cells = Cells.of(rows, "", self.fit.response, self.fit.through, grid.step)
-                self.charts[area, grid.sex, grid.cause] = age_charts(cells)
+    def _usual_names(self) -> list[str]:
+        names = [LIFE_EXPECTANCY, LIFE_TABLE] if self._life_tables else []
+        names += [name for name, table in self.yearly.items() if table.statistic]
+        names += [COHERENT] if self.options.adding_up else []
+        return names + [f"model_{name}" for name in self.fit.extra_names]
 
-    def _wanted(self, schedule: Schedule) -> list[tuple[str, Statistic]]:
-        wanted = []
-        if self._life_tables and self._life_tables.causes == {schedule.grid.cause}:
-            wanted.append((LIFE_TABLE, self._life_tables.of(schedule).table()))
-        wanted += [(name, t.statistic(schedule)) for name, t in self.yearly.items() if t.statistic]
-        return wanted
+    def _drawn(
+        self, threads: int, progress: bool
+    ) -> tuple[dict[str, pd.DataFrame], list[tuple[Population, str]]]:
+        """The usual tables, and the charts by age."""
+        fit, charts = self.fit, list[tuple[Population, str]]()
+        parts: dict[str, list[tuple[Grid, Table]]] = defaultdict(list)
+        for unit, drawn in drawn_units(self.joint, self._wanted, threads, progress):
+            forecast = list(self._forecast(unit, drawn))
+            coherent = forecast if self.options.adding_up else []
+            for name, found in {**drawn, COHERENT: coherent}.items():
+                parts[name] += found
+            charts += [c for part in forecast for c in age_charts(*part, fit.response, fit.through)]
+        tables = {name: stack(found) for name, found in parts.items() if found}
+        if self._life_tables and LIFE_TABLE not in tables:
+            tables[LIFE_TABLE] = self._life_tables.life_table(self.joint.everything)
+        if LIFE_TABLE in tables:
+            tables[LIFE_EXPECTANCY] = _expectancies(tables[LIFE_TABLE])
+        return {name: tables[name] for name in self._usual_names() if name in tables}, charts
 
-    def _add_trend_charts(self) -> None:
-        found: dict[Population, list[str]] = defaultdict(list)
-        for name, table in self.yearly.items():
-            measure = replace(table.indicator, label=table.unit)
-            by = [*LABELS, "age"] if name == LIFE_EXPECTANCY else list(LABELS)
-            for key, rows in self.tables[name].groupby(by):
-                title = table.title(*key[len(LABELS) :])
-                found[key[: len(LABELS)]].append(
-                    trend_chart(rows, measure, title, self.fit.through)
-                )
-        for population, charts in found.items():
-            self.charts[population] = [*charts, *self.charts.get(population, [])]
+    def _wanted(self, unit: Unit) -> Named:
+        life_tables, wanted = self._life_tables, []
+        for part in self.joint.everything.apply(unit.values()):
+            if life_tables and life_tables.causes == {part.grid.cause}:
+                wanted.append((LIFE_TABLE, life_tables.of(part).table()))
+            wanted += [(name, t.statistic(part)) for name, t in self.yearly.items() if t.statistic]
+        return wanted + [(COHERENT, scaled) for scaled in scaled_log_rates(self.joint, unit)]
+
+    def _forecast(self, unit: Unit, drawn: Parts) -> Iterator[tuple[Grid, Table]]:
+        """A unit's rows of the forecast table, or as much of them as the charts need."""
+        if self.options.adding_up:
+            yield from forecast_parts(self.joint, unit, drawn.get(COHERENT, ()))
+            return
+        for index, schedule in unit.items():
+            surface = self.joint.sampling.surface(index)
+            # The intervals of deaths take most of the time, and are made only where covered.
+            bare = replace(surface, covered=np.zeros((), dtype=bool))
+            table = forecast_table(bare, is_logarithm=self.fit.is_logarithm)
+            yield schedule.grid, replace(table, kept=surface.covered)
+
+    def _add_charts(self, charts: Iterable[tuple[Population, str]]) -> None:
+        for population, chart in charts:
+            self.charts.setdefault(population, []).append(chart)
+
+
+def _joint_forecast(fit: FitResults, options: Options) -> JointForecast:
+    joint = JointForecast(fit, options.draws, options.seed, options.adding_up)
+    if options.draws is None:
+        cells = sum(int(np.prod(grid.shape)) for grid in joint.sampling.grids)
+        affordable = max(MOST_DRAWN_VALUES // cells // 100 * 100, FEWEST_DRAWS)
+        joint.sampling.draws = min(joint.sampling.draws, affordable)
+    if options.standard is not None:
+        joint.require_rates("A standard population")
+    if options.adding_up:
+        joint.require_rates("A coherent forecast table")
+    if labels := " and ".join(options.coherent_over):
+        joint.notes.append(Note(f"Rates are scaled so that deaths add up over {labels}"))
+    return joint
+
+
+def _with_causes_declared(note: Note) -> Note:
+    """That the causes make up all deaths is no warning to someone who has said so."""
+    assumed = note.text.startswith("With no all-cause forecast")
+    return replace(note, serious=False) if assumed else note
 
 
 def _expectancies(life_table: pd.DataFrame) -> pd.DataFrame:

@@ -21,19 +21,22 @@ class YearlyTable(NamedTuple):
     unit: str
     indicator: trends.Indicator
     statistic: Callable[[Schedule], Statistic] | None = None
+    detail: str = ""
 
     def title(self, age: int | None = None) -> str:
-        return self.heading + ("" if age is None else f" at {age or 'birth'}")
+        title = self.heading + ("" if age is None else f" at {age or 'birth'}")
+        return f"{title} ({self.detail})" if self.detail else title
 
 
-def yearly_tables(joint: JointForecast, standard: StandardPopulation) -> dict[str, YearlyTable]:
+def yearly_tables(
+    joint: JointForecast, standard: StandardPopulation, deaths: TotalDeaths | None
+) -> dict[str, YearlyTable]:
     """By the names of their files."""
     tables = {LIFE_EXPECTANCY: YearlyTable("Life expectancy", "Years", trends.LIFE_EXPECTANCY)}
     if joint.has_rates:
         rate = partial(standardised, joint, standard=standard)
         shown = trends.standardised(standard.name)
         tables[RATES] = YearlyTable("Age-standardised rate", "Deaths per 100,000", shown, rate)
-    if joint.has_counts:
-        deaths = TotalDeaths(joint, "age").of
-        tables[DEATHS] = YearlyTable("Deaths", "All ages together", trends.DEATHS, deaths)
+    if deaths:
+        tables[DEATHS] = YearlyTable("Deaths", "All ages together", trends.DEATHS, deaths.of)
     return tables

@@ -1,5 +1,6 @@
 """Parts of a fit that stay on disk until they are used."""
 
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -34,13 +35,20 @@ class Deferred:
             ) from None
 
 
-_recent = lru_cache(VALUES_IN_MEMORY)(Deferred.read)
+class _RecentValues(threading.local):
+    """Each thread has its own, so that none displaces what another is working on."""
+
+    def __init__(self) -> None:
+        self.read = lru_cache(VALUES_IN_MEMORY)(Deferred.read)
+
+
+_recent = _RecentValues()
 
 
 class _DeferredSurface(Surface):
     def __getattribute__(self, name: str) -> Any:
         value = super().__getattribute__(name)
-        return _recent(value) if isinstance(value, Deferred) else value
+        return _recent.read(value) if isinstance(value, Deferred) else value
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +56,7 @@ class _DeferredColumns(Mapping[str, Any]):
     columns: Mapping[str, Deferred]
 
     def __getitem__(self, name: str) -> Any:
-        return _recent(self.columns[name])
+        return _recent.read(self.columns[name])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)

@@ -8,13 +8,14 @@ from yourcast.errors import YourcastError
 from yourcast.fit import results_of
 from yourcast.messages import layout, merge
 from yourcast.models.saved import load
+from yourcast.parallel import thread_map
 from yourcast.readers.text import read_text
-from yourcast.report.contents import COHERENT, LIFE_TABLE, Options, Report
+from yourcast.report.contents import Report
+from yourcast.report.options import Options
 from yourcast.report.overview import headlines
 from yourcast.report.page import render
-from yourcast.report.yearly import DEATHS, LIFE_EXPECTANCY, RATES
-from yourcast.results.draws.joint import JointForecast
-from yourcast.results.fit_results import FitResults
+from yourcast.report.requests import requests
+from yourcast.results.population.exposures import PROJECTED
 from yourcast.results.tables.standardised_rates import STANDARDS
 from yourcast.storage.csv_file import write_csv
 from yourcast.storage.paths import FIT, PAGE, RUN_FILE
@@ -26,7 +27,9 @@ from yourcast.workflow.standard_file import read_standard
 
 def run_report(source: Path, options: Options, folder: Path | None = None) -> Written:
     """``source`` is a forecast's folder or a saved fit. A standard may be the path of a table."""
-    inputs = [source]
+    inputs = [source, *(file for request in requests(options.tables) for file in request.files)]
+    if isinstance(options.exposure, str) and options.exposure != PROJECTED:
+        inputs.append(Path(options.exposure).expanduser())
     if isinstance(options.standard, str) and options.standard not in STANDARDS:
         inputs.append(Path(options.standard))
         options = replace(options, standard=read_standard(inputs[-1]))
@@ -36,8 +39,8 @@ def run_report(source: Path, options: Options, folder: Path | None = None) -> Wr
     beside_fit = same_file(folder, source) or same_file(folder / FIT, source)
     verb = "report" if beside_fit else REPORT_FROM_ELSEWHERE
     inputs += _data_files(run_file, settings)
-    with output_folder(folder, verb, _files_to_come(fit, options), inputs) as out:
-        report = Report(fit, options, progress=True)
+    with output_folder(folder, verb, [PAGE], inputs) as out:
+        report = Report(fit, options, True, lambda names: out.refuse_clashes(map(_csv, names)))
         out.credit(write_report(report, out.scratch, settings), verb)
         pointer = write_warnings([*fit.notes, *report.joint.notes], out)
     facts = {
@@ -50,26 +53,18 @@ def run_report(source: Path, options: Options, folder: Path | None = None) -> Wr
 
 
 def write_report(report: Report, folder: Path, settings: str = "", caption: str = "") -> list[str]:
-    (folder / PAGE).write_text(
-        render(report, __version__, settings, caption), encoding="utf-8", newline="\n"
-    )
-    for name, table in report.tables.items():
-        write_csv(table, folder / f"{name}.csv")
-    return [PAGE, *(f"{name}.csv" for name in report.tables)]
+    files = [*map(_csv, report.tables)]
+    with thread_map(1 if report.options.jobs == 1 else 2) as each:
+        # The tables are written while the page is being made.
+        written = each(write_csv, report.tables.values(), [folder / name for name in files])
+        page = render(report, __version__, settings, caption)
+        list(written)
+    (folder / PAGE).write_text(page, encoding="utf-8", newline="\n")
+    return [PAGE, *files]
 
 
-def _files_to_come(fit: FitResults, options: Options) -> list[str]:
-    """Those of a `Report`, known before the draws that it takes to make one."""
-    joint = JointForecast(fit, options.draws, options.seed, False)
-    has_life_tables = options.sum_causes or bool(joint.all_causes and joint.has_rates)
-    tables = {
-        LIFE_EXPECTANCY: has_life_tables,
-        LIFE_TABLE: has_life_tables,
-        RATES: joint.has_rates,
-        DEATHS: joint.has_counts,
-        COHERENT: options.coherent,
-    } | {f"model_{name}": True for name in fit.extra_names}
-    return [PAGE, *(f"{name}.csv" for name, wanted in tables.items() if wanted)]
+def _csv(table: str) -> str:
+    return f"{table}.csv"
 
 
 def _data_files(run_file: Path, settings: str) -> list[Path]:

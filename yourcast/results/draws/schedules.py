@@ -1,5 +1,6 @@
 """Mortality schedules: as a model gave them, or as they follow from those of other grids."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from yourcast.arrays import LARGEST_LOG, Floats, Integers, Mask
 from yourcast.data.grid import Grid
 from yourcast.messages import Note
-from yourcast.results.draws.sampling import Batch, Sampling, covered_cells
+from yourcast.results.draws.sampling import VALUES_IN_A_BATCH, Batch, Sampling, covered_cells
 from yourcast.results.surface import Surface
 
 
@@ -68,26 +69,30 @@ def gaps(rates: Floats) -> Mask:
     return unknown & ~unknown.all(axis=1, keepdims=True)
 
 
-class Latest:
-    """The last draws worked out, which several results may need in turn.
+class Latest(threading.local):
+    """The last draws that this thread worked out, which several results may need in turn.
 
-    A key ends with its batch. The point forecast, whose batch is None, does not displace draws.
+    A key ends with its batch. Earlier draws of the same batch stay while they hold fewer than
+    ``room`` values. The point forecast, whose batch is None, does not displace draws.
     """
 
-    def __init__(self) -> None:
-        self._kept: dict[bool, tuple[object, Floats]] = {}
+    def __init__(self, room: int = VALUES_IN_A_BATCH) -> None:
+        self._room = room
+        self._kept: dict[bool, dict[tuple[object, ...], Floats]] = {False: {}, True: {}}
 
     def get(self, key: tuple[object, ...], make: Callable[[], Floats]) -> Floats:
-        slot = key[-1] is None
-        if slot not in self._kept or self._kept[slot][0] != key:
-            self._kept.pop(slot, None)  # Makes room for the next.
-            self._kept[slot] = key, make()
-        return self._kept[slot][1]
+        kept = self._kept[key[-1] is None]
+        if key not in kept:
+            held = sum(np.size(values) for values in kept.values())
+            if held >= self._room or any(other[-1] != key[-1] for other in kept):
+                kept.clear()  # Makes room for the next.
+            kept[key] = make()
+        return kept[key]
 
 
 def schedules_of(sampling: Sampling) -> list[Schedule]:
     """One for each surface, in their order."""
-    latest = Latest()
+    latest = Latest(room=0)
     return [_Fitted(sampling, index, latest) for index in range(len(sampling.grids))]
 
 

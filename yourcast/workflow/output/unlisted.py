@@ -46,6 +46,8 @@ _OPENINGS = {
 _REPORT_TABLE = (
     r"(life_(table|expectancy)|standardised_rates|total_deaths|coherent_forecast|model_\w+)\.csv"
 )
+# The header of a table that was asked for by name has intervals, or else is that of qx.
+_ASKED_TABLE = rb"[\w,]*_upper_95|(area,sex,)?age(,\d+)+\n"
 
 
 def recognised(folder: Path) -> dict[str, str]:
@@ -74,6 +76,9 @@ def _of_report(folder: Path) -> Iterator[tuple[str, str]]:
         return
     for name in _files(folder, _REPORT_TABLE, _LABELS):
         yield name, "report" if f'href="{name}"'.encode() in page else UNKNOWN_VERB
+    for name in _files(folder, r"\w+\.csv", _ASKED_TABLE):
+        if f'href="{name}"'.encode() in page:
+            yield name, "report"
 
 
 def _of_convert(folder: Path) -> Iterator[tuple[str, str]]:
