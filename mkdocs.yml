@@ -20,13 +20,15 @@ nav:
       - The default model: auto.md
       - Girosi-King: girosi-king.md
       - Choosing priors: choosing-priors.md
+      - Tuning and empirical intervals: tuning.md
       - Estimators: estimators.md
       - Age-period-cohort: apc.md
       - Poisson Lee-Carter: lee-carter.md
       - Bayesian APC and Lee-Carter: bayesian-apc.md
       - Baselines: baselines.md
   - Results:
-      - Life tables, plots and the report: results.md
+      - Life tables, rates and plots: results.md
+      - The report: report.md
       - Maps: maps.md
       - Beliefs: beliefs.md
       - Scenarios: scenarios.md

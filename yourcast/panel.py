@@ -33,6 +33,12 @@ class Panel:
     ``neighbours`` has the columns ``area``, ``neighbour`` and optionally ``weight``.
 
     The tables are copied, and a panel never changes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> rows = {"age": 60, "year": [2000, 2001], "deaths": [12, 9], "exposure": 1000}
+        >>> yc.Panel(pd.DataFrame(rows)).years
+        (2000, 2001)
     """
 
     def __init__(self, data: pd.DataFrame, neighbours: pd.DataFrame | None = None) -> None:

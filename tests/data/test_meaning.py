@@ -227,3 +227,18 @@ def test_the_flags_for_reading_reach_the_run_file(command):
     plain, scaled = (fit.life_expectancy(coherent=c, draws=0) for c in (False, "sex"))
     moved = (plain.life_expectancy != scaled.life_expectancy).groupby(plain.sex).any()
     assert moved.to_dict() == {"both": False, "female": True, "male": True}
+
+
+def test_a_backtest_scores_no_life_expectancy_where_the_last_group_is_closed():
+    for panel, blank in [(MEN, False), (MEN.select(ages=(0, 69)), True)]:
+        scores = yc.backtest(yc.RandomWalk(), panel, horizon=3).scores()
+        assert scores.life_expectancy_error.isna().all() == blank
+
+
+def test_a_cohort_model_of_rates_alone_has_no_totals_of_deaths():
+    rates = yc.Panel(
+        MEN.to_frame().query("age >= 50").eval("mx = deaths / exposure")[[*KEYS, "mx"]]
+    )
+    assert {"totals", "cohort_effects"} & set(dir(yc.APC().fit(rates, to=2015))) == {
+        "cohort_effects"
+    }

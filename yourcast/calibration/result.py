@@ -77,7 +77,16 @@ class Calibration:
         )
 
     def summary(self) -> str:
-        """The chosen priors, and achieved beside wanted values."""
+        """The chosen priors, and achieved beside wanted values.
+
+        Returns:
+            Text to print.
+
+        Examples:
+            >>> found = yc.calibrate(yc.GirosiKing(), yc.denmark(age_width=10), holdout=10, grid=3)
+            >>> "Smooth" in found.summary()
+            True
+        """
         lines = []
         for name, rows in self.achieved.groupby("measure", sort=False):
             low, middle, high = rows["achieved"].quantile([0, 0.5, 1])
@@ -101,7 +110,15 @@ class Calibration:
         cause: str | None = None,
         figure: "Figure | None" = None,
     ) -> "Figure":
-        """The scatterplot matrix of the points tried for the first population that matches."""
+        """The scatterplot matrix of the points tried for the first population that matches.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> found = yc.calibrate(yc.GirosiKing(), yc.denmark(age_width=10), holdout=10, grid=3)
+            >>> found.plot(sex="male").savefig("search.png")
+        """
         from yourcast.plots.priors import draw_search
 
         for outcome in self._outcomes:

@@ -28,7 +28,15 @@ class Targets(FrozenMap[str, float]):
         return f"<Targets: {', '.join(f'{name} {value:.3g}' for name, value in self.items())}>"
 
     def plot(self, *, figure: "Figure | None" = None) -> "Figure":
-        """Histograms of the differences that each target is the mean of."""
+        """Histograms of the differences that each target is the mean of.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> targets = yc.estimate_targets(yc.LeeCarter().fit(yc.denmark(age_width=10)))
+            >>> targets.plot().savefig("targets.png")
+        """
         from yourcast.plots.priors import draw_histograms
 
         return draw_histograms(
@@ -41,6 +49,14 @@ def estimate_targets(fit: Fit, measures: Sequence[str] = ("age", "time", "age_ti
 
     The model matters little, as long as its fits look reasonable. The book uses a single prior,
     ``Smooth(age=2, sd=0.3)``. The measures over areas need a panel with neighbours.
+
+    Returns:
+        A mapping from each measure to its value, to pass to `calibrate`. It also has ``plot``.
+
+    Examples:
+        >>> targets = yc.estimate_targets(yc.LeeCarter().fit(yc.denmark(age_width=10)))
+        >>> list(targets)
+        ['age', 'time', 'age_time']
     """
     parsed = [
         Measure.parse(name) for name in ([measures] if isinstance(measures, str) else measures)

@@ -57,6 +57,14 @@ class Tuning:
             >>> tuning = yc.calibrate(yc.GirosiKing(), yc.denmark(age_width=10), tune=True)
             >>> "Half-life" in tuning.summary()
             True
+
+        Returns:
+            Text to print.
+
+        Examples:
+            >>> tuning = yc.calibrate(yc.GirosiKing(), yc.denmark(age_width=10), tune=True)
+            >>> tuning.model.formula in tuning.summary()
+            True
         """
         return layout(self._facts, self._notes)
 

@@ -37,7 +37,7 @@ _TOTALS = "Totals of the areas and sexes: drop, or keep (and add if absent). Def
 _TO = "The last year to forecast. Default: the table's last future year, or 20 on."
 DATA = {
     "data": Annotated[Path | None, argument(_TABLE)],
-    "neighbours": flag(Path, "A table of area, neighbour and weight.", "FILE"),
+    "neighbours": flag(Path, "A table of area and neighbour, or boundaries in GeoJSON.", "FILE"),
     "exposure_file": flag(list[Path], "The population, if DATA lacks it.", "FILE", "--exposure"),
     "covariates": flag(list[Path], "A table of covariates. Repeat it.", "FILE"),
     "sheet": flag(list[str], "A sheet of the workbook to read. Repeat it.", "NAME"),

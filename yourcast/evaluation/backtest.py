@@ -16,6 +16,7 @@ from yourcast import settings
 from yourcast.arrays import LARGEST_LOG
 from yourcast.checks.findings import Finding, is_about_data, notes_of, unexplained
 from yourcast.data.labels import CELL, COUNTS, LABELS, describe
+from yourcast.data.limits import OLD_AGE
 from yourcast.errors import YourcastError, YourcastWarning
 from yourcast.evaluation.entrants import Entrant, name_entrants
 from yourcast.evaluation.leaks import restatements
@@ -62,6 +63,15 @@ def backtest(
             not listed. By default, the first `LeeCarter` or else the first model.
         min_years: A population with fewer observed years up to an origin is left out there.
         jobs: As in a model's ``fit``, like ``seed`` and ``progress``.
+
+    Returns:
+        The scores, with the methods ``summary``, ``scores``, ``improvement``, ``cells`` and
+        ``plot``.
+
+    Examples:
+        >>> tried = yc.backtest([yc.LeeCarter(), yc.RandomWalk()], yc.denmark(age_width=10))
+        >>> tried.baseline
+        'lee-carter'
     """
     started = time.perf_counter()
     entrants, baseline = name_entrants(models, baseline)
@@ -208,6 +218,8 @@ def _trial(name: str, entrant: Entrant, split: _Split, seed: int) -> _Trial:
     else:
         cells = cells.assign(log_deaths=cells["log_rate"] + log_exposure)
     oldest = split.truth.reset_index().groupby(list(LABELS))["age"].max()
+    closed = oldest.index.isin(list(data_of(split.training).meaning.last_ages), level="cause")
+    oldest = oldest[~closed | (oldest >= OLD_AGE)]
     table = cells[[*CELL, *COUNTS, "log_rate"]].assign(
         expected_deaths=np.exp(cells["log_deaths"].clip(upper=LARGEST_LOG))
     )

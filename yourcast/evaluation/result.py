@@ -41,7 +41,17 @@ class Backtest:
         return tuple(str(note) for note in self._notes)
 
     def cells(self) -> pd.DataFrame:
-        """A row for each model, origin and cell, with what was observed, forecast and scored."""
+        """A row for each model, origin and cell, with what was observed, forecast and scored.
+
+        Returns:
+            A table with the cell's labels, its ``deaths``, ``exposure``, forecast ``log_rate`` and
+            ``expected_deaths``, and a column for each score.
+
+        Examples:
+            >>> tried = yc.backtest([yc.LeeCarter(), yc.RandomWalk()], yc.denmark(age_width=10))
+            >>> print(tried.cells().horizon.max())
+            10
+        """
         return self._cells.astype({"model": str})
 
     def scores(self, by: str | Sequence[str] = ()) -> pd.DataFrame:
@@ -50,6 +60,14 @@ class Backtest:
         ``by`` is any of ``"horizon"``, ``"age"``, ``"population"``, ``"origin"``, ``"year"``,
         ``"area"``, ``"sex"`` and ``"cause"``. Life expectancy is at a population's youngest age,
         unless scores are by age.
+
+        Returns:
+            A row for each model and group, and a column for each score.
+
+        Examples:
+            >>> tried = yc.backtest([yc.LeeCarter(), yc.RandomWalk()], yc.denmark(age_width=10))
+            >>> list(tried.scores().model)
+            ['lee-carter', 'random-walk']
         """
         keys = ["model"]
         for name in by if isinstance(by, list | tuple) else [by]:
@@ -67,6 +85,14 @@ class Backtest:
 
         As in Table 12.1 of Girosi and King (2008), there is a row for each population and a column
         for each model. It is blank where the baseline's score is zero or blank.
+
+        Returns:
+            A table of percentages, indexed by area, sex and cause.
+
+        Examples:
+            >>> tried = yc.backtest([yc.LeeCarter(), yc.RandomWalk()], yc.denmark(age_width=10))
+            >>> tried.improvement().shape
+            (2, 1)
         """
         settings.choice("score", score, _RATIO_SCORES)
         errors = self.scores("population").pivot(index=list(LABELS), columns="model", values=score)
@@ -75,7 +101,16 @@ class Backtest:
         return 100 * (1 - errors[others].div(baseline.where(baseline > 0), axis=0))
 
     def summary(self) -> str:
-        """Overall scores, the quartiles of improvement over the baseline, and every note."""
+        """Overall scores, the quartiles of improvement over the baseline, and every note.
+
+        Returns:
+            Text to print.
+
+        Examples:
+            >>> tried = yc.backtest([yc.LeeCarter(), yc.RandomWalk()], yc.denmark(age_width=10))
+            >>> tried.summary().splitlines()[0].split()
+            ['Origins', '2002']
+        """
         scores, gains = self.scores().set_index("model"), self.improvement()
         facts = {
             "Origins": listing(self._cells["origin"].unique()),
@@ -98,7 +133,15 @@ class Backtest:
         return Text("\n\n".join(parts))
 
     def plot(self, *, figure: "Figure | None" = None) -> "Figure":
-        """Plot error by horizon and by age, coverage, and improvement over the baseline."""
+        """Plot error by horizon and by age, coverage, and improvement over the baseline.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> tried = yc.backtest([yc.LeeCarter(), yc.RandomWalk()], yc.denmark(age_width=10))
+            >>> tried.plot().savefig("backtest.png")
+        """
         from yourcast.plots.backtest import draw_backtest
 
         title = f"Backtest from {listing(self._cells['origin'].unique())}"

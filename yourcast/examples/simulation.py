@@ -74,6 +74,13 @@ def simulate(
     Deaths run from ``since`` to ``through``, less late starts and gaps that blank about the share
     ``missing`` of the years. Exposure and the covariates ``gdp`` and ``tobacco`` run on to ``to``.
     The column ``true_log_rate`` holds the expected log mortality that the deaths were drawn from.
+
+    Returns:
+        A `Panel`, with its neighbours.
+
+    Examples:
+        >>> yc.simulate(areas=3, causes=2).causes
+        ('circulatory', 'lung_cancer')
     """
     areas, causes = settings.whole("areas", areas, 1), settings.whole("causes", causes, 1)
     since = settings.whole("since", since)

@@ -64,6 +64,11 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
         seconds: How long the fit took.
 
     A model's own results, such as ``theta``, are further attributes. `summary` lists them.
+
+    Examples:
+        >>> fit = yc.LeeCarter().fit(yc.denmark(age_width=10), to=2030)
+        >>> fit.through, fit.to
+        (2012, 2030)
     """
 
     @property
@@ -200,8 +205,10 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
                 standardised rates in a panel for each of the ``"areas"`` or ``"causes"``. If the
                 neighbours came from a GeoJSON file, a ``"map"`` of the last fitted year, the last
                 forecast year and the change between them.
-            area, sex, cause: What to draw. Where there is room for only one, it is the first that
-                matches, and the title names it.
+            area: The area or areas to draw. Where there is room for only one population, it is the
+                first that matches, and the title names it.
+            sex: The sex or sexes to draw.
+            cause: The cause or causes to draw.
             options: For the last four kinds, arguments of `life_expectancy` or of
                 `standardised_rates`. A map is of standardised rates, unless it is given
                 ``measure="life_expectancy"``.

@@ -40,7 +40,8 @@ class DeathMethods(FitCore):
                 forward by cohort, under each draw of all-cause mortality. A table or file with the
                 columns ``area, sex, age, year, exposure`` takes the place of the data's. Give a
                 file that is called projected as a ``Path``.
-            births, migration: What a projection assumes, as for `population`.
+            births: What a projection assumes of births, as for `population`.
+            migration: What it assumes of net migration.
 
         The other arguments are as for `standardised_rates`.
 

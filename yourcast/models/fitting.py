@@ -15,7 +15,6 @@ from yourcast.design.formula import DEFAULT_RESPONSE, Formula
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, counted, listing, merge
 from yourcast.models.blocks import Study
-from yourcast.models.girosi_king.paths import with_own_coefficients
 from yourcast.models.isolation import fit_the_rest
 from yourcast.models.parts import Part
 from yourcast.panel import Panel, data_of
@@ -50,9 +49,7 @@ def fit_part(fitter: Fitter, part: Part, skip_failures: bool, workers: Workers) 
                 f"The fit of {places} broke down ({error}).\n"
                 "Look for values that are out by many orders of magnitude."
             ) from None
-        surfaces = [
-            with_covariate_errors(with_own_coefficients(s), study.through) for s in surfaces
-        ]
+        surfaces = [with_covariate_errors(s, study.through) for s in surfaces]
         # Made here, so that they are kept with the part.
         found = [note for s in surfaces for note in cautions(s, fitter.formula(), study.through)]
         return PartResults(surfaces, [*study.notes, *found])

@@ -16,6 +16,14 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
     Nothing in the file is run as code. A fit of over 250 MB is read as its parts are used, so its
     files must stay in place.
+
+    Returns:
+        The `Fit`, with the same tables and draws as when it was saved.
+
+    Examples:
+        >>> yc.LeeCarter().fit(yc.denmark(age_width=10), to=2030).save("denmark.yourcast")
+        >>> yc.load("denmark.yourcast").to
+        2030
     """
     if not isinstance(path, str | os.PathLike):
         raise YourcastError(f"load needs the path of a file or folder, not {path!r}.")

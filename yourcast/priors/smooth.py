@@ -44,6 +44,10 @@ class Smooth:
         age_spacing: ``"equal"`` takes age groups as equally spaced. ``"midpoints"`` uses their
             true middles, for groups such as 0, 1-4, 5-9.
         stencil: How many points estimate a derivative (appendix D). The default is the fewest.
+
+    Examples:
+        >>> smooth_profiles = yc.Smooth(age=2, sd=0.3)
+        >>> neighbours_trend_alike = yc.Smooth(area=True, time=1, sd=0.1)
     """
 
     age: Orders = 0

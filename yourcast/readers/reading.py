@@ -40,7 +40,8 @@ def read(
         data: A DataFrame, a file, or a list of these. A file is a long table or a matrix, as text,
             Excel or Parquet, or a download from CDC WONDER or Eurostat. The files of the Human
             Mortality Database, the WHO Mortality Database and R YourCast may be given by folder.
-        neighbours: A table of ``area``, ``neighbour`` and optionally ``weight``.
+        neighbours: A table of ``area``, ``neighbour`` and optionally ``weight``, or a GeoJSON
+            file of boundaries.
         exposure: The population, if ``data`` lacks it.
         covariates: Tables with any of area, sex, cause, age and year, and other columns to add.
         columns: ``{name: header}``, for headers that are not recognised.

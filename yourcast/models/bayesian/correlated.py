@@ -50,6 +50,11 @@ class CorrelatedAPC(BayesianFamily):
     It also takes ``hyperpriors``, ``rates``, ``method``, ``chains``, ``draws`` and ``warmup``.
 
     A fit has the extra tables of `BayesAPC`, and ``relative_risks``.
+
+    Examples:
+        >>> panel = yc.denmark(age_width=10).select(ages=(50, None), years=(1995, None))
+        >>> yc.CorrelatedAPC().fit(panel, to=2015).model.strata
+        'sex'
     """
 
     strata: Literal["area", "sex", "cause"] | None = None

@@ -36,6 +36,11 @@ class BayesLeeCarter(BayesianFamily):
     It also takes ``hyperpriors``, ``rates``, ``method``, ``chains``, ``draws`` and ``warmup``.
 
     A fit has the extra tables of `BayesAPC`.
+
+    Examples:
+        >>> panel = yc.denmark(age_width=10).select(sexes="male", ages=(50, None))
+        >>> yc.BayesLeeCarter().fit(panel, to=2020).to
+        2020
     """
 
     period: Period = "rw2"

@@ -44,6 +44,12 @@ class Gibbs(GirosiKingFamily):
         warmup: How many sweeps of each to spend on tuning, and discard.
 
     A fit has the tables of `GirosiKing`, as posterior means, and ``prior_sd`` and ``diagnostics``.
+
+    Examples:
+        >>> panel = yc.denmark(age_width=10).select(ages=(50, None), years=(1995, None))
+        >>> fit = yc.Gibbs().fit(panel.select(sexes="male"), to=2020)
+        >>> print((fit.diagnostics.rhat < 1.01).all())
+        True
     """
 
     chains: int = 4

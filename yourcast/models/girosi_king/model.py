@@ -43,6 +43,15 @@ class GirosiKingFamily(Specification):
 
         They are those of the first population that matches the labels given or, if a prior links
         areas, of its whole sex and cause.
+
+        Returns:
+            The prior of one population, with its ``matrices``, ``draws``, ``measures`` and
+            ``plot``.
+
+        Examples:
+            >>> prior = yc.GirosiKing().prior(yc.denmark(age_width=10), sex="male")
+            >>> len(prior.matrices)
+            2
         """
         model, study = study_of(self, panel, through, to)
         if not model.priors:
@@ -96,6 +105,12 @@ class GirosiKing(GirosiKingFamily):
 
     A fit has the extra tables ``coefficients``, ``mean_profile``, ``theta``, and ``sigma`` or,
     for counts, ``dispersion``.
+
+    Examples:
+        >>> model = yc.GirosiKing("year", [yc.Smooth(age=1, time=1, sd=0.2)])
+        >>> table = model.fit(yc.denmark(age_width=10), to=2030).forecast()
+        >>> len(table.query("year == 2030"))
+        20
     """
 
     estimator: Estimator = "conditional"

@@ -40,7 +40,16 @@ class Prior:
         return [PriorMatrices(prior, block.grid, block.graph) for prior in self._problem.priors]
 
     def draws(self, n: int = 100, *, seed: int = 0) -> pd.DataFrame:
-        """Log mortality drawn from the prior: a row for each cell and a column for each draw."""
+        """Log mortality drawn from the prior: a row for each cell and a column for each draw.
+
+        Returns:
+            A table of log rates, indexed by area, sex, cause, age and year.
+
+        Examples:
+            >>> prior = yc.GirosiKing().prior(yc.denmark(age_width=10), sex="male")
+            >>> prior.draws(5).shape[1]
+            5
+        """
         grid = self._problem.block.grid
         cells = Table({"age": grid.ages, "year": grid.years}, {}, self._problem.design.covered)
         return draws_frame([(grid, cells, self._paths(n, seed))])
@@ -52,7 +61,16 @@ class Prior:
         draws: int = SIMULATED_DRAWS,
         seed: int = 0,
     ) -> pd.Series:
-        """The expected values of summary measures: by default, those of eq. 7.22 and of areas."""
+        """The expected values of summary measures: by default, those of eq. 7.22 and of areas.
+
+        Returns:
+            A value for each measure, by its name.
+
+        Examples:
+            >>> prior = yc.GirosiKing().prior(yc.denmark(age_width=10), sex="male")
+            >>> list(prior.measures(["age", "age_time"]).index)
+            ['age', 'age_time']
+        """
         block = self._problem.block
         if names is None:
             names = (
@@ -64,7 +82,15 @@ class Prior:
         return pd.Series(values, [measure.label for measure in measures])
 
     def plot(self, n: int = 20, *, seed: int = 0, figure: "Figure | None" = None) -> "Figure":
-        """Plot draws as age profiles and as trends."""
+        """Plot draws as age profiles and as trends.
+
+        Returns:
+            The figure.
+
+        Examples:
+            >>> prior = yc.GirosiKing().prior(yc.denmark(age_width=10), sex="male")
+            >>> prior.plot().savefig("prior.png")
+        """
         from yourcast.plots.priors import draw_prior
 
         problem, first = self._problem, self._problem.design.first[0]

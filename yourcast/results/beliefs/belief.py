@@ -30,8 +30,9 @@ class Belief:
         years: The first and last year of an improvement.
         age: The age of a life expectancy. By default, the youngest.
         ages: The first and last age of a rate or an improvement, as in ``(65, None)``.
-        area, sex, cause: The population. A label that is left out stands for each in turn, except
-            that the cause is all causes together if the fit has that.
+        area: The area. By default, the belief is stated for each in turn.
+        sex: The sex, likewise.
+        cause: The cause. By default it is all causes together if the fit has that, and else each.
         close: As for `Fit.life_table`.
         standard: As for `Fit.standardised_rates`.
 

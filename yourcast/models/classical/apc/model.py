@@ -41,6 +41,12 @@ class APC(Classical):
 
     A fit has the extra tables ``totals``, ``peaks``, ``recursive``, ``deviances``, ``residuals``
     and ``plane``, and ``age_effects``, ``period_effects`` and ``cohort_effects`` for its effects.
+
+    Examples:
+        >>> panel = yc.denmark(age_width=10).select(ages=(50, None), years=(1995, None))
+        >>> fit = yc.APC().fit(panel, to=2020)
+        >>> "effect" in fit.cohort_effects
+        True
     """
 
     effects: Sequence[str] = SCALES
@@ -90,6 +96,8 @@ class APC(Classical):
         notes = cautions(estimate, forecast.design.form.scales, future, sd[0])
         earlier = self._earlier(population, block.through)
         notes += [note for other in earlier.values() for note in other.estimate.notes]
+        totals = {"totals": total_table(forecast)}
+        totals |= recursive_tables(earlier | {block.through: forecast})
         surface = Surface(
             block.grid,
             forecast.covered[None],
@@ -99,8 +107,7 @@ class APC(Classical):
             observed=observed,
             paths=projection.paths(),
             extras={
-                "totals": total_table(forecast),
-                **recursive_tables(earlier | {block.through: forecast}),
+                **({} if block.grid.nominal_counts else totals),
                 "deviances": deviance_table(population),
                 "residuals": residual_table(estimate),
                 **parameter_tables(forecast),
@@ -165,8 +172,8 @@ class APC(Classical):
 
 
 def _peak_line(surface: Surface) -> str:
-    peaks = surface.extras["peaks"]
-    if not peaks.kept[-1]:
+    peaks = surface.extras.get("peaks")
+    if not (peaks and peaks.kept[-1]):
         return ""
     names = ("year", "expected_deaths", "deaths_lower_95", "deaths_upper_95")
     year, deaths, lower, upper = (peaks.columns[name][-1] for name in names)

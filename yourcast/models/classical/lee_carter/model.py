@@ -59,6 +59,12 @@ class PoissonLeeCarter(Classical):
 
     A fit has the extra tables ``age_effects``, ``period_effects``, ``time_series``, ``criteria``
     and ``residuals``, and ``cohort_effects`` if it has them.
+
+    Examples:
+        >>> panel = yc.denmark(age_width=10)
+        >>> fit = yc.PoissonLeeCarter().fit(panel, to=2030)
+        >>> "kappa" in fit.period_effects
+        True
     """
 
     variant: str = "lee-carter"
