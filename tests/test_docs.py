@@ -15,7 +15,9 @@ from yourcast.models.catalogue import MODELS
 
 RESULTS = (Model, yc.Panel, yc.Fit)
 ROOT = Path(__file__).parents[1]
-TEXTS = {p.name: p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+DOCS = ROOT / "docs"
+TEXTS = {p.relative_to(DOCS).as_posix(): p.read_text("utf-8") for p in DOCS.rglob("*.md")}
+TEXTS["README.md"] = (ROOT / "README.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", sorted(name for name in TEXTS if "```python" in TEXTS[name]))
@@ -27,9 +29,11 @@ def test_the_code_on_a_page_runs(page, command):
         if language == "python":
             exec(compile(code, page, "exec"), names)
         elif language == "sh":
-            for line in re.findall(r"^yourcast (.*)", code, re.MULTILINE):
+            for line in re.findall(r"^yourcast (.*)", code.replace("\\\n", ""), re.MULTILINE):
                 outcome = command(*shlex.split(line))
                 assert not outcome.failed, outcome.error
+                if page.startswith("how-to/"):
+                    assert "warning" not in (outcome.out + outcome.error).lower(), line
         elif named := re.match(r"# (\S+\.toml)\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
     pyplot.close("all")
