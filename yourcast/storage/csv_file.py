@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from yourcast.storage.csv_text import NUMBER, joined, lines
@@ -20,6 +21,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         file.write(joined(table.columns) + b"\n")
         for start in range(0, len(table), ROWS_AT_ONCE):
             rows = table.iloc[start : start + ROWS_AT_ONCE]
-            codes, distinct = pd.MultiIndex.from_frame(rows.iloc[:, :labels]).factorize()
+            names = rows.iloc[:, :labels]
+            # Rows come in runs with the same labels, which are spelled once for each run.
+            codes = np.array([column.factorize()[0] for _, column in names.items()])
+            starts = np.diff(codes, prepend=-2).any(axis=0)
+            heads = [joined(head) for head in names[starts].itertuples(index=False, name=None)]
             numbers = rows.iloc[:, labels:].to_numpy(dtype=float)
-            file.write(lines([joined(names) for names in distinct], codes, numbers))
+            file.write(lines(heads, starts.cumsum() - 1, numbers))
