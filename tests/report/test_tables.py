@@ -103,7 +103,7 @@ def test_arguments_and_flags_reach_their_tables(run, fit):
         "life_expectancy without='cancer, any' single_ages=True age=67",
         "change-in-life-expectancy years=2009 sex=male,female over=cause",
         "years_of_life_lost limit=70 cause=other",
-        "population over= ages=80,none migration=0",
+        "population over= ages=(80, None) migration=0",
         "qx cohort=true quantile=0.1 sex=male",
         flags=["--close", "kannisto"],
     )

@@ -1,5 +1,6 @@
 """Reading the text of ``--table``, such as ``annuity age=67 interest=0.02``."""
 
+import re
 import shlex
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -61,7 +62,8 @@ def requests(texts: Sequence[str]) -> list[Request]:
 
 
 def _request(text: str) -> Request:
-    words = shlex.shlex(text, posix=True)
+    # The remedies in errors are written for Python, as in ages=(30, 69).
+    words = shlex.shlex(re.sub(r"(?<=\d), +(?=\d|None)", ",", text), posix=True)
     words.whitespace_split, words.escape, words.commenters = True, "", ""
     try:
         typed, *pairs = list(words) or [""]
