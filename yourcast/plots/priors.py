@@ -19,9 +19,10 @@ def draw_prior(
     title: str,
     figure: Figure | None,
 ) -> Figure:
-    """Draws (n, A, T) as age profiles in the middle year, and as trends at the middle age."""
+    """Draws (n, A, T) as age profiles in the last year, and as trends at the middle age."""
     figure, (over_age, over_time) = panels(figure, 2, title=f"Draws from the prior: {title}")
-    age, year = len(ages) // 2, len(years) // 2
+    # Trends pivot about the middle year, whose profiles would hide most of the prior's spread.
+    age, year = len(ages) // 2, -1
     for panel, x, lines, mean in [
         (over_age, ages, paths[:, :, year], profile),
         (over_time, years, paths[:, age], np.full(len(years), profile[age])),

@@ -73,8 +73,8 @@ def draw_small_multiples(
         title += (
             f"{': the' if title else 'The'} {len(groups)} {by}s with most deaths, of {available:,}"
         )
-    columns = min(len(groups), int(np.ceil(np.sqrt(1.3 * len(groups)))), 6)
-    rows = -(-len(groups) // columns)
+    rows = -(-len(groups) // min(int(np.ceil(np.sqrt(1.3 * len(groups)))), 6))
+    columns = -(-len(groups) // rows)
     figure, axes = panels(figure, columns, rows, title)
     figure.set_size_inches(max(2.2 * columns + 0.6, 5.8), max(1.75 * rows + 0.8, 4.2))
     shared = by == "area" and measure.expected != DEATHS.expected
