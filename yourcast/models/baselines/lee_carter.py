@@ -182,4 +182,8 @@ class LeeCarterPaths(Record, kind="lee-carter"):
     def __call__(self, n: int, rng: np.random.Generator) -> Floats:
         offsets = self.jump_off_sd * rng.normal(size=(n, *self.mean.shape[:2], 1))
         walks = Walks(self.gamma, self.noise, self.lasting)
-        return self.mean + self.beta @ walks.deviations(n, rng) + offsets
+        # With one component, `einsum` is far quicker than a matrix product.
+        paths: Floats = np.einsum("cak,nckt->ncat", self.beta, walks.deviations(n, rng))
+        paths += self.mean
+        paths += offsets
+        return paths

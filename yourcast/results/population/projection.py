@@ -39,7 +39,7 @@ class ProjectedPopulation:
         ]
         self._schedules: dict[str, list[Schedule]] = {}
         self._projections: dict[tuple[str, tuple[str, ...]], list[CohortComponent]] = {}
-        self._latest = Latest()
+        self._latest, self._completed = Latest(), Latest(room=0)
         if not joint.all_causes:
             text = (
                 f"With no all-cause forecast, the population is projected with the {SUM_OF_CAUSES}"
@@ -63,6 +63,11 @@ class ProjectedPopulation:
     def exposure(self, part: Schedule, batch: Batch | None) -> Floats:
         """That of any cause, (n, C, A, T), with its own wherever the data have one."""
         grid, own = part.grid, part.observed().exposure
+        # The causes of the same people nearly always have the same exposure in the data.
+        key = grid.sex, grid.areas, grid.ages.tobytes(), grid.last_age, own.tobytes(), batch
+        return self._completed.get(key, partial(self._complete, grid, own, batch))
+
+    def _complete(self, grid: Grid, own: Floats, batch: Batch | None) -> Floats:
         exposure = np.repeat(own[None], batch.size if batch else 1, axis=0)
         for projection in self._of(grid) if np.isnan(own).any() else ():
             rows = np.array([grid.areas.index(area) for area in projection.grid.areas])
