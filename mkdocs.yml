@@ -9,6 +9,14 @@ theme:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - Gallery: gallery.md
+  - How to:
+      - A national projection: how-to/national-projection.md
+      - Causes across countries: how-to/causes-across-countries.md
+      - Small areas: how-to/small-areas.md
+      - A cancer registry: how-to/cancer-registry.md
+      - A pension fund: how-to/pension-fund.md
+      - A forecast with expert knowledge: expert-example.md
   - Data:
       - Tables: data.md
       - Downloads: formats.md

@@ -296,6 +296,6 @@ def _link_table(links: pd.DataFrame, shapes: Shapes | None) -> RawTable:
     return RawTable(links, "The neighbour list", shapes=shapes)
 
 
-def with_rows(panel: Panel, frame: pd.DataFrame) -> Panel:
+def with_rows(panel: Panel, frame: pd.DataFrame, notes: Sequence[Note] = ()) -> Panel:
     """A panel of other rows, whose periods and last age groups are as long as this one's."""
-    return panel._with(frame)
+    return panel._with(frame, notes)

@@ -16,3 +16,9 @@ def test_a_priors_profiles_are_of_the_last_year_where_its_trends_have_spread():
     assert (over_age.get_title(), over_time.get_title()) == ("In 2030", "At age 50")
     profiles, trends = ([line.get_ydata() for line in p.lines] for p in (over_age, over_time))
     np.testing.assert_allclose(np.array(profiles)[:, 5], np.array(trends)[:, -1])
+
+
+def test_a_standardised_rate_says_so_when_the_data_leave_out_the_young():
+    adults = yc.denmark(age_width=10).select(ages=(40, None))
+    figure = yc.RandomWalk().fit(adults).plot("areas", draws=0, figure=Figure())
+    assert " ".join(figure.get_supylabel().split()).endswith("ages 40 and over")

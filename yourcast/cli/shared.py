@@ -27,7 +27,7 @@ def given(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def flag(kind: Any, text: str, metavar: str | None, *names: str) -> Any:
-    option = typer.Option(*names, help=text, metavar=metavar, show_default=False)
+    option = typer.Option(*names, help=text, metavar=metavar or "", show_default=False)
     return Annotated[kind | None, option]
 
 

@@ -42,6 +42,14 @@ def standardised(population: str) -> Indicator:
     return Indicator(label, "observed", "standardised_rate", "standardised_rate")
 
 
+def age_range(table: pd.DataFrame, asked: tuple[int, int | None] | None = None) -> str:
+    """The end of a label, which gives the ages that a table counts unless it counts all."""
+    first, last = asked or (table["from_age"].min() if "from_age" in table else 0, None)
+    if last is None:
+        return f", ages {first} and over" if first else ""
+    return f", ages {first} to {last}"
+
+
 def draw_life_expectancy(table: pd.DataFrame, through: int, figure: Figure | None) -> Figure:
     """One area's rows, with a panel for each age."""
     first, by_age = table.iloc[0], table.groupby("age")

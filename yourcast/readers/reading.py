@@ -11,7 +11,7 @@ from yourcast import settings
 from yourcast.data.labels import LABELS, MEASURES
 from yourcast.data.reshaping import with_totals
 from yourcast.errors import YourcastError
-from yourcast.panel import Panel, data_of
+from yourcast.panel import Panel, data_of, with_rows
 from yourcast.readers import pieces, sources
 from yourcast.readers.format import Reading
 from yourcast.readers.icd import groups
@@ -82,7 +82,7 @@ def read(
     if drops_totals:
         return panel
     frame, notes = with_totals(data_of(panel).frame, data_of(panel).totals)
-    return panel._with(frame, notes) if notes else panel
+    return with_rows(panel, frame, notes) if notes else panel
 
 
 def _listed(given: object) -> Sequence[object]:

@@ -91,6 +91,8 @@ class Report:
             return LifeTables(joint, False, options.close, options.sum_causes)
         text = "There are no life tables, since the fit has no forecast of all causes together"
         remedy = "If its causes make up all deaths, each counted once, add --sum-causes"
+        if len(joint.everything.cause) == 1:
+            remedy = "If its one cause is all deaths, add --sum-causes"
         if options.close:
             raise YourcastError(f"{text}, and so no old ages to close.\n{remedy}.")
         if joint.has_rates:

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,6 +14,7 @@ from yourcast.plots import trends
 from yourcast.plots.fonts import save_figure
 from yourcast.report.contents import Report
 from yourcast.report.yearly import DEATHS, LIFE_EXPECTANCY, RATES
+from yourcast.results.draws.joint import JointForecast
 from yourcast.results.figures import effect_names, plot_population
 
 DPI = 110
@@ -53,6 +55,7 @@ def _figures(report: Report, largest: list[Population]) -> Iterator[tuple[str, F
         table = table[(table[other] == held) & table[by].isin(names[: trends.MOST_PANELS])]
         if table[by].nunique() > 1:
             measure = report.yearly[name].indicator
+            measure = replace(measure, label=measure.label + trends.age_range(table))
             figure = trends.draw_small_multiples(table, measure, by, len(names), through, Figure())
             yield f"{by.capitalize()}s side by side", figure
     fitted = set(report.joint.populations)
@@ -60,5 +63,14 @@ def _figures(report: Report, largest: list[Population]) -> Iterator[tuple[str, F
     for population in [labels for labels in largest if labels in fitted][:POPULATIONS_DRAWN]:
         for kind, view in views.items():
             figure = plot_population(report.joint, population, kind, Figure())
-            own = " (before scaling)" * (population[2] in report.joint.scaled_causes)
+            own = " (before scaling)" * _is_scaled(report.joint, population)
             yield f"{view}: {describe(*population)}{own}", figure
+
+
+def _is_scaled(joint: JointForecast, population: Population) -> bool:
+    area, sex, cause = population
+    return any(
+        joint.scaled_areas(grid)[grid.areas.index(area)]
+        for grid in joint.sampling.grids
+        if (grid.sex, grid.cause) == (sex, cause) and area in grid.areas
+    )

@@ -50,7 +50,7 @@ def render(report: Report, version: str, run_file: str = "", caption: str = "") 
         first=largest[0] if largest else None,
         columns=overview.columns(report),
         tables=list(report.tables),
-        added=getattr(report, "meanings", {}),
+        added=report.meanings,
         pictures=figures,
         atlas=mapped,
         style=Markup(_asset("page.css")),

@@ -22,7 +22,7 @@ from yourcast.plots.effects import draw_effects
 from yourcast.plots.forecast import draw_population
 from yourcast.plots.maps import draw_lexis, draw_residuals
 from yourcast.results.draws.joint import JointForecast
-from yourcast.results.draws.selection import AgeRange, Labels, Selection
+from yourcast.results.draws.selection import Labels, Selection
 from yourcast.results.fit_results import FitResults
 from yourcast.results.mapping import comparison_notes, layer_of
 from yourcast.results.surface import stack
@@ -118,19 +118,13 @@ def _map(
     else:
         ages, standard = options.get("ages"), options.get("standard", "who")
         table = standardised_rates(joint, joint.select(area, sex, cause, ages), standard)
-        title = f"Age-standardised rate{_span(ages)}"
+        title = f"Age-standardised rate{trends.age_range(table, ages)}"
         unit = trends.standardised(StandardPopulation(standard).name).label
     if (layer := layer_of(table, measure, shapes, joint.fit.through, in_years)) is None:
         raise YourcastError("No area on the map has a forecast.\nSee the fit's summary().")
     joint.notes += comparison_notes(table, shapes)
     title += f": {describe(UNLABELLED, sex, cause)}".removesuffix(": the population")
     return draw_map(shapes, layer, title, unit, figure)
-
-
-def _span(ages: AgeRange) -> str:
-    if not ages:
-        return ""
-    return f", ages {ages[0]} " + ("and over" if ages[1] is None else f"to {ages[1]}")
 
 
 def plot_population(
@@ -210,7 +204,7 @@ def _small_multiples(
         if "standard" in options:
             joint.require_rates("An age-standardised rate")
         table, measure = TotalDeaths(joint, "age").table(selection), trends.DEATHS
-    measure = replace(measure, label=measure.label + _span(options.get("ages")))
+    measure = replace(measure, label=measure.label + trends.age_range(table, options.get("ages")))
     return trends.draw_small_multiples(table, measure, by, len(deaths), fit.through, figure)
 
 

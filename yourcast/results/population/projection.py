@@ -111,7 +111,7 @@ class ProjectedPopulation:
             (chosen,) = part.by_layout(areas)
             projection = CohortComponent(chosen, start, self._joint.sampling, *flows)
             if start < len(grid.years) - 1:
-                self._joint.notes += [_assumptions(grid, start, flows), *projection.cautions()]
+                self._joint.notes += [_assumptions(grid, flows), *projection.cautions()]
             yield projection
 
     def _jump_offs(self, part: Schedule) -> Integers:
@@ -142,11 +142,11 @@ def _required_causes(joint: JointForecast) -> frozenset[str]:
     return causes
 
 
-def _assumptions(grid: Grid, jump_off: int, flows: tuple[GivenFlow | None, ...]) -> Note:
+def _assumptions(grid: Grid, flows: tuple[GivenFlow | None, ...]) -> Note:
     births, migration = ("as given" if flow else "as in recent years" for flow in flows)
     entrants = f"the number who reach age {grid.ages[0]}" if grid.ages[0] else "births"
     return Note(
-        f"The population after {grid.years[jump_off]} is projected by cohort under the forecast "
+        "After its last known year, the population is projected by cohort under the forecast "
         f"of mortality, with {entrants} {births} and net migration {migration}"
     )
 
