@@ -152,3 +152,15 @@ def test_cells_that_one_model_skips_are_scored_for_none():
 def test_bad_requests_are_explained(arguments, message):
     with pytest.raises(yc.YourcastError, match=message):
         yc.backtest(**{"models": [yc.LeeCarter()], "panel": PANEL, **arguments})
+
+
+def test_life_expectancy_is_scored_when_no_one_is_left_at_the_oldest_ages():
+    rows = yc.denmark().select(sexes="male", ages=(60, None)).to_frame()
+    rows.loc[(rows.year == 2012) & (rows.age == 98), ["deaths", "exposure"]] = 0
+    found = yc.backtest([yc.LeastSquares()], yc.Panel(rows), horizon=1, jobs=1).scores()
+    last = yc.LeastSquares().fit(yc.Panel(rows), through=2011, to=2012).forecast()
+    last = last.query("year == 2012")
+    groups = last.groupby(last.age.clip(upper=95))[["deaths", "expected_deaths", "exposure"]].sum()
+    rates = np.array([groups.deaths, groups.expected_deaths]) / groups.exposure.to_numpy()
+    years_left = life_expectancy(rates, groups.index.to_numpy(), "male")[:, 0]
+    assert found.life_expectancy_error.item() == pytest.approx(np.ptp(years_left))

@@ -81,6 +81,16 @@ def parents_of(labels: Collection[str], name: str, totals: Totals) -> dict[str, 
     return parents
 
 
+def heights(labels: Collection[str], name: str, totals: Totals) -> dict[str, int]:
+    """0 for a label with no parts, and for a total, one more than for the highest of its parts."""
+    parts = {label: set(own) for label, own in totals.get(name, {}).items()}
+    found: dict[str, int] = {}
+    for total in sorted(parts, key=lambda total: len(parts[total])):
+        found[total] = 1 + max((found[t] for t in found if parts[t] < parts[total]), default=0)
+    top = 1 + max(found.values(), default=0)
+    return {label: top if is_total(label, name) else found.get(label, 0) for label in labels}
+
+
 def _totals(rows: pd.DataFrame, name: str) -> dict[str, tuple[str, ...]]:
     labels = rows[name].cat.categories
     cell = rows.groupby([key for key in CELL if key != name], observed=True).ngroup().to_numpy()

@@ -88,10 +88,8 @@ def observe(formula: Formula, grid: Grid, through: int, rules: Observing) -> Res
             f"Fill in {exposure_name}, or give the population with --exposure FILE."
         )
 
-    notes = []
-    if (unexposed := (counts > 0) & (exposure == 0)).any():
-        text = f"Cells with {count_name} but zero {exposure_name} are not fitted"
-        notes.append(Note(text, grid.places(unexposed), serious=True))
+    text = f"Cells with {count_name} but zero {exposure_name} are not fitted"
+    notes = unexposed_notes(text, grid, counts, exposure)
     exposure[exposure == 0] = np.nan
     counts[np.isnan(exposure)] = np.nan
     if count_name != "deaths" and (raised := (counts > 0) & (counts < FEWEST_DEATHS)).any():
@@ -105,6 +103,13 @@ def observe(formula: Formula, grid: Grid, through: int, rules: Observing) -> Res
     return Response(
         values, _checked_weights(weights, values, grid, rules), counts, exposure, tuple(notes)
     )
+
+
+def unexposed_notes(text: str, grid: Grid, counts: Floats, exposure: Floats) -> list[Note]:
+    """Among centenarians it is no fault, since their populations are often rounded to zero."""
+    if not (unexposed := (counts > 0) & (exposure == 0)).any():
+        return []
+    return [Note(text, grid.places(unexposed), bool(unexposed[:, grid.ages < 100].any()))]
 
 
 def _checked_weights(weights: Floats, values: Floats, grid: Grid, rules: Observing) -> Floats:

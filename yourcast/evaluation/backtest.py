@@ -156,7 +156,7 @@ class _Split:
         if not kept.any():
             raise YourcastError(
                 f"No population has {min_years} observed years up to the origin {origin}.\n"
-                "Choose a later origin or a shorter horizon, or lower min_years."
+                "Choose a later origin or a shorter horizon, or lower min_years (--min-years)."
             )
         truth = frame[kept & observed & ~past].set_index(list(CELL)).reindex(columns=COUNTS)
         if truth.empty:

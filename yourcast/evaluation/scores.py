@@ -9,6 +9,7 @@ from yourcast.data.labels import LABELS, is_total
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.results.intervals import count_quantile
 from yourcast.results.life.life_table import life_expectancy
+from yourcast.results.life.old_ages import LATEST_TAKEOVER
 
 ERRORS = ("log_rate_error", "life_expectancy_error", "deviance", "dawid_sebastiani", "crps")
 COVERAGES = ("coverage_80", "coverage_95")
@@ -67,14 +68,29 @@ def _life_expectancy_errors(cells: pd.DataFrame, oldest: pd.Series) -> pd.Series
             continue
         tables = np.full((3, len(years), len(ages)), np.nan)
         tables[:, year, age] = rows[["deaths", "exposure", "log_rate"]].to_numpy().T
-        deaths, exposure, log_rate = tables
+        deaths, exposure, rate = _oldest_pooled(tables[0], tables[1], _bounded_exp(tables[2]), ages)
         # An open group with no deaths would live for ever.
         deaths[:, -1] = np.maximum(deaths[:, -1], FEWEST_DEATHS)
-        observed = life_expectancy(deaths / exposure, ages.to_numpy(), sex)
+        groups = ages.to_numpy()[: deaths.shape[1]]
+        observed = life_expectancy(deaths / exposure, groups, sex)
         observed[np.isnan(deaths).any(axis=1)] = np.nan
-        forecast = life_expectancy(_bounded_exp(log_rate), ages.to_numpy(), sex)
-        errors[rows.index] = np.abs(forecast - observed)[year, age]
+        error = np.full(tables.shape[1:], np.nan)
+        error[:, : len(groups)] = np.abs(life_expectancy(rate, groups, sex) - observed)
+        errors[rows.index] = error[year, age]
     return errors
+
+
+def _oldest_pooled(
+    deaths: Floats, exposure: Floats, rate: Floats, ages: pd.Index
+) -> tuple[Floats, Floats, Floats]:
+    """Arrays of (years, ages), with the oldest ages as one group if some have no one in them."""
+    start = int(ages.searchsorted(LATEST_TAKEOVER))
+    if not np.isnan(deaths[:, start + 1 :]).any():
+        return deaths, exposure, rate
+    pooled = np.stack([deaths, exposure, rate * exposure])
+    pooled[..., start] += np.nansum(pooled[..., start + 1 :], axis=-1)
+    deaths, exposure, expected = pooled[..., : start + 1]
+    return deaths, exposure, expected / exposure
 
 
 def _floored_log(deaths: Floats) -> Floats:

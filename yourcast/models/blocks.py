@@ -14,6 +14,7 @@ from yourcast.data.grid import Grid
 from yourcast.data.labels import CELL, COUNTS, Population, describe
 from yourcast.data.limits import LONGEST_SPAN
 from yourcast.data.panel_data import PanelData
+from yourcast.data.totals import Totals
 from yourcast.design.formula import Formula
 from yourcast.design.nominal import with_nominal_counts
 from yourcast.design.response import Observing, Response, observe
@@ -21,6 +22,8 @@ from yourcast.errors import YourcastError
 from yourcast.messages import Note
 
 DEFAULT_HORIZON = 20
+# A forecast gets a warning if it runs further than both of these.
+LONGEST_SCORED, MOST_YEARS_AHEAD_PER_YEAR = 30, 3
 # Fixed, so that the cut and the results do not depend on the number of workers.
 SECTIONS_PER_BLOCK = 600
 
@@ -87,6 +90,7 @@ class Study:
     graph: Graph | None
     notes: list[Note]
     failures: dict[Population, str] = field(default_factory=dict)
+    totals: Totals = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -140,7 +144,7 @@ class Study:
                 f"Every count of {formula.outcome} through {through} is zero, so there is nothing "
                 "to forecast.\nCheck the column, and leave unknown counts blank."
             )
-        return cls(through, to, blocks, data.graph, notes, failures)
+        return cls(through, to, blocks, data.graph, notes, failures, data.totals)
 
     def observing(self, formula: Formula, rules: Observing) -> "Study":
         """The same grids, as another model sees them."""
@@ -218,6 +222,13 @@ def _window(
             f"Cannot forecast to {to} from a fit through {through}.\n"
             f"Set 'to' from {through} to {first + LONGEST_SPAN}, or lower 'through'."
         )
+    fitted, ahead = min(through, last) - first + data.year_step, to - through
+    if ahead > max(LONGEST_SCORED, MOST_YEARS_AHEAD_PER_YEAR * fitted):
+        text = (
+            f"{fitted} years of data say little about the trend {ahead} years ahead, so add "
+            "earlier years or forecast fewer"
+        )
+        notes.append(Note(text, serious=True))
     if (step := data.year_step) > 1:
         to -= (to - first) % step
         notes.append(Note(f"The data come every {step} years, and so do the forecasts, to {to}"))

@@ -39,7 +39,7 @@ def cut(study: Study, joined: Collection[str], sections: int) -> list[Part]:
     return [
         Part(
             () if set(labels) == {UNLABELLED} else labels,
-            Study(study.through, study.to, blocks, study.graph, []),
+            replace(study, blocks=blocks, notes=[], failures={}),
         )
         for labels, blocks in groups.items()
     ]

@@ -11,6 +11,7 @@ from yourcast.checks.findings import notes_of
 from yourcast.data.grid import Grid
 from yourcast.data.labels import describe
 from yourcast.design.nominal import with_nominal_counts
+from yourcast.design.response import unexposed_notes
 from yourcast.messages import Note, Text, counted, layout, listing, merge
 from yourcast.models.base import Model, declared_by
 from yourcast.models.screening import Declared
@@ -130,8 +131,8 @@ def _problems(grid: Grid) -> Iterator[Note]:
         text = "Deaths without exposure, which stop a fit"
         runs = _spans(grid, np.any(unexposed, axis=1))
         yield Note(text, tuple(f"{grid.describe(a)}, {s}" for a, s in runs.items()), serious=True)
-        lost = (deaths > 0) & (exposure == 0)
-        yield Note("Deaths with zero exposure, which are not fitted", grid.places(lost), True)
+        text = "Deaths with zero exposure, which are not fitted"
+        yield from unexposed_notes(text, grid, deaths, exposure)
 
 
 def _spans(grid: Grid, marked: Mask) -> dict[int, str]:

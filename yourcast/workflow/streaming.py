@@ -43,7 +43,7 @@ def stream(run: Run, spool_folder: Path) -> Streamed:
     kept = KeptBlocks(run.out.absolute())
     kept.discard_drafts()
     work = _Work(fitter, run.format, kept, spool_folder.absolute())
-    shared = model, run.seed, study.through, study.to, study.graph
+    shared = model, run.seed, study.through, study.to, study.graph, study.totals
     named = dict(
         zip(
             block_names(shared, [[block.grid for block in p.study.blocks] for p in parts]),

@@ -95,6 +95,7 @@ def test_a_swing_in_rates_past_100_is_not_carried_on():
     assert 0.5 < oldest.rate.iloc[-1] < rate.max()
 
 
+@pytest.mark.filterwarnings("ignore:.* years of data say little about the trend")
 def test_humps_that_the_sexes_share_are_not_carried_on_as_parabolas():
     labels = {"area": [*"ABCDEF"], "sex": ["female", "male"], "age": [50, 60, 70]}
     cells = pd.MultiIndex.from_product([*labels.values(), range(1990, 2015)])
@@ -111,6 +112,7 @@ def test_humps_that_the_sexes_share_are_not_carried_on_as_parabolas():
     assert np.ptp(near) < 2  # The parabolas would be 4.5 apart.
 
 
+@pytest.mark.filterwarnings("ignore:.* years of data say little about the trend")
 def test_sexes_do_not_drift_apart_and_are_drawn_together():
     fit = yc.Auto().fit(yc.denmark(age_width=25), to=2212)
     gap = (
@@ -174,3 +176,14 @@ def test_it_is_the_commands_default_and_runs_again(command):
     assert not command("forecast", "--config", "a/run.toml", "--out", "b").failed
     assert Path("a/forecast.csv").read_bytes() == Path("b/forecast.csv").read_bytes()
     assert "use the model map" in command("forecast", DANISH_MEN, "--formula", "C(year)").error
+
+
+def test_totals_beside_their_parts_do_not_change_the_parts_forecasts():
+    rows = yc.simulate(4, causes=1, ages=range(50, 90, 10), missing=0).to_frame()
+    parts = yc.Panel(rows[["area", "sex", "cause", "age", "year", "deaths", "exposure"]].dropna())
+    regions = {"North": parts.areas[:2], **{area: [area] for area in parts.areas}}
+    nested = yc.read(parts.merge(areas=regions).to_frame(), totals="keep")
+    alone, beside = (yc.Auto().fit(panel).forecast() for panel in (parts, nested))
+    assert {"North", "total"} < set(beside.area)
+    beside = alone[["area", "sex", "age", "year"]].merge(beside)
+    assert_allclose(beside[["log_rate", "log_rate_sd"]], alone[["log_rate", "log_rate_sd"]])

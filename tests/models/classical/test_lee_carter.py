@@ -99,6 +99,7 @@ class TestLiLee:
     GROUP["deaths"] *= np.exp((GROUP["area"] == "c") * (0.3 + 0.01 * (GROUP["year"] - 1998)))
 
     @pytest.mark.filterwarnings("ignore:The forecast is barely determined")
+    @pytest.mark.filterwarnings("ignore:.* years of data say little about the trend")
     def test_populations_do_not_drift_apart(self):
         joint, apart = (
             cube(fit(m, self.GROUP, to=2200)) for m in (self.MODEL, yc.PoissonLeeCarter())

@@ -223,3 +223,20 @@ def test_totals_nest_and_may_not_cross():
     assert parents_of([*"abcN", "Land"], "area", totals) == expected
     with pytest.raises(yc.YourcastError, match="'E' and 'N' overlap"):
         parents_of([*"abcNE"], "area", {"area": {"N": ("a", "b"), "E": ("b", "c")}})
+
+
+def test_projected_populations_are_scaled_to_their_total_before_deaths_are():
+    fit = yc.LeastSquares().fit(yc.read(table_of(future=False), totals="keep"), to=2030)
+    apart = fit.population("age", draws=0).query("year == 2030 and sex == 'both'")
+    people = apart.set_index("area").population
+    assert abs(people[list("abcd")].sum() / people["total"] - 1) > 0.01
+    options = {"exposure": "projected", "cause": "all", "draws": 60}
+    deaths, unscaled = (
+        fit.total_deaths(coherent=sums, **options)
+        .query("year == 2030")
+        .pivot(index="area", columns="sex", values="expected_deaths")
+        for sums in (["area", "sex"], False)
+    )
+    assert_allclose(deaths.loc[list("abcd")].sum(), deaths.loc["total"])
+    assert_allclose(deaths.female + deaths.male, deaths.both)
+    assert_allclose(deaths.both["total"], unscaled.both["total"])

@@ -215,7 +215,7 @@ def test_it_is_a_note_and_the_remedy_for_no_population(tmp_path, monkeypatch):
     with pytest.warns(yc.YourcastWarning, match='project it with exposure="projected"'):
         fit.total_deaths(draws=0)
     (note,) = fit.total_deaths(exposure="projected", migration=0).attrs["notes"]
-    assert "after 2002" in note
+    assert "projected by cohort" in note
     assert "births as in recent years and net migration as given" in note
     monkeypatch.chdir(tmp_path)
     pd.DataFrame({"age": SINGLE, "year": 2022, "exposure": 1000}).to_csv("projected", index=False)
@@ -284,3 +284,31 @@ def test_danish_groups_agree_with_single_ages_under_the_same_mortality():
         return fit_of(part).total_deaths(exposure="projected", migration=0, draws=0).expected_deaths
 
     assert_allclose(deaths(5), deaths(1), rtol=0.01)
+
+
+def test_a_sudden_change_of_population_is_not_carried_on_as_migration():
+    steady_people = 1e4 * np.exp(-np.cumsum(steady(SINGLE, 0)))[:, None]
+    annexed = steady_people * np.where(np.array(YEARS) >= 1999, 1.3, 1)
+    with pytest.warns(yc.YourcastWarning, match="changed by over 10% in a recent year"):
+        found = fit_of(populated(annexed, steady)).population(draws=0)
+    always_so = fit_of(populated(1.3 * steady_people, steady)).population(draws=0)
+    assert_allclose(by_age(found)[25:], by_age(always_so)[25:], rtol=1e-3)
+
+
+def test_an_open_group_that_gains_migrants_does_not_grow_without_end():
+    people = np.full((len(SINGLE), len(YEARS)), 1e4)
+    people[-1] = 3e5 * 1.1 ** (np.array(YEARS) - 2002.0)
+    found = fit_of(populated(people, steady)).population(draws=0)
+    growth = by_age(found, 2022)[-1] / by_age(found, 2021)[-1]
+    assert 1 < growth < 1.02
+
+
+def test_ages_that_no_one_has_reached_do_not_hide_migration():
+    def unreached(age, year):
+        return np.where(age < 89, steady(age, year), np.nan)
+
+    people = np.where(SINGLE < 89, 1e4, 0)[:, None]
+    with pytest.warns(yc.YourcastWarning, match="no forecast for some ages") as raised:
+        found = fit_of(populated(people, unreached)).population(draws=0)
+    assert len(raised) == 1
+    assert_allclose(by_age(found)[:89], 1e4, rtol=1e-3)

@@ -1,6 +1,5 @@
 """The default model."""
 
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -20,6 +19,7 @@ from yourcast.errors import YourcastError
 from yourcast.inference.laplace import NoMode
 from yourcast.messages import Note, merge
 from yourcast.models.auto.cause import Cause
+from yourcast.models.auto.families import Family, families
 from yourcast.models.auto.learning import Learned, learn
 from yourcast.models.auto.posterior.paths import Paths, Slopes
 from yourcast.models.base import Model
@@ -83,18 +83,17 @@ class Auto(Model):
         return ("area", "sex")
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
-        groups: dict[object, list[Block]] = {}
-        for whole in study.blocks:
-            for block in whole.separate_areas(sys.maxsize):
-                groups.setdefault(_family(block), []).append(block)
+        groups = families(study)
         threads = workers.threads if len(groups) == 1 else 1
-        tasks = [partial(self._fit, blocks, study.graph, threads) for blocks in groups.values()]
+        tasks = [partial(self._fit, *group, study.graph, threads) for group in groups.items()]
         sections = sum(block.grid.present.size for block in study.blocks)
         return [
             s for surfaces in workers.run(tasks, SECONDS_PER_SECTION * sections) for s in surfaces
         ]
 
-    def _fit(self, blocks: Sequence[Block], graph: Graph | None, threads: int) -> list[Surface]:
+    def _fit(
+        self, family: Family, blocks: Sequence[Block], graph: Graph | None, threads: int
+    ) -> list[Surface]:
         designs = [self._design(block) for block in blocks]
         cause = self._cause(blocks, designs, graph)
         learned = _learn(blocks, cause, threads)
@@ -103,6 +102,7 @@ class Auto(Model):
             replace(
                 self._surface(block, design, learned, sex, notes),
                 effects=self._effects(design, cause, learned, sex),
+                family=family,
             )
             for sex, (block, design) in enumerate(zip(blocks, designs, strict=True))
         ]
@@ -142,7 +142,6 @@ class Auto(Model):
             paths=Paths(learned.posterior, sex, log_rate),
             extras={"sds": Table({"part": list(sds)}, {"sd": np.column_stack([*sds.values()])})},
             notes=(*design.notes, *notes),
-            family=_family(block),
         )
 
     def _effects(
@@ -166,11 +165,6 @@ class Auto(Model):
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:
         return {"Model": "Auto", "Formula": "" if self.formula == "1" else self.formula}
-
-
-def _family(block: Block) -> tuple[str | int, ...]:
-    """Populations can share parts if they have the same cause and the same age groups."""
-    return block.grid.cause, *block.grid.ages.tolist()
 
 
 def _learn(blocks: Sequence[Block], cause: Cause, threads: int) -> Learned:

@@ -121,11 +121,15 @@ class LeeCarter(Extrapolation):
             )
         whole = block.response.observed.sum(axis=1, keepdims=True) == len(grid.ages)
         needed = FEWEST_YEARS + self.components - 1
-        if short := grid.places(whole.sum(axis=(1, 2)) < needed):
+        if short := grid.places(too_few := whole.sum(axis=(1, 2)) < needed):
+            seen = block.response.observed[too_few]
+            patchy = grid.ages[(~seen & seen.any(axis=1, keepdims=True)).any(axis=(0, 2))]
+            where = f" The gaps are at ages {listing(patchy)}." if patchy.size else ""
             raise YourcastError(
                 f"Lee-Carter with {components} needs {needed} years in which every age was "
-                f"observed, and there are fewer for {listing(short, '; ', most=3)}.\nRemove those "
-                "rows, merge the oldest ages, or use a model that borrows from other areas."
+                f"observed, and there are fewer for {listing(short, '; ', most=3)}.{where}\nMerge "
+                "the oldest ages (Panel.regroup, or [regroup] in a run file), remove those "
+                "populations, or use poisson-lee-carter or auto, which allow gaps."
             )
         return whole
 

@@ -62,10 +62,10 @@ class JointForecast:
                 "Include both in the data, with the deaths from all causes labelled 'all'."
             )
         self.exposure: Exposure = own_exposure
-        self._parents = {label: self._parents_of(label) for label in labels}
+        self.parents = {label: self._parents_of(label) for label in labels}
         self._latest = Latest()
-        if self._parents:
-            sexes = len(self._parents.get("sex", ())) + 1
+        if self.parents:
+            sexes = len(self.parents.get("sex", ())) + 1
             self.sampling.held_together = sexes * (len(self.scaled_causes) + 1)
 
     def select(
@@ -86,8 +86,8 @@ class JointForecast:
 
     def scaled_areas(self, grid: Grid) -> Mask:
         """The areas whose rates ``coherent`` changes, (C,)."""
-        every = grid.cause in self.scaled_causes or grid.sex in self._parents.get("sex", ())
-        return np.array([every or area in self._parents.get("area", ()) for area in grid.areas])
+        every = grid.cause in self.scaled_causes or grid.sex in self.parents.get("sex", ())
+        return np.array([every or area in self.parents.get("area", ()) for area in grid.areas])
 
     def units(self, selection: Selection) -> Iterator[list[Schedule]]:
         for unit in self.whole_units(selection):
@@ -99,7 +99,7 @@ class JointForecast:
 
     def whole_units(self, selection: Selection) -> Iterator[dict[int, Schedule]]:
         """The units that a selection may touch, each by the indices of its surfaces."""
-        if self._parents:
+        if self.parents:
             yield from self._reconciled_units(selection)
             return
         if not self.scaled_causes & selection.cause:
@@ -130,7 +130,7 @@ class JointForecast:
 
     def noted(self, table: pd.DataFrame) -> pd.DataFrame:
         """With what was assumed in sums over areas and sexes, since not all of it is a warning."""
-        if self._parents:
+        if self.parents:
             table.attrs["notes"] = [str(note) for note in merge(self.notes)]
         return table
 
@@ -189,7 +189,7 @@ class JointForecast:
                     "Add it to the data, and fit again."
                 )
             self.require_counts("A sum over areas or sexes")
-        parents, causes = dict(self._parents), self.scaled_causes
+        parents, causes = dict(self.parents), self.scaled_causes
         # Totals are settled before their parts, and so do not depend on the parts being scaled.
         if self.whole_cause and causes & selection.cause:
             parents["cause"] = dict.fromkeys(causes, self.whole_cause)

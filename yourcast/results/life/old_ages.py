@@ -28,7 +28,7 @@ class Closure:
     def __init__(self, law: str, given: Integers) -> None:
         self._is_logistic = law == "kannisto"
         self._kept = int(np.searchsorted(given[1:], LATEST_TAKEOVER, side="right"))
-        takeover = given[self._kept]
+        self.takeover = takeover = given[self._kept]
         first = min(int(np.searchsorted(given, takeover - YEARS_FITTED)), self._kept - 2)
         if first < 0 or given[first] < YOUNGEST_FITTED:
             raise YourcastError(

@@ -12,7 +12,7 @@ from yourcast.data.labels import UNLABELLED, describe
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
 from yourcast.results.draws.sampling import Batch
-from yourcast.results.draws.schedules import Latest, Schedule
+from yourcast.results.draws.schedules import Latest, Schedule, gaps
 from yourcast.results.draws.statistics import Statistic
 from yourcast.results.life.cohorts import CohortRates
 from yourcast.results.life.life_table import life_expectancy, life_table
@@ -33,6 +33,7 @@ WIDEST_INTERVAL = 40
 NEGLIGIBLE_YEARS = 0.1
 VALUES_IN_CACHE = 200_000
 ALL_AGES = slice(None)
+CLOSE_BY_LAW = 'close old ages with the law kannisto (close="kannisto", or --close kannisto)'
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,16 @@ class Survival:
             return np.ones((), dtype=bool)
         return cohorts.born[:, None] + self.ages[at] + years <= cohorts.end
 
+    def gap_notes(self) -> list[Note]:
+        """Of the ages that have no forecast, unless a law has replaced them."""
+        rates, grid = self.schedule.rates(), self.schedule.grid
+        kept = grid.ages < (self._closure.takeover if self._closure else np.inf)
+        lacking = gaps(rates)[:, kept]
+        consequence = "life expectancy at those ages or below is blank"
+        if not lacking[:, grid.ages[kept] < LATEST_TAKEOVER].any():
+            consequence += f" unless you {CLOSE_BY_LAW}"
+        return self.schedule.gap_notes(consequence) if lacking.any() else []
+
     def notes(self) -> list[Note]:
         if not self.all_deaths:
             return []
@@ -169,10 +180,7 @@ class Survival:
             fault = f"{grid.ages[-1]} and over, and 1/mx can be years out for so wide a group"
         else:
             return []
-        text = (
-            f"Life expectancy takes the last age group to be {fault}, so close old ages with the "
-            'law kannisto (close="kannisto", or --close kannisto)'
-        )
+        text = f"Life expectancy takes the last age group to be {fault}, so {CLOSE_BY_LAW}"
         return [Note(text, places, serious=True)]
 
     def _implausible_lives(self, last_group_fits: bool) -> list[Note]:
@@ -213,8 +221,9 @@ class Survival:
         rates = self.schedule.rates()
         change = 1 / rates[0, :, -1] - 1 / self._closed(rates)[0, :, -1]
         text = (
-            f"At {self._groups[-1]} and over, life tables depart from the forecast rate, to keep "
-            "to what the mortality of the oldest ages allows. They first do so for"
+            f"At {self._groups[-1]} and over, life tables depart from the forecast rate, since the "
+            "people in an open group grow older as mortality falls. Their rate is the safer one "
+            "for that group. They first do so for"
         )
         places = first_years(self.schedule.grid, np.abs(change) > NEGLIGIBLE_YEARS)
         return [Note(text, places)] if places else []

@@ -13,12 +13,18 @@ from yourcast.results.draws.sampling import Batch, Sampling
 from yourcast.results.draws.schedules import Schedule
 from yourcast.results.population.flows import GivenFlow
 from yourcast.results.population.recent_years import (
+    ONE_PERSON,
+    SUDDEN_CHANGE,
     YEARS_OF_HISTORY,
     RecentEntrants,
     RecentMigration,
     steps_in,
 )
 from yourcast.results.population.ungrouping import Ungrouping
+
+# Beside the age before it. Beyond this, a larger open group draws no more migrants.
+MOST_GROWTH_OF_OPEN_GROUP = 2
+REMEDY = "give the net migrants a year (migration= in Python), or a future population of your own"
 
 
 class CohortComponent:
@@ -43,6 +49,7 @@ class CohortComponent:
         fitted, observed = schedule.rates()[0], schedule.observed_rates()
         self._unforecast = np.isnan(fitted[..., jump_off + 1 :]).any(axis=-1)
         smooth = _carried_forward(np.where(np.isnan(fitted), observed, fitted))
+        smooth = _carried_forward(smooth.mT).mT  # For ages that no one has yet reached.
         self._last_rates = smooth[..., jump_off]
 
         # Years before the data stay blank, so that every area mixes the same past years.
@@ -84,7 +91,7 @@ class CohortComponent:
             if self._births is None:
                 people[..., : grid.step] += next(entrants)
             if self._migrants is None:
-                people[..., grid.step :] *= next(ratios)
+                people[..., grid.step :] += self._net_migrants(people, next(ratios))
             if not np.isnan(known := self.known[..., year]).all():
                 people = single.scaled_to(people, known / grid.period)
             exposure[..., year] = _filled(known, single.grouped(people) * grid.period)
@@ -98,9 +105,14 @@ class CohortComponent:
         if self._migrants is None:
             text = (
                 "The data have too few successive years of population to judge migration and its "
-                "uncertainty, so give it as migration"
+                f"uncertainty, so {REMEDY}"
             )
             faults[text] = self._migration.too_short
+            text = (
+                f"The population changed by over {SUDDEN_CHANGE:.0%} in a recent year, which is "
+                f"taken for a new census or border and not carried on. If it will go on, {REMEDY}"
+            )
+            faults[text] = self._migration.had_sudden_change
         elif (self._migrants < 0).any():
             emptied = (self.exposure(None)[0] == 0) & np.isnan(self.known)
             text = "The migration given takes away more people than there are, and leaves none"
@@ -110,6 +122,16 @@ class CohortComponent:
             for text, marked in faults.items()
             if marked.any()
         ]
+
+    def _net_migrants(self, people: Floats, ratios: Floats) -> Floats:
+        """An open group keeps its migrants, so gains in proportion to it could grow without end."""
+        base = people[..., self.grid.step :].copy()
+        if self._single.is_open and self.grid.step + 1 < people.shape[-1]:
+            last = self._people + ONE_PERSON
+            usual = (people[..., -2] + ONE_PERSON) * last[..., -1] / last[..., -2]
+            most = np.where(ratios[..., -1] > 1, MOST_GROWTH_OF_OPEN_GROUP * usual, np.inf)
+            base[..., -1] = np.minimum(base[..., -1], most)
+        return base * (ratios - 1)
 
     def _recent(self, batch: Batch | None) -> tuple[Iterator[Floats], Iterator[Floats]]:
         if batch is None:

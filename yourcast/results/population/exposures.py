@@ -67,4 +67,4 @@ class Exposures:
         """What to do about a year that has no population."""
         can_project = causes_of_all_deaths(self._joint) and not self._projected
         project = f'project it with exposure="{PROJECTED}", ' if can_project else ""
-        return f"{project}pass it as exposure, or add its rows to the data"
+        return f"{project}pass it as exposure (--exposure FILE), or add its rows to the data"

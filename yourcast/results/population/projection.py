@@ -1,7 +1,7 @@
 """The projected population of a whole fit, which all its causes share."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from yourcast.results.draws.sampling import Batch
 from yourcast.results.draws.schedules import Latest, Schedule
 from yourcast.results.population.cohort_component import CohortComponent
 from yourcast.results.population.flows import Flow, GivenFlow
+from yourcast.results.population.sums import PopulationSums
 
 
 def causes_of_all_deaths(joint: JointForecast) -> frozenset[str]:
@@ -71,12 +72,23 @@ class ProjectedPopulation:
         exposure = np.repeat(own[None], batch.size if batch else 1, axis=0)
         for projection in self._of(grid) if np.isnan(own).any() else ():
             rows = np.array([grid.areas.index(area) for area in projection.grid.areas])
-            people = self._latest.get((projection, batch), partial(projection.exposure, batch))
+            people = self._people(projection, batch)
             if not np.array_equal(grid.ages, projection.grid.ages):
                 starts, end = _groups_within(projection, grid, own[rows])
                 people = np.add.reduceat(people[:, :, :end], starts, axis=2)
             exposure[:, rows] = np.where(np.isnan(own[rows]), people, own[rows])
         return exposure
+
+    def _people(self, projection: CohortComponent, batch: Batch | None) -> Floats:
+        if not self._joint.parents:
+            return self._latest.get((projection, batch), partial(projection.exposure, batch))
+        return self._sums.of(projection, batch)
+
+    @cached_property
+    def _sums(self) -> PopulationSums:
+        schedules = [s for sex in sorted(self._joint.everything.sex) for s in self.schedules(sex)]
+        layouts = [part.grid for schedule in schedules for part in schedule.by_layout()]
+        return PopulationSums([p for grid in layouts for p in self._of(grid)], self._joint.parents)
 
     def _of(self, grid: Grid) -> list[CohortComponent]:
         if (key := (grid.sex, grid.areas)) not in self._projections:

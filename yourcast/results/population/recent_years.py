@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from yourcast.arrays import Floats, Mask
 
 YEARS_OF_ENTRANTS, YEARS_OF_MIGRATION, YEARS_OF_HISTORY = 5, 10, 30
 FEWEST_CHANGES = 3
 MOST_PERSISTENCE = 0.95
+# A change is sudden if it is above this share a year, and is no chance in a small population.
+SUDDEN_CHANGE, CHANCE_SDS = 0.1, 4
 # Added to both sides of a ratio, so that ages with hardly anyone have ratios near 1.
 ONE_PERSON = 1.0
 
@@ -25,8 +28,11 @@ class RecentMigration:
 
     def __init__(self, found: Floats, survivors: Floats, step: int) -> None:
         known = ~np.isnan((found + survivors).sum(axis=-1, keepdims=True))
-        found, survivors = np.where(known, found, 0), np.where(known, survivors, 0)
         self._window = steps_in(YEARS_OF_MIGRATION, step)
+        sudden = _sudden(found, survivors, step)
+        self.had_sudden_change: Mask = np.any(sudden & _latest(known, self._window), axis=(1, 2))
+        known &= ~sudden
+        found, survivors = np.where(known, found, 0), np.where(known, survivors, 0)
         recent = _latest(known, self._window)
         self.ratio = _ratio(found.sum(axis=1, where=recent), survivors.sum(axis=1, where=recent))
         count = known.sum(axis=1, keepdims=True)
@@ -91,6 +97,14 @@ class RecentEntrants:
         while True:
             weights += rng.standard_normal(weights.shape)
             yield self.people * np.exp(weights @ self._changes.T)[..., None]
+
+
+def _sudden(found: Floats, survivors: Floats, step: int) -> Mask:
+    """The steps, (C, K, 1), whose gain or loss is far from the population's usual one."""
+    found, survivors = (people.sum(axis=-1, keepdims=True) for people in (found, survivors))
+    usual = pd.DataFrame(_ratio(found, survivors)[..., 0]).median(axis=1).to_numpy()
+    allowed = np.maximum(SUDDEN_CHANGE * step * survivors, CHANCE_SDS * np.sqrt(step * survivors))
+    return np.asarray(np.abs(found - usual[:, None, None] * survivors) > allowed)
 
 
 def _latest(known: Mask, most: int) -> Mask:

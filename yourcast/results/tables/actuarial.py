@@ -81,8 +81,9 @@ def annuities(
         years = int(min(LAST_AGE - ages[0], annuity.end))
         remedy = tables.require_a_cohort(table["annuity"], ages[0], years)
         blank = table.loc[table["annuity"].isna(), "year"]
-        if len(blank) and joint.fit.to < joint.fit.through + years:
-            text = f"Annuities are blank for cohorts that outlive the forecast. {remedy[:-1]}"
+        if len(blank) and table["annuity"].notna().any():
+            text = "Annuities are blank for cohorts that outlive the forecast"
+            text += f". {remedy[:-1]}" if joint.fit.to < joint.fit.through + years else ""
             joint.notes.append(note := Note(text, serious=bool(blank.min() <= joint.fit.through)))
             table.attrs["notes"].append(str(note))
     return table

@@ -75,7 +75,7 @@ class LifeTables:
         options = self._cohort, self._close, self._all_deaths, self._single_ages, removal
         survival = Survival(schedule, joint.fit.through, *options)
         joint.notes += survival.notes()
-        joint.notes += schedule.gap_notes("life expectancy at those ages or below is blank")
+        joint.notes += survival.gap_notes()
         return survival
 
     def survivals(self, selection: Selection) -> Iterator[list[Survival]]:
@@ -100,7 +100,8 @@ class LifeTables:
         """Refuse values that are all blank. Otherwise say how to follow an age for some years."""
         fit = self._joint.fit
         remedy = f"For those aged {age} in {fit.through}, fit with to={fit.through + years}."
-        if values.isna().all() and not (self._without and fit.to >= fit.through + years):
+        # In a forecast that is long enough, blanks have another cause and their own warning.
+        if values.isna().all() and fit.to < fit.through + years:
             raise YourcastError(
                 f"Every cohort outlives the forecast, which ends in {fit.to}.\n{remedy}"
             )
