@@ -6,6 +6,8 @@ theme:
   name: readthedocs
   highlightjs: false # It would be fetched from the network.
 
+extra_css: [manual.css]
+
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
@@ -82,3 +84,5 @@ plugins:
             merge_init_into_class: true
             docstring_options:
               warn_missing_types: false
+              returns_multiple_items: false
+              returns_named_value: false
