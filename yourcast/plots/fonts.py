@@ -11,11 +11,13 @@ from matplotlib.font_manager import FontEntry, findfont, findSystemFonts, fontMa
 from matplotlib.ft2font import FT2Font
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
+from matplotlib.ticker import LogFormatter, ScalarFormatter
 
 from yourcast.errors import YourcastWarning, printable
 from yourcast.messages import Note
 
 BOX = "□"
+_NUMERIC = ScalarFormatter, LogFormatter
 NO_FONT = (
     "Plots show boxes for characters that no installed font has. Install a font for the script, "
     "such as one of the Noto family, to draw"
@@ -31,7 +33,8 @@ class LayoutWithFonts(ConstrainedLayoutEngine):
 
     def execute(self, fig: Figure) -> Any:
         axes = [axis for panel in fig.axes for axis in (panel.xaxis, panel.yaxis)]
-        ticks = {axis: [tick.get_text() for tick in axis.get_ticklabels()] for axis in axes}
+        worded = [axis for axis in axes if not isinstance(axis.get_major_formatter(), _NUMERIC)]
+        ticks = {axis: [tick.get_text() for tick in axis.get_ticklabels()] for axis in worded}
         boxed = [label for text in fig.findobj(Text) if (label := _make_drawable(text))]
         for axis, labels in ticks.items():
             # A tick's text is made afresh at each drawing, so a change to it has to be fixed.
@@ -44,13 +47,18 @@ class LayoutWithFonts(ConstrainedLayoutEngine):
         return super().execute(fig)
 
 
-def save_figure(figure: Figure, file: Path | BinaryIO, **options: Any) -> list[Note]:
+def save_figure(figure: Figure, file: Path | BinaryIO, dpi: int, **options: Any) -> list[Note]:
     """Save as PNG. Labels that no font has are given as notes, in place of the warning."""
+    engine = figure.get_layout_engine()
+    assert isinstance(engine, LayoutWithFonts)
+    figure.set_dpi(dpi)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", NO_FONT, YourcastWarning)
-        figure.savefig(file, format="png", **options)
-    engine = figure.get_layout_engine()
-    return engine.notes if isinstance(engine, LayoutWithFonts) else []
+        engine.execute(figure)
+    # With an engine, `savefig` would go through the whole figure twice.
+    figure.set_layout_engine(None)
+    figure.savefig(file, format="png", dpi=dpi, **options)
+    return engine.notes
 
 
 def _make_drawable(text: Text) -> str | None:

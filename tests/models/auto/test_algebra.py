@@ -171,15 +171,16 @@ def test_the_information_equals_the_dense_one(case, score):
     assert np.vdot(own, found.cross @ common) == pytest.approx(by_own @ weighted, 1e-3)
 
 
-def test_draws_have_the_dense_posterior_variance(case, covariance):
-    posterior = ProcessPosterior(Field.of(covariance), case.working.precision)
+@pytest.mark.parametrize("quick", [True, False])
+def test_draws_have_the_dense_posterior_variance(case, covariance, quick):
+    posterior = ProcessPosterior(Field.of(covariance), case.working.precision, quick=quick)
     errors = dict(posterior.errors(4000, np.random.default_rng(0)))
     sd = np.array([errors[c].std(axis=0) for c in range(COUNT)])
     assert_allclose(sd.ravel(), dense_system(covariance, case.working)[2], rtol=0.05)
 
 
 def test_a_sex_gets_the_same_draws_alone_as_with_the_other(case, covariance):
-    posterior = ProcessPosterior(Field.of(covariance), case.working.precision)
+    posterior = ProcessPosterior(Field.of(covariance), case.working.precision, quick=True)
     both, men = (dict(posterior.errors(3, np.random.default_rng(0), s)) for s in (None, [1]))
     assert sorted(men) == [3, 4, 5]
     assert all((men[c] == both[c]).all() for c in men)

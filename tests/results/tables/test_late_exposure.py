@@ -63,4 +63,6 @@ def test_dispersion_multiplies_the_variance_of_the_deaths_then_expected(scale):
     for table in tables:
         mean = table.expected_deaths.to_numpy()[:, None]
         standardised = (table[BOUNDS] - mean) / np.sqrt(4 * mean)
-        assert_allclose(standardised.mean(), norm.ppf([0.1, 0.9, 0.025, 0.975]), atol=0.06)
+        # Cornish and Fisher's expansion. The third cumulant is (1 + 3 · 3 + 3 · 3²) times the mean.
+        z, skewness = norm.ppf([0.1, 0.9, 0.025, 0.975]), np.mean(37 / 8 / np.sqrt(mean))
+        assert_allclose(standardised.mean(), z + skewness * (z**2 - 1) / 6, atol=0.04)

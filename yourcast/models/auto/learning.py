@@ -60,7 +60,7 @@ def learn(cause: Cause, mapper: Mapper = map) -> Learned:
     return Learned(
         profile + solution.surface,
         solution.covariance.posterior_sd(solution.system),
-        ProcessPosterior(Field.of(solution.covariance), solution.working.precision),
+        ProcessPosterior(Field.of(solution.covariance), solution.working.precision, quick=True),
         prior.own_sds(at),
         findings(past.years, jumps, events),
         converged and solution.error < SETTLED_ERROR,

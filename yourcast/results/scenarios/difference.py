@@ -40,7 +40,8 @@ class RecordedForecast(JointForecast):
 class _NoNoise:
     """Takes the place of a generator, and gives the mean of each distribution."""
 
-    def standard_normal(self, shape: tuple[int, ...], dtype: Any = float) -> Floats:
+    def random(self, shape: tuple[int, ...], dtype: Any = float) -> Floats:
+        """Those from which `quick_normals` makes zeros."""
         return np.zeros(shape, dtype)
 
     def poisson(self, mean: Floats) -> Floats:

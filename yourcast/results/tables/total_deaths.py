@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from yourcast import settings
-from yourcast.arrays import Floats
+from yourcast.arrays import Floats, quick_normals
 from yourcast.data.labels import LABELS
 from yourcast.messages import Note, merge
 from yourcast.panel import Panel
@@ -110,8 +110,8 @@ class TotalDeaths:
             sd, deaths = self._overdispersion(part), self._expected(part, batch)
             if sd.any():
                 span = slice(np.nonzero(deaths[0] > 0)[-1].max(initial=0) + 1)
-                noise = rng.standard_normal(deaths[..., span].shape, dtype=np.float32)
-                noise *= sd[..., span].clip(max=LARGEST_SD)
+                noise = quick_normals(rng, deaths[..., span].shape)
+                noise *= sd[..., span].clip(max=LARGEST_SD).astype(np.float32)
                 deaths[..., span] *= np.exp(noise, out=noise)
             return deaths
 
