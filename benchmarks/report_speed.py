@@ -1,6 +1,6 @@
 """`yourcast report` on a large fit, against an earlier release in the same run.
 
-The release makes the fit, so that both can open it. Both make 200 draws and the same files.
+Each reports on a fit of its own, with 200 draws, and the release's files must all be written.
 """
 
 import argparse
@@ -31,7 +31,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("release", type=Path, help="a checkout of commit 03de362")
     parser.add_argument("--data", type=Path, default=REFERENCE / "data/who_causes.csv.gz")
-    parser.add_argument("--model", default="lee-carter")
+    parser.add_argument("--model", default="auto")
     parser.add_argument("--cause", action="append", help="by default, every one")
     options = parser.parse_args()
     print(f"{machine()}, {os.cpu_count()} cores")
@@ -41,10 +41,12 @@ def main() -> None:
         if options.cause:
             rows, data = pd.read_csv(data), folder / "data.csv"
             rows[rows["cause"].isin(options.cause)].to_csv(data, index=False)
-        fit = folder / "fit"
-        timed(release, "forecast", data, "--model", options.model, "--plots", 0, "--out", fit)
-        for name, source in {"release": release, "current": CURRENT}.items():
-            flags = ["--draws", DRAWS, "--out", folder / name]
+        sources = {"release": release, "current": CURRENT}
+        for name, source in sources.items():
+            flags = ["--model", options.model, "--plots", 0, "--out", folder / f"{name}-fit"]
+            timed(source, "forecast", data, *flags)
+        for name, source in sources.items():
+            fit, flags = folder / f"{name}-fit", ["--draws", DRAWS, "--out", folder / name]
             seconds[name] = clock, processor = timed(source, "report", fit, *flags)
             print(f"{name:8} {clock:6.1f} s on the clock {processor:6.1f} s of CPU", flush=True)
         old, new = ({path.name for path in (folder / name).iterdir()} for name in seconds)

@@ -84,7 +84,10 @@ class CohortProcess(Record, kind="auto-cohorts"):
 
     def surface(self, normals: Floats, ages: slice = slice(None)) -> Floats:
         by_shape = normals.reshape(*normals.shape[:-2], -1, self.root.shape[1])
-        effects, cohort = self.by_age[ages] @ _last(by_shape, self.root.T), self.cohort[ages]
+        effects, cohort = _last(by_shape, self.root.T), self.cohort[ages]
+        if effects.shape[-2] == 1:  # A product of matrices would be far slower.
+            return np.take(effects[..., 0, :], cohort, axis=-1) * self.by_age[ages]
+        effects = self.by_age[ages] @ effects
         cells = cohort + len(self.root) * np.arange(len(cohort))[:, None]
         return np.take(effects.reshape(*effects.shape[:-2], -1), cells, axis=-1)
 
