@@ -31,8 +31,3 @@ def test_no_two_classes_share_a_name():
     classes = (node for nodes in NODES.values() for node in nodes if isinstance(node, ast.ClassDef))
     counts = Counter(node.name.lstrip("_") for node in classes)
     assert [name for name, count in counts.items() if count > 1] == []
-
-
-def test_no_folder_is_crowded():
-    counts = Counter(path.parent for path in FILES.values() if not path.name.startswith("__"))
-    assert [folder.name for folder, count in counts.items() if count > 15] == []

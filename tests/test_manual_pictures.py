@@ -8,7 +8,7 @@ import pytest
 from matplotlib import pyplot
 from PIL import Image
 
-from yourcast.results.figures import _OPTIONS as PLOT_KINDS
+from yourcast.fit.plotting import KINDS as PLOT_KINDS
 
 ROOT = Path(__file__).parents[1]
 SCRIPT = runpy.run_path(str(ROOT / "examples/manual_pictures.py"))

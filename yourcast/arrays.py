@@ -16,6 +16,12 @@ Mask = NDArray[np.bool_]
 LARGEST_LOG = 100.0
 
 
+def carried_forward(values: Floats) -> Floats:
+    """Along the last axis, each NaN becomes the last value before it, if there is one."""
+    latest = np.maximum.accumulate(~np.isnan(values) * np.arange(values.shape[-1]), axis=-1)
+    return np.take_along_axis(values, latest, axis=-1)
+
+
 def quick_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     """Standard normals in single precision, by Box and Muller's method.
 

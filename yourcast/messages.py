@@ -3,7 +3,7 @@
 import textwrap
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 from yourcast.errors import YourcastWarning, printable
@@ -13,29 +13,43 @@ MOST_PLACES_SHOWN = 6
 
 @dataclass(frozen=True)
 class Note:
-    """Something done on the user's behalf, and where. A serious one is also a warning."""
+    """Something done on the user's behalf, and where. A serious one is also a warning.
+
+    Code knows a note by its ``kind``, and never by its words.
+    """
 
     text: str
     places: tuple[str, ...] = ()
     serious: bool = False
+    kind: str = field(default="", compare=False)
 
     def __str__(self) -> str:
         places = f": {listing(self.places, '; ', MOST_PLACES_SHOWN)}" if self.places else ""
         return printable(f"{self.text}{places}.")
 
 
+def noted(text: str, places: Iterable[str], serious: bool = True) -> list[Note]:
+    """A note if there are any places, and otherwise none."""
+    return [Note(text, where, serious)] if (where := tuple(places)) else []
+
+
 def merge(notes: Iterable[Note]) -> tuple[Note, ...]:
     """Join the notes that say the same of different places."""
-    places: dict[tuple[str, bool], dict[str, None]] = {}
+    places: dict[Note, dict[str, None]] = {}
     for note in notes:
-        places.setdefault((note.text, note.serious), {}).update(dict.fromkeys(note.places))
-    return tuple(Note(text, tuple(where), serious) for (text, serious), where in places.items())
+        places.setdefault(replace(note, places=()), {}).update(dict.fromkeys(note.places))
+    return tuple(replace(note, places=tuple(where)) for note, where in places.items())
 
 
 def warn_of(notes: Iterable[Note], stacklevel: int = 3) -> None:
-    for note in notes:
-        if note.serious:
-            warnings.warn(str(note), YourcastWarning, stacklevel=stacklevel)
+    for note in (note for note in notes if note.serious):
+        warning = YourcastWarning(str(note), kind=note.kind, places=note.places)
+        warnings.warn(warning, stacklevel=stacklevel)
+
+
+def one_line(error: object) -> str:
+    """An error's words, to be quoted in a note."""
+    return " ".join(str(error).split()).removesuffix(".")
 
 
 class Text(str):

@@ -9,12 +9,11 @@ import yourcast as yc
 from tests.checks.test_data import MEN, fitted, regions, scaled, warned
 from yourcast.checks.bounds import highest_rates, lowest_rates
 from yourcast.fit import results_of
+from yourcast.fit.tables import request
 from yourcast.models.base import fitter_of
 from yourcast.models.fitting import cautions
-from yourcast.results.draws.joint import JointForecast
-from yourcast.results.draws.statistics import interval_cautions, with_intervals
+from yourcast.results.evaluator import Evaluation, evaluate
 from yourcast.results.life.life_table import life_expectancy
-from yourcast.results.life.survival import Survival
 
 
 @pytest.fixture(scope="module")
@@ -57,13 +56,14 @@ def test_a_faulty_rate_is_named(sound, field, value, words):
     ],
 )
 def test_a_faulty_interval_of_a_table_is_named(sound, change, words):
-    joint = JointForecast(sound, draws=200)
-    own = Survival(joint.schedules[0], 2012).expectancy([0])
-    statistic = replace(own, draw=lambda batch: change(own.draw(batch)))
-    tables = with_intervals([statistic], joint.sampling.batches)
-    assert [words in note.text for note in interval_cautions([statistic], tables, 200)] == [
-        True
-    ] * bool(words)
+    evaluation = Evaluation(*request(sound, "life_expectancy", {"draws": 200}))
+    (rows,) = evaluation.rows
+    own = rows.columns["life_expectancy"]
+    rows.columns["life_expectancy"] = replace(
+        own, draws=lambda batch: change(own.draws(batch)) if batch else own.draws(None)
+    )
+    (result,) = evaluate([evaluation])
+    assert [words in note.text for note in result.notes if note.serious] == [True] * bool(words)
 
 
 def test_an_interval_that_the_model_does_not_estimate_is_blank():

@@ -103,6 +103,7 @@ def test_an_improper_posterior_is_named(panel, rows, priors, message):
 
 
 @pytest.mark.filterwarnings("ignore:Intervals of .* are absurdly wide")
+@pytest.mark.filterwarnings("ignore:The covariate gdp jumps after 2004")
 def test_a_covariate_constant_until_the_future_needs_a_prior_over_time(panel):
     flat = edited(panel, "year <= 2004", gdp=5000.0)
     with pytest.raises(yc.YourcastError, match="not proper"):

@@ -58,7 +58,7 @@ def report_of(fit, **options):
 
 
 def notes_of(report):
-    return " ".join(map(str, report.joint.notes))
+    return " ".join(map(str, report.notes))
 
 
 def test_all_writes_every_answer_as_python_gives_it(run, fit):
@@ -144,13 +144,13 @@ def test_arguments_and_flags_reach_their_tables(run, fit):
     ],
 )
 def test_a_bad_request_is_refused_before_the_draws(run, monkeypatch, table, message):
-    monkeypatch.delattr(contents, "drawn_units")
+    monkeypatch.delattr(contents, "evaluate")
     assert message in run(table).error
     assert not Path("out").exists()
 
 
 def test_a_users_file_of_the_same_name_is_kept(run, monkeypatch):
-    monkeypatch.delattr(contents, "drawn_units")
+    monkeypatch.delattr(contents, "evaluate")
     Path("out").mkdir()
     Path("out/population.csv").write_text("mine")
     assert "will not be overwritten" in run("population").error
@@ -187,8 +187,8 @@ def test_a_population_that_cannot_be_projected_is_explained(data):
 def test_declared_causes_carry_the_population_without_a_warning(data):
     fit = yc.LeeCarter().fit(yc.Panel(data[data.cause != "all"]), to=2015)
     for declared in (False, True):
-        notes = report_of(fit, sum_causes=declared).joint.notes
-        assert {n.serious for n in notes if "projected with the sum" in n.text} == {not declared}
+        notes = report_of(fit, sum_causes=declared).notes
+        assert any(n.serious and "sum of causes" in n.text for n in notes) != declared
 
 
 def test_sexes_are_made_to_add_up(data):
@@ -209,7 +209,7 @@ def test_sexes_are_made_to_add_up(data):
 def test_the_number_of_threads_changes_nothing(fit, coherent):
     one, several = (report_of(fit, jobs=jobs, coherent=coherent) for jobs in (1, 3))
     assert one.charts == several.charts
-    assert one.joint.notes == several.joint.notes
+    assert one.notes == several.notes
     for name, table in one.tables.items():
         pd.testing.assert_frame_equal(several.tables[name], table, check_exact=True)
 

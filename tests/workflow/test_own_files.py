@@ -46,7 +46,7 @@ def contents(folder="out"):
 def forbid_work(monkeypatch):
     for module, name in [
         (forecast, "stream"),
-        (report_contents, "drawn_units"),
+        (report_contents, "evaluate"),
         (backtest, "backtest"),
         (calibrate, "calibrate"),
         (demo.Auto, "fit"),

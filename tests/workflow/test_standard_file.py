@@ -1,7 +1,7 @@
 import pytest
 
 import yourcast as yc
-from yourcast.workflow.standard_file import read_standard
+from yourcast.readers.later_inputs import read_standard
 
 
 def read(tmp_path, text):
@@ -26,7 +26,7 @@ def test_a_standard_is_read_as_any_table_is(tmp_path, text):
         ("age,men,women\n0,1,2\n", "columns age and population"),
         ("age,population\n0,many\n5,1\n", "'many', which is not a finite number .line 2"),
         ("age,population\n0,-1\n", "negative .line 2"),
-        ("age,population\n0,1\n0,2\n", "age 0 is repeated .lines 2 and 3"),
+        ("age,population\n0,1\n0,2\n", "2 rows for age 0 .lines 2 and 3"),
     ],
 )
 def test_faults_are_named(tmp_path, text, message):

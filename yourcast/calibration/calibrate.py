@@ -1,7 +1,6 @@
 """Choosing the sds of a model's priors."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import Any, Literal, overload
@@ -26,6 +25,8 @@ from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.model import GirosiKingFamily
 from yourcast.models.girosi_king.prior import SIMULATED_DRAWS
 from yourcast.models.girosi_king.problem import split
+from yourcast.models.origins import rewound
+from yourcast.models.parts import without_totals
 from yourcast.panel import Panel
 from yourcast.parallel import Workers
 from yourcast.priors.measures import Measure
@@ -137,6 +138,7 @@ def calibrate(
     workers = Workers(jobs, seed, progress)
     model, study = study_of(model, panel, through, to)
     study, findings = screen_of(model)(study)
+    study = without_totals(study, ["area"])
     where = _search(model, bounds, grid)
     method = f"{grid} evenly spaced sds for each prior" if grid else "continuous"
     if targets:
@@ -198,16 +200,11 @@ def _held_out_tasks(
 ) -> list[Callable[[], Trials]]:
     if study.through - years < study.blocks[0].grid.years[0]:
         raise YourcastError(f"A holdout of {years} years leaves none to fit.\nHold out fewer.")
-    screen, through = screen_of(model), study.through - years
-    blocks = [replace(block, through=through) for block in study.blocks]
-    training = replace(study, through=through, blocks=blocks).observing(
-        screen.formula, screen.rules
-    )
-    # A cause may have had no deaths until then.
-    some = [b for b in training.blocks if b.response.counts is None or np.nansum(b.response.counts)]
-    if not some:
-        raise YourcastError(f"Every count through {through} is zero.\nHold out fewer years.")
-    training = replace(training, blocks=some)
+    training = rewound(study, screen_of(model), study.through - years, study.to, fewest=0)
+    if not training.blocks:
+        raise YourcastError(
+            f"Every count through {training.through} is zero.\nHold out fewer years."
+        )
     truth = {(block.grid.sex, block.grid.cause): block for block in study.blocks}
     tasks: list[Callable[[], Trials]] = []
     for key, group in groupby(
@@ -215,6 +212,7 @@ def _held_out_tasks(
     ):
         problems, whole = list(group), truth[key]
         held_out = np.where(whole.grid.years > training.through, whole.response.values, np.nan)
+        held_out = held_out[..., : len(problems[0].block.grid.years)]
         truths = [
             held_out[np.isin(whole.grid.areas, p.block.grid.areas)][
                 :, np.isin(whole.grid.ages, p.block.grid.ages)

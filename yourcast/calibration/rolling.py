@@ -15,10 +15,10 @@ from yourcast.errors import YourcastError
 from yourcast.inference.matrices.cholesky import factorise
 from yourcast.models.base import screen_of
 from yourcast.models.blocks import Study
-from yourcast.models.empirical.origins import earlier_origins, held_out, rewound
 from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.model import GirosiKingFamily
 from yourcast.models.girosi_king.problem import SECONDS_PER_COEFFICIENT, Problem, split
+from yourcast.models.origins import earlier_origins, held_out, rewound
 from yourcast.parallel import Workers
 
 HORIZON = 10  # In years.

@@ -10,10 +10,11 @@ from yourcast.calibration import candidates
 from yourcast.calibration.candidates import sds_in, with_likelihood, with_sds
 from yourcast.calibration.rolling import RollingErrors
 from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted, layout, listing
+from yourcast.messages import Note, counted, layout, listing, one_line
 from yourcast.models.base import Model, screen_of, study_of
 from yourcast.models.girosi_king.model import GirosiKingFamily
 from yourcast.models.girosi_king.specification import half_life_text
+from yourcast.models.parts import without_totals
 from yourcast.panel import Panel
 from yourcast.parallel import Workers
 
@@ -87,7 +88,7 @@ def tuning_of(
             "Use the model map or gibbs. Any model can have empirical intervals."
         )
     untuned, study = study_of(given, panel, through, to, skip_failures)
-    study, _ = screen_of(untuned)(study)
+    study = without_totals(screen_of(untuned)(study)[0], ["area", "sex"])
     trials, grid = RollingErrors(study, workers), study.blocks[0].grid
 
     def at_half_lives(
@@ -114,8 +115,9 @@ def tuning_of(
         reason = next(iter(trials.failures), "No years were observed after the origins.")
         raise YourcastError(f"No candidate could be scored. {reason}")
 
-    failures = dict.fromkeys(why.partition("\n")[0].rstrip(".") for why in trials.failures)
-    notes = [Note(f"Some candidates could not be fitted. {why}") for why in [*failures][:1]]
+    notes = [
+        Note(f"Some candidates could not be fitted. {one_line(x)}") for x in trials.failures[:1]
+    ]
     model, table = replace(best, intervals="empirical"), _table(trials, best)
     return Tuning(study.through, study.to, model, table, _facts(trials, best, untuned), notes)
 

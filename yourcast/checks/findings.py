@@ -7,6 +7,9 @@ from enum import Enum
 from yourcast.data.labels import UNLABELLED, Population, describe
 from yourcast.messages import Note, merge
 
+# The kinds of notes: of faults in the data, of those left out of a fit, and of a model's events.
+DATA, LEFT_OUT, EVENT = "data", "data left out", "event"
+
 
 class Fault(Enum):
     """Each names its cause and its remedy. The gravest come first."""
@@ -115,18 +118,23 @@ class Finding:
     year: int | None = None
     impossible: bool = False
     left_out: bool = False
+    change: float = 0.0
 
     def note(self) -> Note:
         text = self.fault.value + ". These are left out of the fit" * self.left_out
-        name = describe(*self.population)
+        name: str = describe(*self.population)
         if self.detail and set(self.population) == {UNLABELLED}:
             name = ""
-        return Note(text, (", ".join(filter(None, [name, self.detail])),), self.fault.is_serious)
+        place, kind = (
+            ", ".join(filter(None, [name, self.detail])),
+            LEFT_OUT if self.left_out else DATA,
+        )
+        return Note(text, (place,), self.fault.is_serious, kind)
 
 
 def notes_of(findings: Iterable[Finding], of_models: Iterable[Note] = ()) -> tuple[Note, ...]:
     """A note for each fault, without the events that a model has named itself."""
-    events = (note for note in of_models if note.text in EVENT_TEXTS.values())
+    events = (note for note in of_models if note.kind == EVENT)
     named = {(place, note.serious) for note in events for place in note.places}
 
     def is_named(found: Finding) -> bool:
@@ -145,7 +153,7 @@ def unexplained(of_models: Iterable[Note], findings: Iterable[Finding]) -> Itera
     jumps = (found for found in findings if found.fault is Fault.POPULATION)
     explained = {place for found in jumps for place in _near(found, found.population)}
     for note in of_models:
-        if note.text not in EVENT_TEXTS.values():
+        if note.kind != EVENT:
             yield note
         elif places := tuple(place for place in note.places if place not in explained):
             yield replace(note, places=places)
@@ -155,7 +163,3 @@ def _near(found: Finding, *populations: Population) -> list[str]:
     """As a model may name it, since one that pools years can be a year out."""
     years = () if found.year is None else range(found.year - 1, found.year + 2)
     return [describe(*labels, year=year) for labels in populations for year in years]
-
-
-def is_about_data(note: Note) -> bool:
-    return note.text.startswith(tuple(fault.value for fault in Fault))

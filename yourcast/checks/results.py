@@ -1,6 +1,7 @@
 """Checks of what a model or a derived table gives, in fitted and forecast years alike."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.checks.bounds import lowest_rates, widths
 from yourcast.data.grid import Grid
 from yourcast.data.limits import OLD_AGE
-from yourcast.messages import Note
+from yourcast.messages import Note, noted
 
 # At this rate, people under OLD_AGE would have half a year to live.
 HIGHEST_RATE = 2.0
@@ -49,9 +50,9 @@ def rate_notes(
 
 def interval_notes(
     grid: Grid,
-    axes: Mapping[str, Integers],
-    name: str,
-    values: tuple[Floats, Floats, Floats],
+    axes: Mapping[str, Any],
+    column: str,
+    values: Sequence[Floats],
     widest: float | None,
     is_count: bool,
 ) -> list[Note]:
@@ -59,7 +60,8 @@ def interval_notes(
 
     An interval may be ``widest`` across or, by default, reach a multiple of its estimate.
     """
-    estimate, lower, upper = values
+    estimate, lower, upper = np.exp(values) if column == "log_rate" else values
+    name = "life expectancy" if column == "ex" else column.replace("_", " ")
     slack = ROUNDING * np.abs(estimate) + is_count
     faults = _interval_faults(
         name,
@@ -128,5 +130,4 @@ def _notes(
             f"{grid.describe(area)}, {prefix}{years[marked[area].argmax()]}"
             for area in np.flatnonzero(marked.any(axis=1)).tolist()
         )
-        if places:
-            yield Note(f"{text}. It is first so for", places, serious=True)
+        yield from noted(f"{text}. It is first so for", places)

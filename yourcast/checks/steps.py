@@ -173,7 +173,8 @@ def _events(
             fault = Fault.SHOCK
         last = first if end is None else observed[observed < end].max(initial=first)
         when = f"{years[first]}" + f" to {years[last]}" * int(last > first)
-        yield Finding(fault, counts.population(area), _sized(when, change), int(years[first]))
+        detail, year = _sized(when, change), int(years[first])
+        yield Finding(fault, counts.population(area), detail, year, change=change)
 
 
 def _sized(when: object, change: float) -> str:

@@ -13,18 +13,19 @@ _CLOSE = (
 )
 _STANDARD = "who, segi, european, or a table of age and population. Default: who."
 _TABLE = (
-    "Add a table: population, change_in_deaths, change_in_life_expectancy, chance_of_dying, "
-    "years_of_life_lost, excess_deaths, qx, annuity, or all. Arguments follow the name, as in "
+    "Add a table by the name of its method, or all. Arguments follow the name, as in "
     '"annuity age=67 interest=0.02" or "life_expectancy without=cancer". Repeat it.'
 )
 _EXPOSURE = "The future population. Default: the data's own, or else a projection."
 _OVER = "Make each area or sex add up to its total: area or sex. Repeat it."
-_SUM = "Take the causes together as all deaths in life tables."
+_SUM = "Take the causes together as all deaths, each counted once."
 
 
 @verb(
     tables=flag(list[str], _TABLE, "NAME", "--table"),
     exposure=flag(str, _EXPOSURE, "FILE"),
+    births=flag(str, "Births a year in a projection. Default: as in recent years.", "N|FILE"),
+    migration=flag(str, "Net migrants a year in a projection. Default: likewise.", "N|FILE"),
     close=flag(str, _CLOSE, "LAW"),
     standard=flag(str, _STANDARD, "NAME|FILE"),
     coherent=flag(bool, "Make the causes add up to the all-cause forecast.", None, "--coherent"),
@@ -37,7 +38,7 @@ _SUM = "Take the causes together as all deaths in life tables."
 )
 def report(folder: Annotated[Path, argument(_FOLDER, "DIR")], **flags: Any) -> None:
     """Write a forecast's report as one HTML page, with life expectancy and life tables."""
-    from yourcast.report.options import Options
+    from yourcast.report.requests import Options
     from yourcast.workflow.report import run_report
 
     gc.freeze()  # Drawing figures sets off many collections, which need not search the modules.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from yourcast.arrays import Integers
+from yourcast.arrays import Floats, Integers
 from yourcast.data.limits import OLDEST_AGE
 
 WIDTH_OF_LONE_GROUP = 5
@@ -16,6 +16,22 @@ def group_widths(ages: Integers) -> Integers:
     """The last group is taken to be as wide as the one before it."""
     widths = np.diff(ages)
     return np.append(widths, widths[-1] if len(widths) else WIDTH_OF_LONE_GROUP)
+
+
+def regrouping(
+    first: Integers, end: Integers, bounds: Integers, shape: Floats | None = None
+) -> Floats:
+    """The share, (A, G), that the A groups between ``bounds`` have of each of G other groups.
+
+    A group that must be split is shared as the ``shape`` of its single ages is, or else has NaN.
+    """
+    ages = np.arange(OPEN)
+    given = (first[:, None] <= ages) & (ages < end[:, None])
+    own = 1.0 * ((bounds[:-1, None] <= ages) & (ages < bounds[1:, None]))
+    overlap = own @ given.T / given.sum(axis=1)
+    weights = np.where(given, np.nan if shape is None else shape, 0)
+    shares = own @ weights.T / weights.sum(axis=1).clip(np.finfo(float).tiny)
+    return np.where((overlap > 0) & (overlap < 1), shares, overlap)
 
 
 def age_label(first: int, end: int) -> str:

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yourcast.arrays import Floats, Integers, Mask
+from yourcast.data.ages import OPEN
 from yourcast.data.extension.errors import CovariateErrors
-from yourcast.data.labels import LABELS, describe
+from yourcast.data.labels import LABELS, Population, describe
 from yourcast.errors import YourcastError
 from yourcast.messages import listing, suggestion
 from yourcast.settings import listed
@@ -42,6 +43,25 @@ class Grid:
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.areas), len(self.ages), len(self.years)
+
+    @property
+    def bounds(self) -> Integers:
+        """The birthdays at which the age groups start and the last one ends, or `OPEN`."""
+        return np.append(self.ages, OPEN if self.last_age is None else self.last_age + 1)
+
+    @property
+    def populations(self) -> list[Population]:
+        return [(area, self.sex, self.cause) for area in self.areas]
+
+    def cells_of(self, part: "Grid") -> tuple[Integers, Integers]:
+        """Indices, (C, 1) and (A,), of the cross sections of a grid that lies within this one."""
+        row = {area: index for index, area in enumerate(self.areas)}
+        return np.array([[row[area]] for area in part.areas]), np.searchsorted(self.ages, part.ages)
+
+    def first_years(self, marked: Mask) -> tuple[str, ...]:
+        """Name each area's first year that is marked, (C, T)."""
+        areas = np.flatnonzero(marked.any(axis=-1)).tolist()
+        return tuple(self.describe(area, None, int(marked[area].argmax())) for area in areas)
 
     def describe(self, area: int, age: int | None = None, year: int | None = None) -> str:
         """Name a population, cross section or cell, given by its indices."""

@@ -38,14 +38,22 @@ _UNKNOWN = re.compile(
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
 
 
+class Place(str):
+    """The name of a population, cross section or cell, which knows its ``population``."""
+
+    population: Population
+
+
 def describe(
     area: str, sex: str, cause: str, age: int | None = None, year: int | None = None
-) -> str:
+) -> Place:
     """A population, cross section or cell as messages name it."""
     parts = [label for label in (area, sex, cause) if label != UNLABELLED]
     parts += [] if age is None else [f"age {age}"]
     parts += [] if year is None else [str(year)]
-    return ", ".join(parts) or "the population"
+    place = Place(", ".join(parts) or "the population")
+    place.population = area, sex, cause
+    return place
 
 
 def describe_row(frame: pd.DataFrame, row: int) -> str:

@@ -1,6 +1,7 @@
 """Which areas, sexes and causes are the sums of others, as their deaths show."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 
 from yourcast.arrays import Floats, Integers
-from yourcast.data.labels import CELL, LABELS, is_total
+from yourcast.data.labels import CELL, LABELS, Population, is_total
 from yourcast.errors import YourcastError
 from yourcast.messages import Note, listing
 
@@ -61,6 +62,13 @@ def counted_once(labels: Collection[str], name: str, totals: Totals) -> list[str
     return kept
 
 
+def finest_parts(total: str, labels: Collection[str], name: str, totals: Totals) -> list[str]:
+    """The labels with no parts that make up a total, as its deaths or else its words say."""
+    found = totals.get(name, {})
+    finest = (label for label in labels if label not in found and not is_total(label, name))
+    return sorted(found.get(total, finest if is_total(total, name) else ()))
+
+
 def parents_of(labels: Collection[str], name: str, totals: Totals) -> dict[str, str]:
     """Each label that is part of another, with the smallest total that holds it."""
     found = {total: set(parts) for total, parts in totals.get(name, {}).items() if total in labels}
@@ -81,14 +89,20 @@ def parents_of(labels: Collection[str], name: str, totals: Totals) -> dict[str, 
     return parents
 
 
-def heights(labels: Collection[str], name: str, totals: Totals) -> dict[str, int]:
-    """0 for a label with no parts, and for a total, one more than for the highest of its parts."""
-    parts = {label: set(own) for label, own in totals.get(name, {}).items()}
-    found: dict[str, int] = {}
-    for total in sorted(parts, key=lambda total: len(parts[total])):
-        found[total] = 1 + max((found[t] for t in found if parts[t] < parts[total]), default=0)
-    top = 1 + max(found.values(), default=0)
-    return {label: top if is_total(label, name) else found.get(label, 0) for label in labels}
+def level_of(population: Population, totals: Totals) -> tuple[int, ...]:
+    """For each label, 0 if it has no parts, and otherwise one more than for its highest part."""
+    return tuple(map(partial(_height, totals), LABELS, population))
+
+
+def _height(totals: Totals, name: str, label: str) -> int:
+    found = totals.get(name, {})
+    if is_total(label, name):
+        inside = [total for total in found if not is_total(total, name)]
+    elif label in found:
+        inside = [total for total in found if set(found[total]) < set(found[label])]
+    else:
+        return 0
+    return 1 + max((_height(totals, name, total) for total in inside), default=0)
 
 
 def _totals(rows: pd.DataFrame, name: str) -> dict[str, tuple[str, ...]]:

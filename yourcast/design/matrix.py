@@ -135,7 +135,9 @@ def _require_whole_or_absent(term: Expression, missing: Mask, covered: Mask, gri
         raise YourcastError(
             f"{term.text} has no value for {grid.describe(area, age, year)}.\n"
             "A covariate is needed in every year of the fit, in rows with blank deaths if need "
-            "be. Fill it in, or blank it for the whole cross section to leave it out there."
+            "be. Fill it in, or blank it for the whole cross section to leave it out there.",
+            kind="lacking covariate",
+            places=[grid.describe(area, age, year)],
         )
     name = next((name for name in term.variables if name in grid.columns), "x")
     extend = (
@@ -146,7 +148,9 @@ def _require_whole_or_absent(term: Expression, missing: Mask, covered: Mask, gri
         f"{term.text} stops in {last} for {grid.describe(area, age)}, but the forecast runs to "
         f"{grid.years[-1]}.\nAdd future values in rows with blank deaths, forecast only to {last}, "
         f"or use past values: lag({name}, {term.lag + grid.years[-1] - last})."
-        + (extend if name not in MEASURES else "")
+        + (extend if name not in MEASURES else ""),
+        kind="lacking covariate",
+        places=[grid.describe(area, age)],
     )
 
 

@@ -51,5 +51,7 @@ def _refuse_other_units(grid: Grid) -> None:
         raise YourcastError(
             f"rate is {rates[cell]:g} for {grid.describe(*cell)}, which cannot be deaths per "
             "person-year.\nPut the unit in the header, as in 'rate per 100000', or in the setting "
-            "columns, as in --column rate_per_100000=HEADER."
+            "columns, as in --column rate_per_100000=HEADER.",
+            kind="impossible rate",
+            places=[grid.describe(*cell)],
         )

@@ -78,14 +78,18 @@ def observe(formula: Formula, grid: Grid, through: int, rules: Observing) -> Res
         if (values < 0).any():
             raise YourcastError(
                 f"{name} is negative for {grid.describe(*np.argwhere(values < 0)[0])}.\n"
-                "A count cannot be negative. If it is unknown, leave it blank."
+                "A count cannot be negative. If it is unknown, leave it blank.",
+                kind="negative count",
+                places=[grid.describe(*np.argwhere(values < 0)[0])],
             )
     stranded = ~np.isnan(counts) & np.isnan(exposure)
     if stranded.any():
         raise YourcastError(
             f"{count_name} without {exposure_name} in {counted(stranded.sum(), 'cell')}, first for "
             f"{grid.describe(*np.argwhere(stranded)[0])}.\n"
-            f"Fill in {exposure_name}, or give the population with --exposure FILE."
+            f"Fill in {exposure_name}, or give the population with --exposure FILE.",
+            kind="no exposure",
+            places=[grid.describe(*np.argwhere(stranded)[0])],
         )
 
     text = f"Cells with {count_name} but zero {exposure_name} are not fitted"
@@ -118,7 +122,9 @@ def _checked_weights(weights: Floats, values: Floats, grid: Grid, rules: Observi
         raise YourcastError(
             f"The weight '{rules.weights}' is negative or blank for "
             f"{grid.describe(*np.argwhere(bad)[0])}.\nGive 1 for an ordinary observation, less "
-            "to trust it less, or 0 to leave it out."
+            "to trust it less, or 0 to leave it out.",
+            kind="bad weight",
+            places=[grid.describe(*np.argwhere(bad)[0])],
         )
     weights = np.where(np.isnan(values), 0, weights)
     return weights * rules.discounts(grid, weights > 0) if rules.half_life else weights
@@ -144,6 +150,8 @@ def evaluate(expression: Expression, grid: Grid, needed: Mask) -> Floats:
         raise YourcastError(
             f"{expression.text} is undefined for {grid.describe(area, age, year)}{inputs}.\n"
             "A logarithm needs a positive value, and a ratio a denominator other than zero. "
-            "Correct the value or shift it, as in log(x + 1)."
+            "Correct the value or shift it, as in log(x + 1).",
+            kind="undefined term",
+            places=[grid.describe(area, age, year)],
         )
     return np.broadcast_to(values.numbers, grid.shape)

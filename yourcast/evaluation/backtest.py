@@ -1,6 +1,5 @@
 """Forecasting from origins in the past."""
 
-import re
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,7 +13,7 @@ import pandas as pd
 
 from yourcast import settings
 from yourcast.arrays import LARGEST_LOG
-from yourcast.checks.findings import Finding, is_about_data, notes_of, unexplained
+from yourcast.checks.findings import DATA, LEFT_OUT, Finding, notes_of, unexplained
 from yourcast.data.labels import CELL, COUNTS, LABELS, describe
 from yourcast.data.limits import OLD_AGE
 from yourcast.errors import YourcastError, YourcastWarning
@@ -23,9 +22,10 @@ from yourcast.evaluation.leaks import restatements
 from yourcast.evaluation.result import Backtest
 from yourcast.evaluation.scores import score_cells
 from yourcast.fit import Fit, results_of
-from yourcast.messages import Note, listing, merge, warn_of
+from yourcast.messages import Note, listing, merge, one_line, warn_of
 from yourcast.models.base import Model, declared_by, fitter_of
 from yourcast.models.classical.apc.model import APC
+from yourcast.models.origins import Origin
 from yourcast.panel import Panel, data_of, with_rows
 from yourcast.parallel import Workers
 from yourcast.results.intervals import TAILS, forecast_table, single_year_sd
@@ -84,8 +84,8 @@ def backtest(
         raise YourcastError(f"No row has {' and '.join(counts)}.\nThere is nothing to score.")
     hidden = {"deaths": 0} | (leaks := restatements(data_of(panel)))
     splits = [
-        _Split.of(frame, panel, origin, min(origin + horizon, last), min_years, hidden)
-        for origin in _checked_origins(last - horizon if origins is None else origins)
+        _Split.of(frame, panel, Origin(year, min(year + horizon, last), hidden, min_years))
+        for year in _checked_origins(last - horizon if origins is None else origins)
     ]
     tasks = [
         partial(_trial, name, entrant, split, seed)
@@ -106,7 +106,9 @@ def backtest(
         tables.append(table)
         notes += [*split.notes, *left_out]
         for trial in own:
-            of_model = (n for n in unexplained(trial.notes, findings) if not is_about_data(n))
+            of_model = (
+                n for n in unexplained(trial.notes, findings) if n.kind not in (DATA, LEFT_OUT)
+            )
             notes += [replace(note, text=f"{trial.name}: {note.text}") for note in of_model]
     merged = merge(notes)
     warn_of(note for note in merged if note not in data_of(panel).notes)
@@ -127,25 +129,14 @@ def _checked_origins(origins: int | Iterable[int]) -> list[int]:
 class _Split:
     """What may be seen at an origin, and the ``truth``: the counts observed after it, by cell."""
 
-    origin: int
-    to: int
+    origin: Origin
     training: Panel
     truth: pd.DataFrame
     notes: Sequence[Note]
-    hidden: Mapping[str, int]
 
     @classmethod
-    def of(
-        cls,
-        frame: pd.DataFrame,
-        panel: Panel,
-        origin: int,
-        to: int,
-        min_years: int,
-        hidden: Mapping[str, int],
-    ) -> "_Split":
-        """The ``hidden`` columns are blanked from so many years after the origin."""
-        frame = frame[frame["year"] <= to]
+    def of(cls, frame: pd.DataFrame, panel: Panel, at: Origin) -> "_Split":
+        frame, origin, min_years = frame[frame["year"] <= at.to], at.year, at.fewest_years
         observed = frame["deaths"].notna()
         if data_of(panel).has_exposure:
             observed &= frame["exposure"] > 0
@@ -169,11 +160,9 @@ class _Split:
             text = f"Left out at origin {origin}, with under {min_years} years to fit"
             notes.append(Note(text, _populations(frame[~kept]), serious=True))
         with _quiet():
-            blanked = frame.copy()
-            for name, lag in hidden.items():
-                blanked[name] = frame[name].where(frame["year"] <= origin + lag)
-            training = with_rows(panel, blanked[kept])
-        return cls(origin, to, training, truth, notes, hidden)
+            known = at.known({name: frame[name] for name in at.hidden}, frame["year"].to_numpy())
+            training = with_rows(panel, frame.assign(**known)[kept])
+        return cls(at, training, truth, notes)
 
 
 class _Trial(NamedTuple):
@@ -192,22 +181,24 @@ def _trial(name: str, entrant: Entrant, split: _Split, seed: int) -> _Trial:
         _require_deaths(model)
         with _quiet():
             fit = model.fit(
-                split.training, through=split.origin, to=split.to, jobs=1, seed=seed, progress=False
+                split.training,
+                through=split.origin.year,
+                to=split.origin.to,
+                jobs=1,
+                seed=seed,
+                progress=False,
             )
     except YourcastError as error:
-        used = [
-            c
-            for c in split.hidden
-            if c != "deaths" and re.search(rf"\b{re.escape(c)}\b", str(error))
-        ]
+        restating = [name for name in split.origin.hidden if name != "deaths"]
+        used = restating if error.kind == "lacking covariate" else []
         why = f"\nThe backtest blanks {listing(used)} after the origin, as it restates the deaths."
         raise YourcastError(
-            f"{name}, at origin {split.origin}: {error}{why * bool(used)}"
+            f"{name}, at origin {split.origin.year}: {error}{why * bool(used)}"
         ) from None
     cells = _forecasts(fit).join(split.truth, on=list(CELL))
     if not np.isfinite(cells.loc[cells["deaths"].notna(), ["log_rate", "spread"]]).all(axis=None):
         raise YourcastError(
-            f"{name}, at origin {split.origin}: some forecasts are not finite.\n"
+            f"{name}, at origin {split.origin.year}: some forecasts are not finite.\n"
             "Fit the model alone through that year, and look at its notes."
         )
     log_exposure = np.log(cells["exposure"])
@@ -231,22 +222,21 @@ def _trial(name: str, entrant: Entrant, split: _Split, seed: int) -> _Trial:
 
 def _findings(panel: Panel, splits: Sequence[_Split], trials: Sequence[_Trial]) -> list[Finding]:
     """Each finding once, of all the years scored and of the years fitted at each origin."""
-    data, end = data_of(panel), splits[-1].to
+    data, end = data_of(panel), splits[-1].origin.to
     grids = list(data.grids(COUNTS if data.has_exposure else ["deaths"], end))
     declared = declared_by(trial.model for trial in trials)
     findings = [found for verdict in declared.verdicts(grids, end) for found in verdict.findings]
     seen = {(found.population, found.year) for found in findings if found.fault.is_serious}
     # A shock that later passed still misleads the forecasts that start from it.
     for split in splits:
-        for verdict in declared.verdicts(grids, split.origin):
+        for verdict in declared.verdicts(grids, split.origin.year):
             findings += [
                 found
                 for found in verdict.findings
-                if found.year == split.origin and (found.population, found.year) not in seen
+                if found.year == split.origin.year and (found.population, found.year) not in seen
             ]
-    said = {note.text for trial in trials for note in trial.notes}
-    marked = (replace(found, left_out=found.impossible) for found in findings)
-    return [each if each.note().text in said else replace(each, left_out=False) for each in marked]
+    left_out = any(note.kind == LEFT_OUT for trial in trials for note in trial.notes)
+    return [replace(found, left_out=found.impossible and left_out) for found in findings]
 
 
 def _require_deaths(model: object) -> None:
@@ -286,17 +276,17 @@ def _on_common_cells(
     common = reduce(np.logical_and, (split.truth.index.isin(t.index) for t in tables.values()))
     if not common.any():
         raise YourcastError(
-            f"No cell observed after the origin {split.origin} is forecast by every model.\n"
+            f"No cell observed after the origin {split.origin.year} is forecast by every model.\n"
             "Choose another origin."
         )
     notes = []
     if not common.all():
-        text = f"Not scored at origin {split.origin}, as some model has no forecast"
+        text = f"Not scored at origin {split.origin.year}, as some model has no forecast"
         notes.append(Note(text, _populations(split.truth[~common].reset_index()), serious=True))
     scored = {name: table.reindex(split.truth.index[common]) for name, table in tables.items()}
     table = pd.concat(scored, names=["model"]).reset_index()
-    table.insert(1, "origin", split.origin)
-    table.insert(2, "horizon", table["year"] - split.origin)
+    table.insert(1, "origin", split.origin.year)
+    table.insert(2, "horizon", table["year"] - split.origin.year)
     return table, notes
 
 
@@ -312,8 +302,8 @@ def _quiet() -> Iterator[list[Note]]:
         warnings.simplefilter("always", YourcastWarning)
         yield notes
     for warning in caught:
-        if issubclass(warning.category, YourcastWarning):
-            notes.append(Note(str(warning.message).removesuffix("."), serious=True))
+        if isinstance(message := warning.message, YourcastWarning):
+            notes.append(Note(one_line(message), serious=True, kind=message.kind))
         else:
             warnings.warn_explicit(
                 warning.message, warning.category, warning.filename, warning.lineno

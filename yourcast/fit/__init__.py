@@ -1,8 +1,10 @@
-"""The result of fitting any model. Its derived tables have a module for each topic."""
+"""The result of fitting any model."""
 
 import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pandas as pd
 
@@ -10,25 +12,16 @@ from yourcast import settings
 from yourcast.arrays import Floats
 from yourcast.data.labels import LABELS
 from yourcast.errors import YourcastError
-from yourcast.fit.core import results_of
-from yourcast.fit.deaths import DeathMethods
-from yourcast.fit.health import HealthMethods
-from yourcast.fit.life import LifeMethods
-from yourcast.fit.scenarios import ScenarioMethods
-from yourcast.messages import merge, warn_of
-from yourcast.panel import Panel
+from yourcast.fit.tables import TableMethods
+from yourcast.messages import warn_of
+from yourcast.readers.later_inputs import read_scenario
 from yourcast.readers.reading import Source
 from yourcast.results.beliefs.belief import Belief
 from yourcast.results.beliefs.conditioning import conditioned
-from yourcast.results.draws.joint import Causes, JointForecast
-from yourcast.results.draws.selection import AgeRange, Labels
 from yourcast.results.fit_results import FitResults
-from yourcast.results.life.old_ages import Law
+from yourcast.results.scenarios.scenario import under_scenario
+from yourcast.results.schedules import Labels
 from yourcast.results.surface import stack_draws
-from yourcast.results.tables.cells import all_draws, coherent_forecast
-from yourcast.results.tables.life_tables import LifeTables
-from yourcast.results.tables.standardised_rates import Standard, standardised_rates
-from yourcast.results.tables.total_deaths import TotalDeaths
 from yourcast.storage.export import export, to_xarray
 from yourcast.storage.saving import save
 
@@ -36,25 +29,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import Dataset
 
-__all__ = [
-    "AgeRange",
-    "Fit",
-    "FitResults",
-    "JointForecast",
-    "Law",
-    "LifeTables",
-    "Panel",
-    "Source",
-    "Standard",
-    "TotalDeaths",
-    "merge",
-    "results_of",
-    "standardised_rates",
-]
 PopulationPlot = Literal["both", "time", "age", "lexis", "residuals", "effects"]
 
 
-class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(TableMethods):
     """A fitted model and its forecasts, made by a model's ``fit``.
 
     Attributes:
@@ -65,11 +44,41 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
 
     A model's own results, such as ``theta``, are further attributes. `summary` lists them.
 
+    Every method that gives a table says what it assumed in the table's ``attrs["notes"]``, and
+    takes these options:
+
+    - ``area``, ``sex`` and, where it applies, ``cause``: one label or a list. By default, all.
+    - ``ages``, where it applies: the first and last age, as in ``(30, 69)`` or ``(65, None)``.
+    - ``coherent``: scales parts so that their expected deaths add up to their total's, in each cell
+      of each draw. Give ``"cause"`` (or True), ``"area"``, ``"sex"``, or a list of these. Areas and
+      sexes need their total in the fit, so read the data with ``totals="keep"``. If some causes
+      are parts of others, list those that make up the whole.
+    - ``sum_causes``: declares that the causes, or those listed, hold every death once. Otherwise
+      all deaths are those of the all-cause forecast, and it is a warning if there is none.
+    - ``exposure``: the future population. ``"projected"`` carries the last one in the data forward
+      by cohort, under each draw of all-cause mortality. A table or file with the columns ``area,
+      sex, age, year, exposure`` takes the place of the data's.
+    - ``births``: those of a projection, by default as in recent years. Give a number a year for the
+      sexes together, or a table or file with ``births`` and any of ``area, sex, year``.
+    - ``migration``: likewise the net migrants a year, whose table may also have ``age``.
+    - ``draws``: how many joint draws the intervals come from. By default 1,000, or as many as a
+      sampler kept if that is fewer. With 0, the intervals are blank.
+    - ``seed``: seeds the draws.
+
     Examples:
         >>> fit = yc.LeeCarter().fit(yc.denmark(age_width=10), to=2030)
         >>> fit.through, fit.to
         (2012, 2030)
     """
+
+    model: Any = field(init=False)
+    through: int = field(init=False)
+    to: int = field(init=False)
+    seconds: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        names = ("model", "through", "to", "seconds")
+        settings.assign(self, **{name: getattr(self._results, name) for name in names})
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -80,54 +89,6 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
     def notes(self) -> tuple[str, ...]:
         """What was left out, ignored or assumed."""
         return tuple(str(note) for note in self._results.notes)
-
-    def forecast(
-        self, *, coherent: Causes = False, draws: int | None = None, seed: int = 0
-    ) -> pd.DataFrame:
-        """A row for each cell, in fitted and future years: the contents of forecast.csv.
-
-        Args:
-            coherent: Scales parts so that their expected deaths add up to their total's, in each
-                cell of each draw. Give ``"cause"`` (or True), ``"area"``, ``"sex"``, or a list of
-                these. Areas and sexes need their total in the fit, so read the data with
-                ``totals="keep"``. If some causes are parts of others, list those that make up the
-                whole.
-            draws: How many joint draws the intervals of scaled causes come from. By default 1,000,
-                or as many as a sampler kept if that is fewer. With 0, the intervals are blank.
-            seed: Seeds the draws.
-
-        Returns:
-            A row for each area, sex, cause, age and year. It has the observed ``deaths`` and
-            ``exposure``, the ``log_rate`` and ``log_rate_sd``, the ``rate`` and the
-            ``expected_deaths``, and intervals such as ``rate_lower_80`` and ``deaths_upper_95``.
-
-        Examples:
-            >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
-            >>> print(fit.forecast().year.max())
-            2030
-        """
-        if coherent is False:
-            return self._results.forecast()
-        with self._joint(draws, seed, coherent) as joint:
-            return coherent_forecast(joint)
-
-    def draws(self, n: int = 1000, *, seed: int = 0, coherent: Causes = False) -> pd.DataFrame:
-        """Joint sample paths of expected log mortality: a column for each, and `forecast`'s rows.
-
-        Within a column, ages, years and linked areas vary together as the posterior says.
-        ``coherent`` is as for `forecast`.
-
-        Returns:
-            A row for each cell, indexed by area, sex, cause, age and year, and a column for each
-            draw.
-
-        Examples:
-            >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
-            >>> fit.draws(5).shape == (len(fit.forecast()), 5)
-            True
-        """
-        with self._joint(settings.count("n", n, least=1), seed, coherent) as joint:
-            return all_draws(joint)
 
     def given(self, *beliefs: Belief) -> "Fit":
         """Condition the forecast on what you believe about the future.
@@ -149,6 +110,33 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
         results = conditioned(self._results, beliefs)
         warn_of(results.notes[len(self._results.notes) :])
         return Fit(results)
+
+    def scenario(self, covariates: Source | Mapping[str, Mapping[int, float]]) -> Self:
+        """Forecast under another future of some covariates, without fitting again.
+
+        A scenario shows association, not cause: it assumes that mortality goes with a covariate as
+        it did in the fitted years. One that goes far outside those years' values gives a warning.
+
+        Args:
+            covariates: ``{"tobacco": {2040: 0.5}}`` multiplies the fit's own path by a factor that
+                goes smoothly from 1 in the last fitted year to 0.5 in 2040, and then stays. Or
+                give the values, in a table or file with any of the columns area, sex, cause, age
+                and year. A fitted year may change only if it acts through a lag on the forecast.
+
+        Returns:
+            A new fit, whose tables, draws and plots all follow the scenario. See `difference`.
+
+        Examples:
+            >>> panel = yc.simulate(2, causes=1, sexes="male", ages=[50, 60], to=2015, missing=0)
+            >>> fit = yc.Pooled("year + log(tobacco)").fit(panel)
+            >>> lower = fit.scenario({"tobacco": {2015: 0.9}})
+            >>> "tobacco times 0.9 by 2015" in lower.summary()
+            True
+        """
+        given = covariates if isinstance(covariates, Mapping) else read_scenario(covariates)
+        results = under_scenario(self._results, given)
+        warn_of(results.notes[len(self._results.notes) :])
+        return type(self)(results)
 
     def posterior(self) -> dict[str, Floats]:
         """A sampler's draws, in the form that ArviZ takes: arrays of (chain, draw, row).
@@ -209,9 +197,9 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
                 first that matches, and the title names it.
             sex: The sex or sexes to draw.
             cause: The cause or causes to draw.
-            options: For the last four kinds, arguments of `life_expectancy` or of
-                `standardised_rates`. A map is of standardised rates, unless it is given
-                ``measure="life_expectancy"``.
+            options: Arguments of the table that is drawn: `forecast` for one population, and
+                otherwise `life_expectancy` or `standardised_rates`. A map is of standardised rates,
+                unless it is given ``measure="life_expectancy"``.
 
         Returns:
             The Matplotlib figure.
@@ -221,11 +209,12 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
             >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
             >>> figure = fit.plot("time", sex="male", figure=Figure())
         """
-        from yourcast.results.figures import checked_options, plot
+        from yourcast.fit.plotting import plot
 
-        drawing = checked_options(kind, options)
-        with self._joint(**drawing) as joint:
-            return plot(joint, kind, (area, sex, cause), figure, options)
+        labels = {"area": area, "sex": sex, "cause": cause}
+        figure, notes = plot(self._results, kind, labels, figure, options)
+        warn_of(notes)
+        return figure
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole fit to one file, which `yourcast.load` opens in any later version.
@@ -280,3 +269,8 @@ class Fit(LifeMethods, DeathMethods, HealthMethods, ScenarioMethods):
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def results_of(fit: Fit) -> FitResults:
+    """It is kept out of the class, whose every method is public for good."""
+    return fit._results

@@ -8,10 +8,11 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
+from yourcast.checks.continuity import covariate_notes
 from yourcast.data.extension.extending import Extensions
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
-from yourcast.data.labels import CELL, COUNTS, Population, describe
+from yourcast.data.labels import CELL, COUNTS, MEASURES, Population, describe
 from yourcast.data.limits import LONGEST_SPAN
 from yourcast.data.panel_data import PanelData
 from yourcast.data.totals import Totals
@@ -30,12 +31,16 @@ SECTIONS_PER_BLOCK = 600
 
 @dataclass(frozen=True)
 class Block:
-    """Some areas of one sex and cause. ``graph`` is None unless they are fitted together."""
+    """Some areas of one sex and cause. ``graph`` is None unless they are fitted together.
+
+    One that ``is_total`` has been set apart from its parts, and so may have no one to pool with.
+    """
 
     grid: Grid
     response: Response
     through: int
     graph: Graph | None = None
+    is_total: bool = False
 
     @cached_property
     def first(self) -> Integers:
@@ -44,10 +49,6 @@ class Block:
         if self.graph:
             observed = np.broadcast_to(observed.any(axis=0), observed.shape)
         return np.argmax(observed, axis=1)
-
-    @property
-    def populations(self) -> list[Population]:
-        return [(area, self.grid.sex, self.grid.cause) for area in self.grid.areas]
 
     def among(self, areas: Sequence[int]) -> "Block":
         """These areas, with the age groups that they have."""
@@ -112,7 +113,7 @@ class Study:
             notes.append(
                 Note("The data have only rates, whose precision is judged from their noise")
             )
-        blocks = []
+        blocks, new = [], _new_causes(data, through)
         for grid in map(Extensions(data).added_to, data.grids(columns, to)):
             grid = with_nominal_counts(grid, through) if nominal else grid
             # In a fixed order, since kept blocks are named by their content.
@@ -127,13 +128,23 @@ class Study:
                 grid = grid.take(sound, _ages_of(grid, sound))
                 response = observe(formula, grid, through, rules)
             notes += response.notes
+            covariates = grid.columns.keys() - {
+                *MEASURES,
+                *formula.response.variables,
+                rules.weights,
+            }
+            notes += covariate_notes(grid, sorted(covariates), through)
+            place = (describe("all", grid.sex, grid.cause),)
             if (
                 response.counts is not None
                 and response.observed.any()
                 and not np.nansum(response.counts)
             ):
                 text = f"Skipped, because every count of {formula.outcome} is zero"
-                notes.append(Note(text, (describe("all", grid.sex, grid.cause),), serious=True))
+                notes.append(Note(text, place, serious=True))
+            elif grid.cause in new:
+                text = f"Skipped, because their deaths begin after {through}"
+                notes.append(Note(text, place, serious=True))
             else:
                 blocks.append(Block(grid, response, through))
                 notes += _layout_notes(grid)
@@ -180,6 +191,15 @@ def required_columns(data: PanelData, formula: Formula, rules: Observing) -> lis
             f"weights cannot be '{rules.weights}'.\nName a covariate, or use year_weights."
         )
     return [*formula.variables, *weights]
+
+
+def _new_causes(data: PanelData, through: int) -> set[str]:
+    """Those whose first deaths come after that year, when another cause has some by then."""
+    if "deaths" not in data.frame or len(data.labels("cause")) < 2:
+        return set()
+    years = data.frame["year"].where(data.frame["deaths"].notna())
+    first = years.groupby(data.frame["cause"], observed=True).min()
+    return set(first.index[first > through]) if first.min() <= through else set()
 
 
 def _needs_nominal_counts(data: PanelData, formula: Formula) -> bool:

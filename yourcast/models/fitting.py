@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from yourcast.checks.findings import Finding, notes_of, unexplained
 from yourcast.checks.results import rate_notes
@@ -20,7 +19,7 @@ from yourcast.models.parts import Part
 from yourcast.panel import Panel, data_of
 from yourcast.parallel import Workers
 from yourcast.results.fit_results import FitResults, PartResults
-from yourcast.results.intervals import TAILS
+from yourcast.results.intervals import TAILS, quantile_of
 from yourcast.results.scenarios.paths import with_covariate_errors
 from yourcast.results.surface import Surface
 
@@ -44,10 +43,12 @@ def fit_part(fitter: Fitter, part: Part, skip_failures: bool, workers: Workers) 
         try:
             surfaces = fitter.surfaces(study, workers.keyed(part.labels))
         except np.linalg.LinAlgError as error:
-            places = listing((describe(*labels) for labels in populations), "; ", most=3)
+            places = [describe(*labels) for labels in populations]
             raise YourcastError(
-                f"The fit of {places} broke down ({error}).\n"
-                "Look for values that are out by many orders of magnitude."
+                f"The fit of {listing(places, '; ', most=3)} broke down ({error}).\n"
+                "Look for values that are out by many orders of magnitude.",
+                kind="not converged",
+                places=places,
             ) from None
         surfaces = [with_covariate_errors(s, study.through) for s in surfaces]
         # Made here, so that they are kept with the part.
@@ -63,10 +64,7 @@ def fit_part(fitter: Fitter, part: Part, skip_failures: bool, workers: Workers) 
 def cautions(surface: Surface, formula: Formula, through: int) -> list[Note]:
     if "log_rate" in surface.columns:  # A model of deaths alone has no rates.
         return []
-    lower, upper = (
-        surface.quantiles.get(tail, surface.log_rate + ndtri(tail) * surface.log_rate_sd)
-        for tail in (TAILS["lower_95"], TAILS["upper_95"])
-    )
+    lower, upper = (quantile_of(surface, TAILS[end]) for end in ("lower_95", "upper_95"))
     grid, covered = surface.grid, surface.covered & surface.grid.present[..., None]
     return rate_notes(
         grid, covered, (surface.log_rate, lower, upper), through, formula.rate == COUNTS

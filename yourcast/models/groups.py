@@ -40,7 +40,7 @@ class GroupModel(Model):
 def _groups(study: Study, across: Sequence[str]) -> list[list[Block]]:
     groups: dict[tuple[str, ...], list[Block]] = {}
     for block in study.blocks:
-        for row, population in enumerate(block.populations):
+        for row, population in enumerate(block.grid.populations):
             labels = zip(LABELS, population, strict=True)
             key = tuple(label for name, label in labels if name not in across)
             groups.setdefault(key, []).append(block.among([row]))

@@ -1,10 +1,9 @@
 """Finding the populations that stop a part from being fitted, and fitting the others."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from yourcast.data.labels import Population, describe
+from yourcast.data.labels import Place, Population
 from yourcast.errors import YourcastError
 from yourcast.parallel import WorkersLost
 
@@ -45,7 +44,7 @@ def fit_the_rest(
         found = {}
         for population in left:
             outcome = attempt([population])
-            if not isinstance(outcome, YourcastError) or _remedy(outcome) != _remedy(error):
+            if not isinstance(outcome, YourcastError) or outcome.kind != error.kind:
                 return {}
             found[population] = str(outcome)
         return found
@@ -55,7 +54,8 @@ def fit_the_rest(
     while left:
         if not isinstance(outcome := attempt(left), YourcastError):
             return outcome, failures
-        named = [population for population in left if _names(str(outcome), population)]
+        places = {place.population for place in outcome.places if isinstance(place, Place)}
+        named = [population for population in left if population in places]
         blamed = {}
         if len(named) == 1:
             # A fault that all share would otherwise take a round for each.
@@ -69,12 +69,3 @@ def fit_the_rest(
         failures |= blamed or dict.fromkeys(left, str(outcome))
         left = [population for population in left if population not in failures]
     return None, failures
-
-
-def _names(message: str, population: Population) -> bool:
-    name = describe(*population)
-    return name in message and bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", message))
-
-
-def _remedy(error: YourcastError) -> str:
-    return re.sub(r"\d+", "", str(error).partition("\n")[2])

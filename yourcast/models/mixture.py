@@ -13,9 +13,8 @@ from yourcast.data.grid import Grid
 from yourcast.errors import YourcastError
 from yourcast.models.baselines.cautions import with_blanks
 from yourcast.records import Record
-from yourcast.results.draws.schedules import has_only_counts
+from yourcast.results.effects import CovariateEffects
 from yourcast.results.intervals import TAILS, columns_without_exposure, forecast_table
-from yourcast.results.scenarios.effects import CovariateEffects
 from yourcast.results.scenarios.paths import stream_of
 from yourcast.results.surface import Surface
 
@@ -40,9 +39,12 @@ class Mixture:
         )
         if not self._ages.size:
             raise YourcastError(
-                f"The models have no age group in common for {grid.describe(0)}.\nWiden their ages."
+                f"The models have no age group in common for {grid.describe(0)}.\n"
+                "Widen their ages.",
+                kind="other ages",
+                places=[grid.describe(0)],
             )
-        if len(set(map(has_only_counts, self._pieces))) > 1:
+        if len({piece.has_only_counts for piece in self._pieces}) > 1:
             raise YourcastError(
                 "APC without exposure models the log of deaths, and another model the deaths "
                 "themselves.\nAverage it only with other APC models, or add exposure to the data."
@@ -66,7 +68,7 @@ class Mixture:
             family=FAMILY,
             effects=self._effects(),
         )
-        if has_only_counts(self._pieces[0]):
+        if self._pieces[0].has_only_counts:
             expected = (self._each(lambda s: s.columns["expected_deaths"]) ** shares).prod(axis=-1)
             spread = np.hypot(surface.log_rate_sd, surface.extra_sd)
             return replace(surface, columns=columns_without_exposure(expected, spread))

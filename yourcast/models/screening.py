@@ -76,7 +76,7 @@ class Screen:
             findings += [replace(found, left_out=found.impossible) for found in verdict.findings]
             lost = verdict.impossible.any(axis=(1, 2)) & ~_sound(block, verdict)
             lost &= not self.borrows
-            failures |= _reasons(block.populations[area] for area in np.flatnonzero(lost))
+            failures |= _reasons(block.grid.populations[area] for area in np.flatnonzero(lost))
             if not lost.all():
                 blanked = self._blanked(block, verdict.impossible)
                 blocks.append(blanked.among(np.flatnonzero(~lost).tolist()))

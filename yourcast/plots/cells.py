@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri, xlogy
 
 from yourcast.arrays import Floats, Integers
-from yourcast.plots.style import BOUNDS
+from yourcast.plots import BOUNDS
 
 
 class Shown(NamedTuple):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
@@ -15,6 +16,7 @@ from matplotlib.path import Path
 
 from yourcast.arrays import Floats
 from yourcast.data.shapes import Shapes
+from yourcast.messages import Note, noted
 from yourcast.plots.style import panels
 
 GREY = "#c4c4c4"
@@ -58,6 +60,31 @@ class Layer:
     def change_scale(self) -> ColourScale:
         reach = max(_ends(np.abs(self.change))[1], 0.1)
         return ColourScale("RdYlBu" if self.in_years else "RdYlBu_r", -reach, reach)
+
+
+def layer_of(rows: pd.DataFrame, column: str, shapes: Shapes, through: int) -> Layer | None:
+    """One sex and cause of a table by area and year, in its last fitted and last years."""
+    rows = rows[rows["area"].isin(shapes.areas) & np.isfinite(rows[column])]
+    if rows.empty:
+        return None
+    year = rows["year"]
+    years = pd.Series([year[year <= through].max(), year.max()]).dropna().astype(int).unique()
+    wide = rows[year.isin(years)].pivot(index="year", columns="area", values=column)
+    return Layer(
+        years.tolist(),
+        wide.reindex(columns=list(shapes.areas)).to_numpy(),
+        column == "life_expectancy",
+    )
+
+
+def comparison_notes(rows: pd.DataFrame, shapes: Shapes) -> list[Note]:
+    """A warning if the standardised rates on one map are not all of the same ages."""
+    if "from_age" not in rows:
+        return []
+    rows = rows[rows["area"].isin(shapes.areas)]
+    later = sorted(set(rows["area"][rows["from_age"] > rows["from_age"].min()]))
+    text = "On the map, these areas' rates start at an older age, and so are not comparable"
+    return noted(text, later)
 
 
 def draw_map(shapes: Shapes, layer: Layer, title: str, unit: str, figure: Figure | None) -> Figure:

@@ -22,7 +22,6 @@ BLUE, RED = "#2b6ca3", "#c0392b"
 # Darkened, so that the yellows and greens show on white.
 AGE_COLOURS = ListedColormap(0.86 * colormaps["turbo"](np.linspace(0.04, 0.96, 256))[:, :3])
 YEAR_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))
-BOUNDS = ("lower_80", "upper_80", "lower_95", "upper_95")
 
 
 def panels(

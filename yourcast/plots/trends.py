@@ -1,7 +1,6 @@
 """Measures that span the ages, over time: a line and a fan for each sex."""
 
 import textwrap
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,35 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from yourcast.data.labels import UNLABELLED, describe
-from yourcast.plots.style import BLUE, BOUNDS, fan, literal, mark_forecast, panels, whole_ticks
+from yourcast.plots import Indicator
+from yourcast.plots.style import BLUE, fan, literal, mark_forecast, panels, whole_ticks
 
 MOST_PANELS = 36
 LONGEST_TITLE = 24
 # Told apart by those who cannot see red or green.
 COLOURS = ("#c8501e", BLUE, "#2a8a6b", "#8a5fa8", "#8c7a1e")
-
-
-@dataclass(frozen=True)
-class Indicator:
-    """An axis label, and a table's columns: observed, expected, and the intervals' prefix."""
-
-    label: str
-    observed: str
-    expected: str
-    intervals: str
-
-    @property
-    def bounds(self) -> list[str]:
-        return [f"{self.intervals}_{end}" for end in BOUNDS]
-
-
-LIFE_EXPECTANCY = Indicator("Years", "observed", "life_expectancy", "life_expectancy")
-DEATHS = Indicator("Deaths", "deaths", "expected_deaths", "deaths")
-
-
-def standardised(population: str) -> Indicator:
-    label = f"Deaths per 100,000 of {population}"
-    return Indicator(label, "observed", "standardised_rate", "standardised_rate")
 
 
 def age_range(table: pd.DataFrame, asked: tuple[int, int | None] | None = None) -> str:
@@ -50,7 +27,9 @@ def age_range(table: pd.DataFrame, asked: tuple[int, int | None] | None = None) 
     return f", ages {first} to {last}"
 
 
-def draw_life_expectancy(table: pd.DataFrame, through: int, figure: Figure | None) -> Figure:
+def draw_life_expectancy(
+    table: pd.DataFrame, measure: Indicator, through: int, figure: Figure | None
+) -> Figure:
     """One area's rows, with a panel for each age."""
     first, by_age = table.iloc[0], table.groupby("age")
     title = describe(first["area"], UNLABELLED, first["cause"]).removeprefix("the population")
@@ -58,7 +37,7 @@ def draw_life_expectancy(table: pd.DataFrame, through: int, figure: Figure | Non
     figure, axes = panels(figure, -(-len(by_age) // rows), rows, title)
     kind, colours = "Cohort" if "cohort" in table else "Period", _colours(table)
     for panel, (age, own) in zip(axes, by_age, strict=False):
-        _draw_sexes(panel, own, LIFE_EXPECTANCY, colours, through)
+        _draw_sexes(panel, own, measure, colours, through)
         start = "birth" if age == 0 else f"age {age}"
         panel.set_title(f"{kind} life expectancy at {start}", fontsize="medium")
         panel.set(xlabel="Year" if kind == "Period" else f"Year at {start}", ylabel="Years")
@@ -85,7 +64,7 @@ def draw_small_multiples(
     columns = -(-len(groups) // rows)
     figure, axes = panels(figure, columns, rows, title)
     figure.set_size_inches(max(2.2 * columns + 0.6, 5.8), max(1.75 * rows + 0.8, 4.2))
-    shared = by == "area" and measure.expected != DEATHS.expected
+    shared = by == "area" and measure.expected != "expected_deaths"
     top = _highest(table, measure)
     for index, (panel, (name, own)) in enumerate(zip(axes, groups, strict=False)):
         _draw_sexes(panel, own, measure, colours, through)

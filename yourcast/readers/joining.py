@@ -40,7 +40,7 @@ def joined(
         measure = next((name for name in _BY_RANK if name in part.frame), "")
         stacks.setdefault(measure or listing(part.frame.columns, most=99), []).append(part)
     order = sorted(stacks, key=lambda m: _BY_RANK.index(m) if m in _BY_RANK else len(_BY_RANK))
-    table, *others = [_stacked(stacks[m], ("age", "year") * (m in _BY_RANK)) for m in order]
+    table, *others = [stacked(stacks[m], ("age", "year") * (m in _BY_RANK)) for m in order]
     table.require(("age", "year"))
     table = with_absent_rows(table) if zeros else table
     if censuses:
@@ -50,14 +50,14 @@ def joined(
                 "Add the censuses with --exposure FILE, or exposure= in yourcast.read.",
             )
         table, *others = [between_censuses(each, table) for each in (table, *others)]
-    for other in [*others, *(_stacked([extra]) for extra in covariates)]:
+    for other in [*others, *(stacked([extra]) for extra in covariates)]:
         table = _matched(table, in_periods_of(table, other))
     frame = table.frame
     labelled = frame.assign(age=age_labels(frame["age"].to_numpy(), frame[END].to_numpy()))
     return replace(table, frame=labelled.drop(columns=END), unit=None, decimal=".")
 
 
-def _stacked(parts: Sequence[RawTable], required: Sequence[str] = ()) -> RawTable:
+def stacked(parts: Sequence[RawTable], required: Sequence[str] = ()) -> RawTable:
     tables = [cells.checked(part, required)[0] for part in parts]
     for name in CELL:
         if len({name in table.frame for table in tables}) > 1:

@@ -16,6 +16,7 @@ from yourcast.readers import pieces, sources
 from yourcast.readers.format import Reading
 from yourcast.readers.icd import groups
 from yourcast.readers.joining import joined
+from yourcast.readers.sources import listed
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Sheets: TypeAlias = str | Sequence[str] | Mapping[str, Mapping[str, str]]
@@ -70,11 +71,11 @@ def read(
     drops_totals = settings.choice("totals", totals, ("drop", "keep")) == "drop"
     censuses = settings.flag("between_censuses", between_censuses)
     reading = Reading(_columns(columns), _sheets(sheets), groups(icd or {}), exposure is None)
-    parts = [table for source in _listed(data) for table in sources.data(source, reading)]
+    parts = [table for source in listed(data) for table in sources.data(source, reading)]
     if not parts:
         raise YourcastError("No data were given.\nName a file, a folder or a DataFrame.")
-    parts += [table for source in _listed(exposure) for table in sources.exposure(source, reading)]
-    extras = [t for source in _listed(covariates) for t in sources.covariates(source, reading)]
+    parts += [table for source in listed(exposure) for table in sources.exposure(source, reading)]
+    extras = [t for source in listed(covariates) for t in sources.covariates(source, reading)]
     links = reading.neighbours if neighbours is None else [sources.links(neighbours, reading)]
     sources.refuse_unused(reading)
     table = joined(pieces.labelled(parts), extras, zeros, censuses)
@@ -85,10 +86,6 @@ def read(
     return with_rows(panel, frame, notes) if notes else panel
 
 
-def _listed(given: object) -> Sequence[object]:
-    return given if isinstance(given, list | tuple) else [] if given is None else [given]
-
-
 def _columns(given: object) -> dict[str, str]:
     if not isinstance(given, Mapping | None):
         raise YourcastError(f"columns must be a table from our names to headers, not {given!r}.")
@@ -97,7 +94,7 @@ def _columns(given: object) -> dict[str, str]:
 
 def _sheets(given: object) -> dict[str, dict[str, str]]:
     if not isinstance(given, Mapping):
-        return {settings.text("Each of sheets", name): {} for name in _listed(given)}
+        return {settings.text("Each of sheets", name): {} for name in listed(given)}
     for name, told in given.items():
         if not isinstance(told, Mapping):
             raise YourcastError(

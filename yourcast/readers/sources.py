@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -59,17 +59,19 @@ def _long_tables(source: object, reading: Reading, name: str) -> list[RawTable]:
     return [_long(table, reading, labels) for table, labels in zip(tables, told, strict=False)]
 
 
-def exposure(source: object, reading: Reading) -> Iterator[RawTable]:
+def exposure(source: object, reading: Reading, name: str = "The exposure") -> Iterator[RawTable]:
     reading = replace(reading, measure="exposure", with_exposure=True, sheets={})
-    for table in map(columns.with_dated_population, _long_tables(source, reading, "The exposure")):
+    for table in map(columns.with_dated_population, _long_tables(source, reading, name)):
         table.require(["exposure"])
         yield table.with_frame(table.frame.drop(columns=["deaths", "rate"], errors="ignore"))
 
 
-def covariates(source: object, reading: Reading) -> Iterator[RawTable]:
-    for table in _tables(source, "The covariates", replace(reading, sheets={})):
-        name = words(table.caption).replace(" ", "_") or "value"
-        yield long_form(_plain(table, reading), name, CELL)
+def covariates(
+    source: object, reading: Reading, name: str = "The covariates"
+) -> Iterator[RawTable]:
+    for table in _tables(source, name, replace(reading, sheets={})):
+        measure = words(table.caption).replace(" ", "_") or "value"
+        yield long_form(_plain(table, reading), measure, CELL)
 
 
 def links(source: object, reading: Reading) -> RawTable:
@@ -103,9 +105,8 @@ def refuse_unused(reading: Reading) -> None:
             raise YourcastError(f"The setting {name} is for {kind}.\nLeave it out.")
 
 
-def lone_table(path: Path) -> RawTable:
-    """The first table in a file, with its headers as they came."""
-    return _tables(path, path.name, Reading())[0]
+def listed(given: object) -> Sequence[object]:
+    return given if isinstance(given, list | tuple) else [] if given is None else [given]
 
 
 def files_of(path: Path) -> list[Path]:

@@ -12,11 +12,11 @@ from matplotlib.colors import to_hex
 from yourcast.arrays import Floats
 from yourcast.data.labels import LABELS, Population
 from yourcast.panel import shapes_of
-from yourcast.plots.choropleth import GREY, ColourScale, Layer
+from yourcast.plots import Indicator
+from yourcast.plots.choropleth import GREY, ColourScale, Layer, comparison_notes, layer_of
 from yourcast.report.charts import packed
 from yourcast.report.contents import Report
-from yourcast.report.yearly import LIFE_EXPECTANCY, RATES, YearlyTable
-from yourcast.results.mapping import comparison_notes, layer_of
+from yourcast.report.requests import RATES
 
 # Points are rounded to a grid with so many steps along the map's longer side.
 GRID = 4000
@@ -39,11 +39,9 @@ def atlas(report: Report, populations: Sequence[Population]) -> Atlas | None:
     row_of = {population: row for row, population in enumerate(populations)}
     layers, palettes = [], set[str]()
     for title, yearly, table in _measures(report):
-        column = yearly.indicator.expected
-        in_years = column == LIFE_EXPECTANCY
         for (sex, cause), rows in table.groupby(["sex", "cause"]):
-            if layer := layer_of(rows, column, shapes, report.fit.through, in_years):
-                report.joint.notes += comparison_notes(rows, shapes)
+            if layer := layer_of(rows, yearly.expected, shapes, report.fit.through):
+                report.notes += comparison_notes(rows, shapes)
                 palettes |= {layer.level_scale.palette, layer.change_scale.palette}
                 own = [row_of.get((area, sex, cause)) for area in shapes.areas]
                 parts = [json.dumps(x, separators=(",", ":")) for x in (own, _views(layer, yearly))]
@@ -67,7 +65,7 @@ def atlas(report: Report, populations: Sequence[Population]) -> Atlas | None:
     return Atlas(width, height, paths, contents)
 
 
-def _measures(report: Report) -> Iterator[tuple[str, YearlyTable, pd.DataFrame]]:
+def _measures(report: Report) -> Iterator[tuple[str, Indicator, pd.DataFrame]]:
     """The tables, or their parts by age, that have one value for each population and year."""
     # Rates come first, since every cause has them.
     for name in sorted(report.yearly, key=lambda name: name != RATES):
@@ -77,7 +75,7 @@ def _measures(report: Report) -> Iterator[tuple[str, YearlyTable, pd.DataFrame]]
                 yield yearly.title(age), yearly, rows
 
 
-def _views(layer: Layer, yearly: YearlyTable) -> list[dict[str, Any]]:
+def _views(layer: Layer, yearly: Indicator) -> list[dict[str, Any]]:
     views = [
         _view(f"Level in {year}", yearly.unit, values, layer.level_scale)
         for year, values in zip(layer.years, layer.levels, strict=True)

@@ -17,9 +17,9 @@ from matplotlib.colors import to_hex
 from yourcast.arrays import Floats, Integers
 from yourcast.data.grid import Grid
 from yourcast.data.labels import LABELS, Population
+from yourcast.plots import Indicator
 from yourcast.plots.cells import Shown
 from yourcast.plots.style import AGE_COLOURS, BLUE, thinned
-from yourcast.report.yearly import YearlyTable
 from yourcast.results.surface import Table
 
 Json: TypeAlias = dict[str, Any]
@@ -35,10 +35,9 @@ _encoded = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 def trend_charts(
-    table: pd.DataFrame, shown: YearlyTable, through: int
+    table: pd.DataFrame, measure: Indicator, through: int, detail: str | None
 ) -> list[tuple[Population, str]]:
     """A chart for each population, and each age if there are ages. The page lists their values."""
-    measure = shown.indicator
     values = table.reindex(columns=[measure.observed, measure.expected, *measure.bounds])
     numbers, years = values.to_numpy(dtype=float).T, table["year"].to_numpy()
     by = [*LABELS, "age"] if "age" in table else list(LABELS)
@@ -50,9 +49,10 @@ def trend_charts(
     for x, keys in alike.items():
         series = numbers[:, [groups[key] for key in keys]].swapaxes(0, 1)[:, None]
         quanta = _quanta(series[:, :, :2], STEPS_IN_A_TABLE)
-        frame = _frame(shown.unit, x, through, listed=True)
+        frame = _frame(measure.unit, x, through, listed=True)
         for key, lines in zip(keys, _lines([""], [BLUE], series, quanta), strict=True):
-            charts[key] = _encoded({"title": shown.title(*key[3:]), **frame, "lines": lines})
+            title = measure.title(*key[3:]) + (f" ({detail})" if detail else "")
+            charts[key] = _encoded({"title": title, **frame, "lines": lines})
     return [(key[:3], charts[key]) for key in sorted(charts)]
 
 

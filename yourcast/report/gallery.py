@@ -3,19 +3,19 @@
 import base64
 import io
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from yourcast.data.labels import LABELS, Population, describe
+from yourcast.fit.plotting import effect_names, plot_effects, plot_population
+from yourcast.fit.tables import request
 from yourcast.plots import trends
 from yourcast.plots.fonts import save_figure
-from yourcast.report.contents import Report
-from yourcast.report.yearly import DEATHS, LIFE_EXPECTANCY, RATES
-from yourcast.results.draws.joint import JointForecast
-from yourcast.results.figures import effect_names, plot_population
+from yourcast.report.contents import COHERENT, Report
+from yourcast.report.requests import DEATHS, LIFE_EXPECTANCY, RATES
+from yourcast.results.evaluator import tabulate
 
 DPI = 110
 POPULATIONS_DRAWN = 2
@@ -34,7 +34,7 @@ def pictures(report: Report, largest: list[Population]) -> list[Picture]:
     found = []
     for caption, figure in _figures(report, largest):
         file = io.BytesIO()
-        report.joint.notes += save_figure(figure, file, dpi=DPI, metadata={"Software": None})
+        report.notes += save_figure(figure, file, dpi=DPI, metadata={"Software": None})
         width, height = map(int, figure.get_size_inches() * DPI)
         found.append(Picture(caption, base64.b64encode(file.getvalue()).decode(), width, height))
     return found
@@ -45,7 +45,9 @@ def _figures(report: Report, largest: list[Population]) -> Iterator[tuple[str, F
     order = pd.DataFrame(largest, columns=list(LABELS))
     if LIFE_EXPECTANCY in tables and len(table := tables[LIFE_EXPECTANCY]):
         area = order["area"][order["area"].isin(table["area"])].iloc[0]
-        figure = trends.draw_life_expectancy(table[table["area"] == area], through, Figure())
+        figure = trends.draw_life_expectancy(
+            table[table["area"] == area], report.yearly[LIFE_EXPECTANCY], through, Figure()
+        )
         yield f"Life expectancy: {describe(area, 'all', 'all')}", figure
     name = RATES if RATES in tables else DEATHS
     for by, other in [("area", "cause"), ("cause", "area")] if name in tables else []:
@@ -54,23 +56,20 @@ def _figures(report: Report, largest: list[Population]) -> Iterator[tuple[str, F
         table = tables[name]
         table = table[(table[other] == held) & table[by].isin(names[: trends.MOST_PANELS])]
         if table[by].nunique() > 1:
-            measure = report.yearly[name].indicator
-            measure = replace(measure, label=measure.label + trends.age_range(table))
+            measure = report.yearly[name]
+            measure = measure._replace(label=measure.label + trends.age_range(table))
             figure = trends.draw_small_multiples(table, measure, by, len(names), through, Figure())
             yield f"{by.capitalize()}s side by side", figure
-    fitted = set(report.joint.populations)
-    views = VIEWS | ({"effects": "Effects"} if effect_names(report.fit) else {})
+    fitted = set(report.context.populations)
     for population in [labels for labels in largest if labels in fitted][:POPULATIONS_DRAWN]:
-        for kind, view in views.items():
-            figure = plot_population(report.joint, population, kind, Figure())
-            own = " (before scaling)" * _is_scaled(report.joint, population)
-            yield f"{view}: {describe(*population)}{own}", figure
-
-
-def _is_scaled(joint: JointForecast, population: Population) -> bool:
-    area, sex, cause = population
-    return any(
-        joint.scaled_areas(grid)[grid.areas.index(area)]
-        for grid in joint.sampling.grids
-        if (grid.sex, grid.cause) == (sex, cause) and area in grid.areas
-    )
+        if (rows := tables.get(COHERENT)) is None:
+            labels = dict(zip(LABELS, population, strict=True))
+            rows = tabulate(*request(report.context, "forecast", labels)).frame
+        rows, name = (
+            rows[(rows[list(LABELS)].to_numpy() == population).all(axis=1)],
+            describe(*population),
+        )
+        for kind, view in VIEWS.items():
+            yield f"{view}: {name}", plot_population(report.context, rows, kind, Figure())
+        if effect_names(report.fit):
+            yield f"Effects: {name}", plot_effects(report.fit, population, Figure())

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from yourcast.data.labels import LABELS, Population, describe
-from yourcast.plots.trends import Indicator
+from yourcast.plots import Indicator
 from yourcast.report.contents import Report
-from yourcast.report.yearly import DEATHS, LIFE_EXPECTANCY, RATES
+from yourcast.report.requests import DEATHS, LIFE_EXPECTANCY, RATES
 
 MOST_HEADLINES = 8
 
@@ -24,13 +24,12 @@ class Column(NamedTuple):
 def columns(report: Report) -> list[Column]:
     """Each measure in the last fitted year, and in the last year that it is known."""
     found = []
-    for name, yearly in report.yearly.items():
-        measure = yearly.indicator
-        table, title = report.tables[name], yearly.heading + " per 100,000" * (name == RATES)
+    for name, measure in report.yearly.items():
+        table, title = report.tables[name], measure.heading + " per 100,000" * (name == RATES)
         if name == LIFE_EXPECTANCY:
             table = table[table["age"] == table.groupby(list(LABELS))["age"].transform("min")]
             ages = table["age"].unique()
-            title = yearly.title(ages[0]) if len(ages) == 1 else f"{title} at the youngest age"
+            title = measure.title(ages[0]) if len(ages) == 1 else f"{title} at the youngest age"
         table = table.dropna(subset=measure.expected)
         years = table["year"]
         last_fitted = years[years <= report.fit.through].max()
@@ -67,7 +66,7 @@ def _cells(rows: pd.DataFrame, measure: Indicator) -> dict[Population, tuple[str
     cells = {}
     for labels, (value, low, high) in zip(rows[list(LABELS)].to_numpy(), values, strict=True):
         places = 0 if value >= 120 else 1 if value >= 1 else 2
-        ends = 0 if measure.intervals == "deaths" else places
+        ends = 0 if measure.stem == "deaths" else places
         interval = "" if np.isnan(low) else f"{low:,.{ends}f}–{high:,.{ends}f}"
         cells[tuple(labels)] = (f"{value:,.{places}f}", interval)
     return cells

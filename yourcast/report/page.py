@@ -14,18 +14,19 @@ from yourcast.report.atlas import atlas
 from yourcast.report.charts import packed
 from yourcast.report.contents import Report
 from yourcast.report.gallery import pictures
+from yourcast.report.requests import RATES
 
 
 def render(report: Report, version: str, run_file: str = "", caption: str = "") -> str:
     """``run_file`` is the text of the run's settings. ``caption`` says whose the data are."""
-    fit, joint, largest = report.fit, report.joint, overview.by_deaths(report)
+    fit, context, largest = report.fit, report.context, overview.by_deaths(report)
     populations = sorted(largest)
     values = [{labels[position] for labels in populations} for position in range(len(LABELS))]
     varying = [position for position, found in enumerate(values) if len(found) > 1]
     title = ", ".join(min(found) for found in values if len(found) == 1 and found != {UNLABELLED})
     # First, since drawing them may add a note.
     figures, mapped = pictures(report, largest), atlas(report, populations)
-    notes = merge([*fit.notes, *joint.notes])
+    notes = merge([*fit.notes, *report.notes])
     script = _asset("page.js") + (_asset("atlas.js") if mapped else "")
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -39,9 +40,9 @@ def render(report: Report, version: str, run_file: str = "", caption: str = "") 
         facts={name: text for name, text in fit.facts.items() if text},
         run_file=run_file,
         options=report.options,
-        standard=report.standard.name,
-        draws=joint.sampling.draws,
-        fitted=len(joint.populations),
+        standard=report.yearly.get(RATES),
+        draws=context.sampling.draws,
+        fitted=len(context.populations),
         warnings=[note for note in notes if note.serious],
         notes=[note for note in notes if not note.serious],
         failures=[(describe(*row[:3]), row[3]) for row in fit.failures],
@@ -49,8 +50,7 @@ def render(report: Report, version: str, run_file: str = "", caption: str = "") 
         populations=[(p, describe(*p), packed(report.charts[p])) for p in populations],
         first=largest[0] if largest else None,
         columns=overview.columns(report),
-        tables=list(report.tables),
-        added=report.meanings,
+        tables={name: report.meanings[name] for name in report.tables},
         pictures=figures,
         atlas=mapped,
         style=Markup(_asset("page.css")),

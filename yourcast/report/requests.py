@@ -1,26 +1,81 @@
-"""Reading the text of ``--table``, such as ``annuity age=67 interest=0.02``."""
+"""What a report is asked for: its flags, and tables such as ``annuity age=67 interest=0.02``."""
 
 import re
 import shlex
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from yourcast import settings
 from yourcast.data.labels import LABELS
 from yourcast.errors import YourcastError
-from yourcast.fit import Fit
+from yourcast.fit.tables import parameters
 from yourcast.messages import suggestion
-from yourcast.report.catalogue import OFFERS, USUAL
-from yourcast.results.population.exposures import PROJECTED
+from yourcast.panel import Panel
+from yourcast.readers.reading import Source
+from yourcast.results.catalogue import TABLES
+from yourcast.results.population.people import PROJECTED
+from yourcast.results.tables.standardised_rates import STANDARDS, Standard
 
+# Every report has these as far as the fit allows, so they are only asked for with arguments.
+USUAL = LIFE_EXPECTANCY, LIFE_TABLE, RATES, DEATHS = (
+    "life_expectancy",
+    "life_table",
+    "standardised_rates",
+    "total_deaths",
+)
 ALL = "all"
 _WORDS = {"true": True, "false": False, "none": None}
 # These are the same for the whole report, whose page states them.
 _FLAGS_ONLY = ("draws", "seed")
-_FILES = ("exposure", "births", "migration")
+_FILES = ("exposure", "births", "migration", "standard")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags of ``yourcast report``, which mean what the arguments of `Fit`'s methods do."""
+
+    close: str | None = None
+    standard: Standard | Source | None = None
+    coherent: bool = False
+    sum_causes: bool = False
+    draws: int | None = None
+    seed: int = 0
+    coherent_over: Sequence[str] = ()
+    exposure: Source | Panel | None = None
+    births: Source | float | None = None
+    migration: Source | float | None = None
+    tables: Sequence[str] = ()
+    jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        words = [word.strip() for text in self.coherent_over for word in text.split(",")]
+        labels = {settings.choice("--coherent-over", word, LABELS) for word in words}
+        coherent = self.coherent or "cause" in labels
+        settings.assign(self, coherent=coherent, coherent_over=sorted(labels - {"cause"}))
+        flows = {name: getattr(self, name) for name in ("births", "migration")}
+        settings.assign(self, **{n: _value(x) for n, x in flows.items() if isinstance(x, str)})
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The flags that were given, as arguments of `Fit`'s methods."""
+        given = {name: getattr(self, name) for name in ("close", "sum_causes", *_FILES)}
+        given["coherent"] = self.coherent
+        if self.coherent_over:
+            given["coherent"] = [*self.coherent_over, *["cause"] * self.coherent]
+        if self.exposure is None and not (self.births is self.migration is None):
+            given["exposure"] = PROJECTED
+        return {name: x for name, x in given.items() if x is not None and x is not False}
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that the report will read."""
+        asked = [self.arguments, *(request.values(()) for request in requests(self.tables))]
+        values = (each[name] for each in asked for name in _FILES if name in each)
+        named = (x for x in values if isinstance(x, str) and x not in (PROJECTED, *STANDARDS))
+        return [Path(name).expanduser() for name in named]
 
 
 @dataclass(frozen=True)
@@ -35,29 +90,16 @@ class Request:
     def detail(self) -> str:
         return " ".join(f"{name}={text}" for name, text in self.arguments.items())
 
-    @property
-    def files(self) -> list[Path]:
-        values = (_value(self.arguments.get(name, PROJECTED)) for name in _FILES)
-        return [
-            Path(text).expanduser()
-            for text in values
-            if isinstance(text, str) and text != PROJECTED
-        ]
-
     def values(self, labels: Collection[str]) -> dict[str, Any]:
         """As Python would have them. The fit's ``labels`` may look like numbers or lists."""
         return {name: _argument(name, text, labels) for name, text in self.arguments.items()}
 
 
-def parameters(name: str) -> list[str]:
-    return list(signature(getattr(Fit, name)).parameters)[1:]
-
-
 def requests(texts: Sequence[str]) -> list[Request]:
     asked = [_request(text) for text in dict.fromkeys(texts) if text.strip() != ALL]
     if ALL in map(str.strip, texts):
-        named = {*USUAL, *(request.name for request in asked)}
-        asked += [Request(name, optional=True) for name in OFFERS if name not in named]
+        named = {"forecast", *USUAL, *(request.name for request in asked)}
+        asked += [Request(name, optional=True) for name in TABLES if name not in named]
     return asked
 
 
@@ -74,8 +116,8 @@ def _request(text: str) -> Request:
         ) from None
     if (name := typed.replace("-", "_")) == ALL:
         raise YourcastError("--table all takes no arguments.\nAdd a --table for those that do.")
-    if name not in OFFERS:
-        raise YourcastError(f"There is no table {typed!r}. {suggestion(typed, [*OFFERS, ALL])}")
+    if name not in TABLES:
+        raise YourcastError(f"There is no table {typed!r}. {suggestion(typed, [*TABLES, ALL])}")
     known = [each for each in parameters(name) if each not in _FLAGS_ONLY]
     arguments: dict[str, str] = {}
     for pair in pairs:
@@ -99,11 +141,11 @@ def _argument(name: str, text: str, labels: Collection[str]) -> Any:
         return text if text in labels else text.split(",")
     if name in ("coherent", "sum_causes"):
         return _WORDS.get(text.lower(), text.split(","))
-    if name == "standard" and ":" in text:
+    if name == "standard" and re.match(r"\d+:", text):
         pairs = (pair.partition(":") for pair in text.split(","))
         return {age: _value(value) for age, _, value in pairs}
     if name in _FILES:
-        return _value(text) if name != "exposure" else text
+        return _value(text) if name in ("births", "migration") else text
     values = tuple(map(_value, text.strip("()[]").split(","))) if text else ()
     return values[0] if len(values) == 1 else values
 

@@ -30,7 +30,7 @@ def forecast_table(surface: Surface, *, is_logarithm: bool) -> Table:
     columns = {"deaths": blank, "exposure": blank, **observed}
     columns |= {"log_rate": log_rate, "log_rate_sd": sd, "rate": rate(log_rate)}
     for name, tail in TAILS.items():
-        columns[f"rate_{name}"] = rate(surface.quantiles.get(tail, log_rate + ndtri(tail) * sd))
+        columns[f"rate_{name}"] = rate(quantile_of(surface, tail))
     columns["expected_deaths"] = columns["rate"] * exposure
 
     exposure = np.broadcast_to(exposure, log_rate.shape)
@@ -44,6 +44,10 @@ def forecast_table(surface: Surface, *, is_logarithm: bool) -> Table:
         n: x for n, x in surface.columns.items() if not ("deaths" in n and "response" in observed)
     }
     return Table(surface.cells, columns | own, surface.covered)
+
+
+def quantile_of(surface: Surface, tail: float) -> Floats:
+    return surface.quantiles.get(tail, surface.log_rate + ndtri(tail) * surface.log_rate_sd)
 
 
 def single_year_sd(surface: Surface, expected_deaths: Floats) -> Floats:

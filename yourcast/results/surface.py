@@ -11,7 +11,7 @@ from yourcast.data.grid import Grid
 from yourcast.data.labels import LABELS
 from yourcast.messages import Note
 from yourcast.records import in_row_order
-from yourcast.results.scenarios.effects import CovariateEffects
+from yourcast.results.effects import CovariateEffects
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,12 @@ class Surface:
     def __post_init__(self) -> None:
         in_row_order(vars(self)["paths"])
         in_row_order(vars(self)["effects"])
+
+    @property
+    def has_only_counts(self) -> bool:
+        """Whether the model forecast deaths with no exposure."""
+        columns = self.columns
+        return "expected_deaths" in columns and bool(np.isnan(columns.get("rate", 0)).all())
 
     @property
     def cells(self) -> dict[str, Integers]:

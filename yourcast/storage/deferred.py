@@ -30,8 +30,8 @@ class Deferred:
                 return archive.decode(self.node)
         except YourcastError as error:
             raise YourcastError(
-                f"{str(error).splitlines()[0]}\nA large fit is read as it is used. If a later run "
-                "has replaced it, load it again."
+                f"{error}\nA large fit is read as it is used. If a later run has replaced it, load "
+                "it again."
             ) from None
 
 

@@ -41,6 +41,11 @@ def by_period(table: RawTable) -> RawTable:
     return _with_lengths(table, [span for text, span in spans.items() if text not in sums])
 
 
+def is_in_person_years(table: RawTable) -> bool:
+    """Whether its header says so of the exposure, which may otherwise be one year's people."""
+    return re.search(_PERSON_YEARS, words(table.population)) is not None
+
+
 def _span(label: str) -> range | None:
     if not (found := re.fullmatch(PERIOD, label, re.I)):
         return None
@@ -71,7 +76,7 @@ def _with_lengths(table: RawTable, spans: Iterable[range]) -> RawTable:
     elif len(set(each[:-1])) > 1:
         text = "periods differ in length, but each is placed at its first year, which bends trends"
         table = table.noting(text, serious=True)
-    if "exposure" in table.frame and not re.search(_PERSON_YEARS, words(table.population)):
+    if "exposure" in table.frame and not is_in_person_years(table):
         text = (
             f"'{table.population}' is taken as the person-years of a whole period; if it is, name "
             f"it exposure, and if it is one year's people, multiply it by {table.meaning.period}"

@@ -10,8 +10,8 @@ from yourcast.fit import results_of
 from yourcast.models.auto.model import Auto
 from yourcast.models.girosi_king.model import GirosiKing
 from yourcast.priors.smooth import Smooth
-from yourcast.report.contents import LIFE_TABLE, Options, Report
-from yourcast.report.yearly import DEATHS, LIFE_EXPECTANCY, RATES
+from yourcast.report.contents import Report
+from yourcast.report.requests import USUAL, Options
 from yourcast.storage.paths import FIT, PAGE, SUMMARY
 from yourcast.workflow.folder import Written, output_folder
 from yourcast.workflow.forecast import describe_fit, refuse_clashing_plots
@@ -21,7 +21,7 @@ SIMULATED = "SIMULATED DATA: these countries and deaths are made up"
 DRAWS = 200
 PLOTS = 3
 _TABLE = "forecast.csv"
-_REPORT = [PAGE, *(f"{n}.csv" for n in (LIFE_EXPECTANCY, LIFE_TABLE, RATES, DEATHS, "model_sds"))]
+_REPORT = [PAGE, *(f"{n}.csv" for n in (*USUAL, "model_sds"))]
 
 
 def run_demo(folder: Path) -> Iterator[tuple[str, Written]]:

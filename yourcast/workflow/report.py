@@ -1,6 +1,5 @@
 """A report on a forecast, from its folder to a page and tables."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from yourcast import __version__
@@ -11,28 +10,19 @@ from yourcast.models.saved import load
 from yourcast.parallel import thread_map
 from yourcast.readers.text import read_text
 from yourcast.report.contents import Report
-from yourcast.report.options import Options
 from yourcast.report.overview import headlines
 from yourcast.report.page import render
-from yourcast.report.requests import requests
-from yourcast.results.population.exposures import PROJECTED
-from yourcast.results.tables.standardised_rates import STANDARDS
+from yourcast.report.requests import Options
 from yourcast.storage.csv_file import write_csv
 from yourcast.storage.paths import FIT, PAGE, RUN_FILE
 from yourcast.workflow.folder import REPORT_FROM_ELSEWHERE, Written, output_folder, same_file
 from yourcast.workflow.output.warnings_file import write_warnings
 from yourcast.workflow.run_file import load_run
-from yourcast.workflow.standard_file import read_standard
 
 
 def run_report(source: Path, options: Options, folder: Path | None = None) -> Written:
-    """``source`` is a forecast's folder or a saved fit. A standard may be the path of a table."""
-    inputs = [source, *(file for request in requests(options.tables) for file in request.files)]
-    if isinstance(options.exposure, str) and options.exposure != PROJECTED:
-        inputs.append(Path(options.exposure).expanduser())
-    if isinstance(options.standard, str) and options.standard not in STANDARDS:
-        inputs.append(Path(options.standard))
-        options = replace(options, standard=read_standard(inputs[-1]))
+    """``source`` is a forecast's folder or a saved fit."""
+    inputs = [source, *options.files]
     fit, run_file = results_of(load(source)), source / RUN_FILE
     settings = read_text(run_file)[0] if run_file.is_file() else ""
     folder = folder or (source if source.is_dir() else source.parent)
@@ -42,13 +32,13 @@ def run_report(source: Path, options: Options, folder: Path | None = None) -> Wr
     with output_folder(folder, verb, [PAGE], inputs) as out:
         report = Report(fit, options, True, lambda names: out.refuse_clashes(map(_csv, names)))
         out.credit(write_report(report, out.scratch, settings), verb)
-        pointer = write_warnings([*fit.notes, *report.joint.notes], out)
+        pointer = write_warnings([*fit.notes, *report.notes], out)
     facts = {
         **headlines(report),
         "Not fitted": f"{len(fit.failures):,}, listed on the page" * bool(fit.failures),
         "Report": str(folder / PAGE),
     }
-    notes = merge([*(note for note in fit.notes if note.serious), *report.joint.notes])
+    notes = merge([*(note for note in fit.notes if note.serious), *report.notes])
     return out.written(layout(facts, notes) + pointer)
 
 

@@ -9,7 +9,6 @@ from scipy.optimize import root
 import yourcast as yc
 from tests.results.known import fit_of, surface
 from yourcast.data.totals import parents_of
-from yourcast.fit import JointForecast, results_of
 
 CELL = ["area", "sex", "cause", "age", "year"]
 REGIONS = {"North": ["a", "b"], "South": ["c", "d"]}
@@ -92,6 +91,7 @@ def test_areas_by_sex_keep_their_odds_ratio(fit):
     assert scaled.male.North == pytest.approx(found.x[0])
 
 
+@pytest.mark.filterwarnings("ignore:The standardised rate takes the last age group")
 def test_tables_follow_whatever_is_selected(fit):
     words = ["area", "sex", "cause"]
     cells = fit.forecast(coherent=words, draws=0).set_index(CELL)
@@ -99,9 +99,7 @@ def test_tables_follow_whatever_is_selected(fit):
         found = fit.total_deaths(coherent=words, draws=5, **chosen).set_index(CELL[:3] + CELL[4:])
         summed = cells.expected_deaths.groupby(found.index.names).sum()
         assert_allclose(found.expected_deaths, summed[found.index])
-    rates = fit.standardised_rates(
-        {50: 1, 60: 1, 70: 1, 80: 0}, coherent=words, ages=(50, 79), draws=0
-    )
+    rates = fit.standardised_rates({50: 1, 60: 1, 70: 1}, coherent=words, draws=0)
     assert_allclose(rates.standardised_rate, 1e5 * cells.rate.groupby(found.index.names).mean())
     once = fit.total_deaths(["age", "area", "sex", "cause"], draws=0).deaths.sum()
     assert once == table_of().query("area in ['North', 'South'] and cause == 'all'").deaths.sum()
@@ -115,8 +113,8 @@ def test_the_total_keeps_its_own_intervals_and_parts_get_those_of_their_draws(fi
     assert_allclose(scaled.rate_upper_80[~top], upper[~top], 1e-5)
 
 
-def test_shares_of_the_population_are_held_where_there_is_none():
-    fit = fitted(table_of(future=False))
+def test_shares_of_the_population_are_held_where_none_can_be_projected():
+    fit = fitted(table_of(future=False).query("cause == 'heart'"))
     held = fit.forecast().set_index(CELL).exposure.groupby(CELL[:-1]).ffill()
     deaths = deaths_in(fit, ["area", "sex"], held)
     assert deaths.notna().all(axis=None)
@@ -124,18 +122,13 @@ def test_shares_of_the_population_are_held_where_there_is_none():
     assert "last known share" in fit.forecast(coherent="area", draws=0).attrs["notes"][0]
 
 
-def test_a_table_can_weigh_by_another_population_in_each_draw(fit):
-    joint = JointForecast(results_of(fit), 3, coherent="sex")
-
-    def exposure(schedule, batch):
-        men = np.linspace(0.3, 0.6, batch.size if batch else 1)[:, None, None, None]
-        share = {"male": men, "female": 1 - men, "both": 1}[schedule.grid.sex]
-        return share * np.ones((1, *schedule.grid.shape))
-
-    joint.exposure, (batch,) = exposure, joint.sampling.batches
-    (unit,) = joint.units(joint.select(cause="all"))
-    deaths = {s.grid.sex: s.rates(batch) * exposure(s, batch) for s in unit}
-    assert_allclose(deaths["male"] + deaths["female"], deaths["both"])
+def test_the_weights_are_otherwise_a_projected_population():
+    fit = fitted(table_of(future=False))
+    options = {"coherent": "sex", "cause": "all", "draws": 0}
+    rates = fit.forecast(**options).set_index(CELL).rate
+    people = fit.population(coherent="sex", draws=0).assign(cause="all").set_index(CELL).population
+    assert largest_gap((rates * people).to_frame(), "sex") < 1e-8
+    assert_allclose(fit.forecast(exposure="projected", **options).expected_deaths, rates * people)
 
 
 def test_the_word_cause_is_true_and_a_cause_keeps_its_name(fit):
@@ -197,7 +190,7 @@ def test_no_total_or_no_population_is_refused_with_the_remedy():
         fit_of(surface(areas="AB")).forecast(coherent="area")
     rates = [area(name) for name in ("A", "B", "Total")]
     rates = [replace(s, grid=replace(s.grid, nominal_counts=True)) for s in rates]
-    with pytest.raises(yc.YourcastError, match="need the population"):
+    with pytest.raises(yc.YourcastError, match="needs the population"):
         fit_of(*rates).forecast(coherent="area")
 
 
@@ -230,6 +223,8 @@ def test_projected_populations_are_scaled_to_their_total_before_deaths_are():
     apart = fit.population("age", draws=0).query("year == 2030 and sex == 'both'")
     people = apart.set_index("area").population
     assert abs(people[list("abcd")].sum() / people["total"] - 1) > 0.01
+    scaled = fit.population("age", coherent="area", sex="both", draws=0).query("year == 2030")
+    assert scaled.population[scaled.area.isin([*"abcd"])].sum() == pytest.approx(people["total"])
     options = {"exposure": "projected", "cause": "all", "draws": 60}
     deaths, unscaled = (
         fit.total_deaths(coherent=sums, **options)

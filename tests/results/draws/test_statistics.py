@@ -1,6 +1,7 @@
 import weakref
 from collections.abc import Sequence
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,26 +10,24 @@ from numpy.testing import assert_allclose
 
 from tests.results.known import fit_of, surface
 from yourcast.fit import results_of
-from yourcast.results.draws import sampling, statistics
-from yourcast.results.draws.sampling import Batch
-from yourcast.results.surface import Table
+from yourcast.results import evaluator, sampling
 
 
 @pytest.mark.parametrize(("n", "size"), [(1, 1), (7, 3), (100, 100), (1000, 1), (1001, 333)])
 @pytest.mark.parametrize("room", [10**9, 1300])
 def test_intervals_from_pieces_are_those_of_all_the_draws(n, size, room, monkeypatch):
-    monkeypatch.setattr(statistics, "MOST_KEPT_VALUES", room)
+    monkeypatch.setattr(evaluator, "MOST_KEPT_VALUES", room)
     draws = np.random.default_rng(n).standard_cauchy((2, n, 3, 2))
     draws[0, n // 2, 1, 1] = np.nan
-    grid, table = surface(areas="ABC").grid, Table({"year": [1, 2]}, {})
-    wanted = [
-        statistics.Statistic(grid, table, "x", lambda b, own=own: own[b.number * size :][: b.size])
+    wanted = {
+        evaluator.Statistic(lambda b, own=own: own[b.number * size :][: b.size]): own[0]
         for own in draws
-    ]
-    batches = [Batch(k, min(size, n - start)) for k, start in enumerate(range(0, n, size))]
-    for own, (_, found) in zip(draws, statistics.with_intervals(wanted, batches), strict=True):
+    }
+    batches = [sampling.Batch(k, min(size, n - at)) for k, at in enumerate(range(0, n, size))]
+    context = SimpleNamespace(sampling=SimpleNamespace(draws=n), batches=lambda: batches)
+    for own, found in zip(draws, evaluator.quantiles(wanted, context).values(), strict=True):
         expected = np.quantile(own, [0.1, 0.9, 0.025, 0.975], axis=0)
-        assert_allclose([*found.columns.values()], expected, rtol=1e-5)
+        assert_allclose(found, expected.reshape(4, -1), rtol=1e-5)
 
 
 def test_small_batches_are_distinct_and_keep_a_family_together(monkeypatch):

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import yourcast as yc
 from tests.results.known import ABRIDGED, fit_of, schedule, surface
 from yourcast.fit import results_of
-from yourcast.results.draws.joint import JointForecast
+from yourcast.results.context import Context
 from yourcast.results.life.life_table import life_expectancy
 
 AGES = np.array(ABRIDGED)
@@ -52,7 +52,7 @@ def test_ages_are_those_of_arriagas_formula_taken_both_ways():
 
 def test_causes_and_their_intervals_are_those_of_a_plain_calculation_on_each_draw():
     fit = fit_of(surface(), surface(heart, cause="heart"))
-    joint = JointForecast(results_of(fit), draws=60)
+    context = Context.of(results_of(fit), draws=60)
     years = [0, 2]  # Fitted years, in which the open group has no limit.
 
     def plain(whole, part):
@@ -60,9 +60,9 @@ def test_causes_and_their_intervals_are_those_of_a_plain_calculation_on_each_dra
         ages = stepwise(old, new)
         return np.c_[ages * change / (new - old), ages * (1 - change / (new - old))]
 
-    estimate = plain(*(each.rates()[0] for each in joint.schedules))
+    estimate = plain(*(each.estimate for each in context.fitted))
     drawn = np.array(
-        [*map(plain, *(each.rates(joint.sampling.batches[0]) for each in joint.schedules))]
+        [*map(plain, *(each.rates(next(context.batches())) for each in context.fitted))]
     )
     for over, axes in [((), ()), ("age", (0,)), ("cause", (1,)), (["age", "cause"], (0, 1))]:
         found = fit.change_in_life_expectancy((2000, 2002), over=over, draws=60)
@@ -139,7 +139,7 @@ def test_the_rest_has_rows_unless_the_causes_are_all_deaths():
     assert split(fit, cause="all") == ["all"]
     assert split(fit, sum_causes=True) == split(fit_of(*parts), sum_causes=True)
     assert split(fit, sum_causes=True) == ["heart", "other"]
-    with pytest.warns(yc.YourcastWarning, match="Scaled to the all-cause"):
+    with pytest.warns(yc.YourcastWarning, match="Scaled to the total over cause"):
         assert split(fit, coherent=True) == ["heart", "other"]
 
 

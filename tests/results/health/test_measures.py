@@ -8,7 +8,7 @@ from scipy.stats import norm, poisson
 import yourcast as yc
 from tests.results.known import ABRIDGED, counts_only, fit_of, schedule, surface
 from yourcast.fit import results_of
-from yourcast.results.draws.joint import JointForecast
+from yourcast.results.context import Context
 from yourcast.results.life.life_table import life_expectancy
 
 AGES = np.array(ABRIDGED)
@@ -23,8 +23,8 @@ def bounds(table, name):
 
 def drawn(fit, n):
     """Each surface's rates in its first area, (n, A, T)."""
-    joint = JointForecast(results_of(fit), draws=n)
-    return [each.rates(joint.sampling.batches[0])[:, 0] for each in joint.schedules]
+    context = Context.of(results_of(fit), draws=n)
+    return [each.rates(next(context.batches()))[:, 0] for each in context.fitted]
 
 
 def un_indicator(rates):
@@ -61,7 +61,7 @@ def test_the_chance_of_dying_takes_each_areas_own_age_groups():
 
 @pytest.mark.parametrize("ages", [(30, 70), (32, 69), (20, 69), (30, 89), (90, 99), (30, None)])
 def test_the_chance_of_dying_needs_whole_closed_groups(ages):
-    with pytest.raises(yc.YourcastError, match="The chance of dying needs"):
+    with pytest.raises(yc.YourcastError, match="The chance of dying needs|would split an age"):
         fit_of(surface(ages=range(30, 90, 5))).chance_of_dying(ages)
 
 
@@ -122,7 +122,7 @@ def test_deaths_with_no_population_lose_years_but_have_no_rate():
         ({"limit": 90}, "ends an age group"),
         ({"limit": 75, "standard": {0: 80}}, "Choose one of the three"),
         ({"standard": {0: 80, 60: 20}}, "does not span"),
-        ({}, "Give a limit or a standard"),
+        ({}, "Without a limit or a standard"),
     ],
 )
 def test_years_lost_refusals(options, message):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import yourcast as yc
 from tests.results.known import fit_of, surface
-from yourcast.results.population.change_in_deaths import split
+from yourcast.results.tables.change_in_deaths import split
 
 
 def in_every_order(exposure, rates):
@@ -63,6 +63,7 @@ def test_with_a_fixed_population_all_the_change_is_in_the_rates():
     assert_allclose(table.change_upper_95[["rates", "total"]], (last - first).quantile(0.975), 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:The future population does not go on")
 def test_coherent_causes_add_up_in_each_part():
     other = surface(cause="other", share=0.4)
     other = replace(other, log_rate=other.log_rate + 0.1 * (other.grid.years > 2002))
@@ -79,7 +80,7 @@ def test_coherent_causes_add_up_in_each_part():
         ((2012, 2040), 'in 2012 and 2040, the population, so project it with exposure="projected"'),
         ((2012, 2050), "no year 2050"),
         ((2012, 2000), "an earlier and a later year"),
-        (2040, "list of whole numbers"),
+        (2040, "an earlier and a later year"),
     ],
 )
 def test_years_that_cannot_be_compared_are_refused(danish, years, message):

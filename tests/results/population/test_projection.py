@@ -64,6 +64,7 @@ def test_single_ages_follow_a_loop_over_cohorts():
     assert deaths == pytest.approx(people @ schedule(SINGLE, 2022))
 
 
+@pytest.mark.filterwarnings("ignore:The future population does not go on.*age 90")
 def test_each_draw_of_mortality_has_its_own_survivors():
     fit = fit_of(part := uneven())
     shifts = fit.draws(41).iloc[0] - part.log_rate[0, 0, 0]
@@ -176,7 +177,7 @@ def test_causes_share_the_population_of_all_causes():
     grouped = by_age(fit.population(draws=0))[40:70].reshape(3, 10).sum(axis=1)
     assert_allclose(deaths["middle"], grouped * 0.1 * schedule(np.array([40, 50, 60]), 2022))
 
-    with pytest.warns(yc.YourcastWarning, match="projected with the sum of causes"):
+    with pytest.warns(yc.YourcastWarning, match="projections are of the sum of causes"):
         summed = fit_of(heart, uneven(cause="other", share=0.4)).population(draws=0)
     pd.testing.assert_frame_equal(summed, fit.population(draws=0))
     with pytest.raises(yc.YourcastError, match=r"mortality of all causes.*only heart"):
@@ -184,6 +185,7 @@ def test_causes_share_the_population_of_all_causes():
 
 
 @pytest.mark.parametrize("projected", [True, False])
+@pytest.mark.filterwarnings("ignore:The future population does not go on")
 def test_coherent_sexes_add_up_with_the_future_population(projected):
     people = uneven().observed["exposure"][0, :, :1]
     sizes = {"female": 1, "male": 1, "total": 2}
@@ -200,16 +202,18 @@ def test_coherent_sexes_add_up_with_the_future_population(projected):
 
 
 def test_numbers_are_for_the_sexes_together(tmp_path):
-    fit = fit_of(*(uneven(sex=sex) for sex in ("female", "male", "total")))
+    people = uneven().observed["exposure"][0, :, :1]
+    fit = fit_of(uneven(sex="female"), uneven(sex="male"), populated(2 * people, sex="total"))
     (tmp_path / "births.csv").write_text("Year,Live births\n2002,20500\n")
     table = fit.population(births=tmp_path / "births.csv", migration=0, ages=(0, 0), draws=0)
     assert_allclose(by_age(table), np.array([10000, 10500, 20500]) * np.exp(-schedule(0, 2022) / 2))
     none, some = (fit.population(["age", "sex"], migration=n, draws=0) for n in (0, 1000))
     assert by_age(some, 2003) - by_age(none, 2003) == pytest.approx(1000)
-    parts = fit.population(["age", "sex"], sex=["female", "male"], migration=1000, draws=0)
-    assert by_age(parts, 2003) - 2 * by_age(none, 2003) == pytest.approx(1000)
+    none, some = (fit.population("age", sex="total", migration=n, draws=0) for n in (0, 1000))
+    assert by_age(some, 2003) - by_age(none, 2003) == pytest.approx(1000)
 
 
+@pytest.mark.filterwarnings("ignore:The future population does not go on")
 def test_it_is_a_note_and_the_remedy_for_no_population(tmp_path, monkeypatch):
     fit = fit_of(uneven())
     with pytest.warns(yc.YourcastWarning, match='project it with exposure="projected"'):
@@ -231,9 +235,12 @@ def test_it_is_a_note_and_the_remedy_for_no_population(tmp_path, monkeypatch):
         ({"migration": True}, "finite number"),
         ({"migration": pd.DataFrame({"area": ["Z"], "migration": [1]})}, "no such area"),
         ({"migration": pd.DataFrame({"area": ["A"], "people": [1]})}, "no 'migration' column"),
-        ({"births": pd.DataFrame({"area": ["A", "A"], "births": [1, 2]})}, "rows are repeated"),
+        ({"births": pd.DataFrame({"area": ["A", "A"], "births": [1, 2]})}, "2 rows for A"),
         ({"births": pd.DataFrame({"area": ["A"], "births": [None]})}, "births is blank"),
-        ({"births": pd.DataFrame({"year": ["2020-2024"], "births": [1]})}, "are periods"),
+        (
+            {"births": pd.DataFrame({"area": "A", "year": ["2020-2024"], "births": [1]})},
+            "are periods",
+        ),
         ({"migration": 0, "exposure": None}, 'Pass exposure="projected"'),
     ],
 )
@@ -268,6 +275,7 @@ def test_what_cannot_be_projected_is_refused():
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The migrants given are far")
 def test_doubtful_projections_warn(parts, given, message):
     with pytest.warns(yc.YourcastWarning, match=message):
         table = fit_of(*parts).population(draws=5, **given)

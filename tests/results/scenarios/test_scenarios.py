@@ -159,7 +159,8 @@ def test_a_belief_has_a_difference_and_takes_a_scenario():
     table = believed.difference(fit, sex="male", area="a000", draws=50)
     assert table.difference.iloc[-1] == pytest.approx(0.02, abs=1e-3)
     assert not any("association" in note for note in table.attrs["notes"])
-    shifts = (f.scenario(LOWER).draws(4) - f.draws(4) for f in (fit, believed))
+    with pytest.warns(yc.YourcastWarning, match="firm beliefs do not hold, since the scenario"):
+        shifts = [f.scenario(LOWER).draws(4) - f.draws(4) for f in (fit, believed)]
     np.testing.assert_allclose(*shifts, atol=1e-12)
 
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 import yourcast as yc
 from tests.results.known import fit_of, surface
-from yourcast.results.life.annuities import Annuity
-from yourcast.results.tables import actuarial
+from yourcast.results import evaluator
+from yourcast.results.tables.actuarial import Annuity
 
 AGES = range(60, 111)
 SINGLE = fit_of(surface(ages=AGES, years=range(2000, 2056)))
@@ -107,7 +107,7 @@ def test_several_populations_index_the_rows():
 
 @pytest.mark.parametrize("held", [10**8, 60_000])
 def test_a_quantile_is_that_of_the_draws(held, monkeypatch):
-    monkeypatch.setattr(actuarial, "MOST_HELD_VALUES", held)
+    monkeypatch.setattr(evaluator, "MOST_KEPT_VALUES", held)
     rates = np.exp(SINGLE.draws(60).xs(2010, level="year")).to_numpy()[:35]
     expected = np.quantile(rates / (1 + rates / 2), 0.05, axis=1)
     assert_allclose(SINGLE.qx(quantile=0.05, draws=60)[2010].iloc[:35], expected, rtol=1e-6)

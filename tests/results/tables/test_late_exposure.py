@@ -55,6 +55,7 @@ def test_totals_are_the_same_whenever_exposure_is_given(rows, model):
 
 
 @pytest.mark.parametrize("scale", [1, 10])
+@pytest.mark.filterwarnings("ignore:The future population does not go on")
 def test_dispersion_multiplies_the_variance_of_the_deaths_then_expected(scale):
     fit = fit_of(surface(ages=[80], sd=0, dispersion=np.array(4.0)))
     cells = fit.forecast()

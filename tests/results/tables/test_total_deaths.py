@@ -26,7 +26,7 @@ def test_sums_are_those_of_the_forecast_table(over):
     fit = fit_of(*causes(heart=0.6, other=0.4))
     kept = [name for name in ["area", "sex", "cause", "age", "year"] if name not in over]
     expected = fit.forecast().groupby(kept)[["deaths", "expected_deaths"]].sum(min_count=1)
-    found = fit.total_deaths(over, draws=10).set_index(kept)
+    found = fit.total_deaths(over, sum_causes=True, draws=10).set_index(kept)
     pd.testing.assert_frame_equal(found[["deaths", "expected_deaths"]], expected)
 
 
@@ -72,9 +72,9 @@ def test_future_population_may_come_later_and_in_finer_ages(tmp_path):
     expected = cells.query("year == 2014").rate @ cells.query("year == 2012").exposure.to_numpy()
     assert found.year.tolist()[-2:] == [2012, 2014]
     assert found.expected_deaths.iloc[-1] == pytest.approx(expected)
-    with pytest.raises(yc.YourcastError, match="none of its populations is in the fit"):
+    with pytest.raises(yc.YourcastError, match="no area in it is in the fit"):
         fit.total_deaths(exposure=future.assign(area="Sweden"))
-    with pytest.raises(yc.YourcastError, match="no age group that starts at 0"):
+    with pytest.raises(yc.YourcastError, match="do not make up the fit's group 0-"):
         fit.total_deaths(exposure=future.query("age > 4"))
 
 
@@ -107,7 +107,7 @@ def test_coherent_causes_add_up_in_every_draw_and_keep_their_shares(drifting):
 def test_coherent_rates_and_deaths_add_up(drifting):
     columns = {
         "expected_deaths": drifting.total_deaths,
-        "standardised_rate": partial(drifting.standardised_rates, ages=(0, 74)),
+        "standardised_rate": partial(drifting.standardised_rates, ages=(0, 69)),
     }
     for column, method in columns.items():
         table = method(coherent=True, draws=10)

@@ -1,6 +1,7 @@
 """The default model."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar, Self
@@ -8,9 +9,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from yourcast import settings
-from yourcast.checks.findings import EVENT_TEXTS
+from yourcast.checks.findings import EVENT, EVENT_TEXTS
 from yourcast.data.graph import Graph
 from yourcast.data.labels import UNLABELLED, describe
+from yourcast.data.totals import level_of
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.matrix import Design, build_design
 from yourcast.design.response import without_future_outcome
@@ -19,14 +21,13 @@ from yourcast.errors import YourcastError
 from yourcast.inference.laplace import NoMode
 from yourcast.messages import Note, merge
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.families import Family, families
 from yourcast.models.auto.learning import Learned, learn
 from yourcast.models.auto.posterior.paths import Paths, Slopes
 from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
 from yourcast.panel import Panel
 from yourcast.parallel import Workers, thread_map
-from yourcast.results.scenarios.effects import CovariateEffects
+from yourcast.results.effects import CovariateEffects
 from yourcast.results.surface import Surface, Table
 
 SECONDS_PER_SECTION = 0.005
@@ -83,7 +84,13 @@ class Auto(Model):
         return ("area", "sex")
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
-        groups = families(study)
+        # Populations share parts if they have the same cause and age groups.
+        groups: dict[Hashable, list[Block]] = {}
+        for block in (each for whole in study.blocks for each in whole.separate_areas(sys.maxsize)):
+            level = level_of(block.grid.populations[0], study.totals)
+            groups.setdefault((block.grid.cause, *block.grid.ages.tolist(), *level), []).append(
+                block
+            )
         threads = workers.threads if len(groups) == 1 else 1
         tasks = [partial(self._fit, *group, study.graph, threads) for group in groups.items()]
         sections = sum(block.grid.present.size for block in study.blocks)
@@ -92,7 +99,7 @@ class Auto(Model):
         ]
 
     def _fit(
-        self, family: Family, blocks: Sequence[Block], graph: Graph | None, threads: int
+        self, family: Hashable, blocks: Sequence[Block], graph: Graph | None, threads: int
     ) -> list[Surface]:
         designs = [self._design(block) for block in blocks]
         cause = self._cause(blocks, designs, graph)
@@ -114,7 +121,9 @@ class Auto(Model):
         if not any(cells.any() for cells in observed):
             raise YourcastError(
                 f"{blocks[0].grid.describe(0)} has no observations, nor has any population with "
-                "its cause and age groups.\nRemove its rows, or fit through a later year."
+                "its cause and age groups.\nRemove its rows, or fit through a later year.",
+                kind="no observations",
+                places=[blocks[0].grid.describe(0)],
             )
         breaks = [
             years
@@ -183,10 +192,10 @@ def _name(block: Block, year: int | None = None) -> str:
 
 
 def _notes(blocks: Sequence[Block], learned: Learned) -> list[Note]:
-    populations, notes = [labels for block in blocks for labels in block.populations], []
+    populations, notes = [labels for block in blocks for labels in block.grid.populations], []
     for kind, row, year in learned.findings:
         place = _name(blocks[0], year) if row is None else describe(*populations[row], year=year)
-        notes.append(Note(EVENT_TEXTS[kind], (place,), serious=kind != "passed"))
+        notes.append(Note(EVENT_TEXTS[kind], (place,), kind != "passed", EVENT))
     if not learned.converged:
         text = "The variances did not converge, so check the data and compare with another model"
         notes.append(Note(text, (_name(blocks[0]),), serious=True))

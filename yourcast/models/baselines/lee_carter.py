@@ -117,7 +117,9 @@ class LeeCarter(Extrapolation):
         if self.components > len(grid.ages):
             raise YourcastError(
                 f"{grid.describe(0)} has {counted(len(grid.ages), 'age group')}, too few for "
-                f"{components}.\nUse fewer components."
+                f"{components}.\nUse fewer components.",
+                kind="too few ages",
+                places=[grid.describe(0)],
             )
         whole = block.response.observed.sum(axis=1, keepdims=True) == len(grid.ages)
         needed = FEWEST_YEARS + self.components - 1
@@ -129,7 +131,9 @@ class LeeCarter(Extrapolation):
                 f"Lee-Carter with {components} needs {needed} years in which every age was "
                 f"observed, and there are fewer for {listing(short, '; ', most=3)}.{where}\nMerge "
                 "the oldest ages (Panel.regroup, or [regroup] in a run file), remove those "
-                "populations, or use poisson-lee-carter or auto, which allow gaps."
+                "populations, or use poisson-lee-carter or auto, which allow gaps.",
+                kind="too few years",
+                places=[where],
             )
         return whole
 
@@ -157,7 +161,9 @@ class LeeCarter(Extrapolation):
         raise YourcastError(
             f"No period effect reproduces the {self.second_stage.replace('-', ' ')} of "
             f"{grid.describe(area, None, year)}, as can happen where some ages rise and others "
-            'fall.\nUse second_stage = "none".'
+            'fall.\nUse second_stage = "none".',
+            kind="no period effect",
+            places=[grid.describe(area, None, year)],
         )
 
     def _facts(self, surfaces: Sequence[Surface]) -> dict[str, str]:

@@ -20,7 +20,7 @@ from yourcast.models.baselines.overdispersion import beyond_counting
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers
 from yourcast.records import Record
-from yourcast.results.scenarios.effects import CovariateEffects
+from yourcast.results.effects import CovariateEffects
 from yourcast.results.surface import Surface, Table
 
 SECONDS_PER_CELL = 1e-6
@@ -169,7 +169,10 @@ def _fit_pools(block: Block, data: Regression, covered: Mask) -> _Pools:
                 raise YourcastError(
                     f"The pooled regression for {grid.describe(int(np.argmax(served)), age)} has "
                     f"{counted(count, 'observation')}, which cannot determine its terms and its "
-                    "noise.\nUse more years, or drop a term that does not vary over those observed."
+                    "noise.\nUse more years, or drop a term that does not vary over those "
+                    "observed.",
+                    kind="improper",
+                    places=[grid.describe(int(np.argmax(served)), age)],
                 )
             inverse_root = right[:rank].T / singular[:rank]
             beta = inverse_root @ (left[:, :rank].T @ (root * values))

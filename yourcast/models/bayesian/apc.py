@@ -147,7 +147,9 @@ class BayesAPC(BayesianFamily):
             place = grid.describe(*np.argwhere(~(values >= 0))[0])
             raise YourcastError(
                 f"{text} is missing or negative for {place}.\nThe {scale} effect is multiplied by "
-                "it, so it needs a value of zero or more in every cell."
+                "it, so it needs a value of zero or more in every cell.",
+                kind="lacking covariate",
+                places=[place],
             )
         places = np.broadcast_to(strata.scale(scale).index, strata.fitted.shape)[strata.fitted]
         mean = float(np.average(values[0, strata.fitted], weights=1 / np.bincount(places)[places]))

@@ -115,7 +115,9 @@ class CorrelatedAPC(BayesianFamily):
             if not np.nansum(block.response.counts):
                 raise YourcastError(
                     f"{block.grid.describe(0)} has no deaths in the fitted years, so its level is "
-                    "unknown.\nLeave it out, or use the model auto, which borrows levels too."
+                    "unknown.\nLeave it out, or use the model auto, which borrows levels too.",
+                    kind="no deaths",
+                    places=[block.grid.describe(0)],
                 )
         if count == 1:
             wiring.notes.append(

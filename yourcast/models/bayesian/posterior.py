@@ -21,8 +21,8 @@ from yourcast.models.bayesian.scores import criteria, predictive_deviance
 from yourcast.models.bayesian.summaries import quantiles, summarised
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.results.diagnostics import diagnose
+from yourcast.results.effects import CovariateEffects
 from yourcast.results.intervals import TAILS
-from yourcast.results.scenarios.effects import CovariateEffects
 from yourcast.results.surface import Surface, Table
 
 FEWEST_EFFECTIVE_POINTS = 15

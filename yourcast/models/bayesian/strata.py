@@ -41,7 +41,9 @@ class Strata:
             if not np.array_equal(other.grid.ages, self.grid.ages):
                 raise YourcastError(
                     f"{self.grid.describe(0)} and {other.grid.describe(0)} have different age "
-                    "groups.\nSelect or regroup ages so that the strata have the same."
+                    "groups.\nSelect or regroup ages so that the strata have the same.",
+                    kind="other ages",
+                    places=[self.grid.describe(0), other.grid.describe(0)],
                 )
 
     @property

@@ -63,7 +63,10 @@ class Classical(GroupModel):
         chosen = (first <= grid.ages) & (grid.ages <= last)
         if not chosen.any():
             raise YourcastError(
-                f"There is no age group from {first} to {last} for {grid.describe(0)}.\nWiden ages."
+                f"There is no age group from {first} to {last} for {grid.describe(0)}.\n"
+                "Widen ages.",
+                kind="too few ages",
+                places=[grid.describe(0)],
             )
         return block.take([0], np.flatnonzero(chosen).tolist())
 

@@ -9,7 +9,7 @@ from yourcast.arrays import LARGEST_LOG, Floats, Integers, Mask
 from yourcast.data.grid import Grid
 from yourcast.data.labels import Population
 from yourcast.models.blocks import Block
-from yourcast.models.empirical.origins import held_out, horizons
+from yourcast.models.origins import held_out, horizons
 from yourcast.models.screening import Screen
 from yourcast.results.surface import Surface, overdispersion_sd
 
@@ -26,7 +26,7 @@ class CauseLayout:
 
     @classmethod
     def of(cls, blocks: Sequence[Block]) -> "CauseLayout":
-        populations = sorted(labels for block in blocks for labels in block.populations)
+        populations = sorted(labels for block in blocks for labels in block.grid.populations)
         ages = np.unique(np.concatenate([block.grid.ages for block in blocks]))
         return cls({labels: row for row, labels in enumerate(populations)}, ages)
 

@@ -11,19 +11,18 @@ from scipy.special import ndtri
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.labels import UNLABELLED, Population, describe
 from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted, listing
-from yourcast.models.blocks import Block, Study
+from yourcast.messages import Note, counted, listing, one_line
+from yourcast.models.blocks import LONGEST_SCORED, MOST_YEARS_AHEAD_PER_YEAR, Block, Study
 from yourcast.models.empirical.correlation import ErrorCorrelation
 from yourcast.models.empirical.errors import CauseLayout, PastErrors, stated_parts
 from yourcast.models.empirical.misfit import squared_misfit
-from yourcast.models.empirical.origins import earlier_origins, horizons, rewound
 from yourcast.models.empirical.paths import EmpiricalPaths
 from yourcast.models.empirical.variance import TINY, ErrorVariance
 from yourcast.models.fitting import Fitter, fit_part
+from yourcast.models.origins import earlier_origins, horizons, rewound
 from yourcast.models.parts import Part, cut
 from yourcast.models.screening import Screen
 from yourcast.parallel import Workers
-from yourcast.results.draws.schedules import has_only_counts
 from yourcast.results.fit_results import PartResults
 from yourcast.results.intervals import TAILS, columns_without_exposure, forecast_table
 from yourcast.results.surface import Surface
@@ -66,9 +65,10 @@ def _surfaces(fitter: Fitter, screen: Screen, study: Study, workers: Workers) ->
         own = {year: [s for s in fit if s.grid.cause == cause] for year, fit in refits.items()}
         errors = PastErrors.of(blocks, screen, own) if any(own.values()) else None
         if errors is None or not errors.seen.any():
+            reason = one_line(next(iter(failures.values()), ""))
             raise YourcastError(
                 f"Empirical intervals need earlier forecasts of {_name(cause)}, and none from "
-                f"{listing(origins)} could be scored. {_first_line(failures)}\n"
+                f"{listing(origins)} could be scored. {reason}\n"
                 'Add earlier years, or set intervals to "model".'
             )
         variance = ErrorVariance.of(errors)
@@ -155,7 +155,7 @@ def _with_sd(surface: Surface, sd: Floats, where: Mask) -> Surface:
     if not (outdated := surface.columns.keys() & _INTERVAL_COLUMNS):
         return new
     plain: Mapping[str, Floats | Integers]
-    if has_only_counts(surface):
+    if surface.has_only_counts:
         spread = np.hypot(new.log_rate_sd, new.extra_sd)
         plain = columns_without_exposure(surface.columns["expected_deaths"], spread)
     else:
@@ -172,14 +172,13 @@ def _reach_note(study: Study, cause: str, origins: Sequence[int], reach: int) ->
         f"{listing(origins)}"
     )
     places = () if cause == UNLABELLED else (cause,)
-    if reach < min(SHORTEST_REACH, study.to - study.through):
+    ahead = study.to - study.through
+    if reach < min(SHORTEST_REACH, ahead) or ahead > max(
+        LONGEST_SCORED, MOST_YEARS_AHEAD_PER_YEAR * reach
+    ):
         return Note(f"{text}, which is too few to trust them further ahead", places, serious=True)
     return Note(text, places)
 
 
 def _name(cause: str) -> str:
     return describe(UNLABELLED, UNLABELLED, cause)
-
-
-def _first_line(failures: dict[Population, str]) -> str:
-    return next(iter(failures.values()), "").partition("\n")[0]

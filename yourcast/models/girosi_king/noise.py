@@ -99,7 +99,9 @@ class NoiseEstimator:
             if block.response.exposure is None:
                 raise YourcastError(
                     f"{places[0]} has no more observations than terms, so its noise cannot be "
-                    "estimated.\nUse fewer terms or more years, or give sigma."
+                    "estimated.\nUse fewer terms or more years, or give sigma.",
+                    kind="too few years",
+                    places=[places[0]],
                 )
             text = "With no more observations than terms, the noise is taken to be that of counting"
             notes.append(Note(text, places, serious=True))

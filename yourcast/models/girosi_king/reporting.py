@@ -10,7 +10,7 @@ from yourcast.inference.regressions.gaussian import LinearModel
 from yourcast.messages import Note
 from yourcast.models.girosi_king.paths import NormalPaths, TermCoefficients
 from yourcast.models.girosi_king.problem import Problem
-from yourcast.results.scenarios.effects import CovariateEffects
+from yourcast.results.effects import CovariateEffects
 from yourcast.results.surface import Surface, Table
 
 

@@ -5,25 +5,40 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from yourcast.arrays import Floats
+from yourcast.data.ages import group_widths
+from yourcast.data.grid import Grid
+from yourcast.data.totals import level_of
 from yourcast.errors import YourcastError
-from yourcast.messages import Note, merge
+from yourcast.messages import Note, listing, merge, noted
+from yourcast.parallel import single_thread
 from yourcast.results.beliefs.belief import Belief, years_of
-from yourcast.results.beliefs.measures import measure_of
-from yourcast.results.beliefs.paths import ConditionedPaths, Subject, Update
-from yourcast.results.draws.joint import JointForecast
-from yourcast.results.draws.sampling import Sampling
+from yourcast.results.beliefs.paths import (
+    FIRMEST,
+    ConditionedPaths,
+    Subject,
+    Update,
+    WeightedCells,
+    YearsLeft,
+    unmet,
+)
+from yourcast.results.context import Context
 from yourcast.results.fit_results import FitResults
-from yourcast.results.intervals import forecast_table
+from yourcast.results.life.survival import Survival
+from yourcast.results.revision import revised, with_followers
+from yourcast.results.sampling import Sampling
+from yourcast.results.schedules import Schedule
 from yourcast.results.surface import Surface
+from yourcast.results.tables.standardised_rates import PER, StandardPopulation
 
 MOST_DRAWN_VALUES, FEWEST_DRAWS, MOST_DRAWS = 100_000_000, 1000, 5000
 MOST_TOGETHER = 50
 # In sds: how far a belief may be from the forecast, and a correlation from zero by chance.
 CONFLICT, CHANCE = 2.5, 5.0
-# A firm belief keeps this share of the sd, so that its interval is not taken for a missing one.
-FIRMEST = 1e-3
+# The change in log rates that a step in the level of a measure's ages makes.
+STEP_IN_LEVEL = 0.1
 
 
 class _Stated(NamedTuple):
@@ -32,63 +47,124 @@ class _Stated(NamedTuple):
     belief: Belief
     name: str
     subject: Subject
-    last_year: int
 
 
 def conditioned(fit: FitResults, beliefs: Sequence[Belief]) -> FitResults:
     if not beliefs or not all(isinstance(belief, Belief) for belief in beliefs):
         raise YourcastError("given needs one or more Belief.\nWrite fit.given(one, another).")
-    joint = JointForecast(fit, draws=0)
-    joint.require_rates("A belief")
-    stated = [each for belief in beliefs for each in _populations(joint, belief)]
-    surfaces, streams, lines, notes = list(fit.surfaces), joint.sampling.streams, [], []
-    for stream in sorted({streams[each.subject.source] for each in stated}):
-        own = [each for each in stated if streams[each.subject.source] == stream]
-        family = [index for index, other in enumerate(streams) if other == stream]
-        update = _Conditioning({index: surfaces[index] for index in family}, own, fit.through)
-        for index in family:
+    context = Context.of(fit)
+    context.require_rates("A belief")
+    stated = [each for belief in beliefs for each in _populations(context, belief)]
+    surfaces, lines, notes = list(fit.surfaces), [], []
+    sources, groups = [each.subject.source for each in stated], _tied(context)
+    if (
+        np.bincount(groups[sources]).max() > MOST_TOGETHER
+        and (groups != context.sampling.streams).any()
+    ):
+        text = f"With over {MOST_TOGETHER} beliefs, they do not reach the populations that only"
+        notes.append(Note(f"{text} empirical intervals tie to them", serious=True))
+        groups = np.array(context.sampling.streams)
+    for group in np.unique(groups[sources]):
+        own = [each for each in stated if groups[each.subject.source] == group]
+        update = _Conditioning(context, np.flatnonzero(groups == group).tolist(), own)
+        for index in update.surfaces:
             surfaces[index] = update.applied(index)
         lines += update.lines()
         notes += update.conflicts()
+    surfaces, followed = with_followers(fit.surfaces, surfaces, fit.totals)
     facts = {**fit.facts, "Beliefs": "\n".join(filter(None, [fit.facts.get("Beliefs"), *lines]))}
-    return replace(fit, surfaces=surfaces, facts=facts, notes=(*fit.notes, *merge(notes)))
+    new = replace(fit, surfaces=surfaces, facts=facts)
+    reason = "later beliefs have moved them (give all beliefs in one call)"
+    notes += [*followed, *unmet(context.beliefs, Context.of(new).fitted, reason)]
+    return replace(new, notes=(*fit.notes, *merge(notes)))
 
 
-def _populations(joint: JointForecast, belief: Belief) -> Iterator[_Stated]:
-    cause = belief.cause or joint.all_causes
-    if belief.measure == "life_expectancy" and (not cause or cause != joint.all_causes):
+def _tied(context: Context) -> np.ndarray:
+    """For each surface, the first of those whose draws may vary with its own.
+
+    They have the same random numbers or, with empirical intervals, the same cause.
+    """
+    streams, grids = np.array(context.sampling.streams), context.sampling.grids
+    linked = streams[:, None] == streams
+    if getattr(context.fit.model, "intervals", None) == "empirical":
+        kinds = np.array(
+            [repr((g.cause, level_of(g.populations[0], context.fit.totals))) for g in grids]
+        )
+        linked |= kinds[:, None] == kinds
+    groups = connected_components(linked)[1]
+    return np.unique(groups, return_index=True)[1][groups]
+
+
+def _populations(context: Context, belief: Belief) -> Iterator[_Stated]:
+    cause = belief.cause or context.all_causes
+    if belief.measure == "life_expectancy" and (not cause or cause != context.all_causes):
         raise YourcastError(
             "A belief about life expectancy needs the forecast of all causes together.\n"
             "Leave out cause, or state a belief about a standardised_rate."
         )
-    selection = joint.select(belief.area, belief.sex, cause, belief.ages)
-    found = False
-    for index, whole in enumerate(joint.schedules):
-        for area in (area for part in selection.apply([whole]) for area in part.grid.areas):
+    selection, found = context.select(belief.area, belief.sex, cause, belief.ages), False
+    for index, whole in context.wholes(selection):
+        for part, area in ((p, area) for p in selection.apply([whole]) for area in p.grid.areas):
             (schedule,), row = whole.by_layout([area]), whole.grid.areas.index(area)
-            measure, last = measure_of(belief, schedule, selection, joint.fit.through)
+            measure = _measure(belief, schedule, part.grid, context.fit.through)
             with np.errstate(divide="ignore"):
-                point = np.log(schedule.rates()[0, 0])
+                point = np.log(schedule.estimate[0])
             years = " to ".join(map(str, years_of(belief)))
             name = f"{belief.measure.replace('_', ' ')} of {schedule.grid.describe(0)}, {years}"
-            if not np.isfinite(measure(point[None])).all():
+            if not np.isfinite(measure(point[None][..., measure.years])).all():
                 raise YourcastError(f"The model has no {name}.\nChoose other ages or years.")
             ages, found = np.flatnonzero(whole.grid.present[row]), True
-            yield _Stated(belief, name, Subject(measure, index, row, ages, point), last)
+            yield _Stated(belief, name, Subject(measure, index, row, ages, point))
     if not found:
         raise YourcastError("Nothing was forecast for a belief's population and ages.\nCheck them.")
 
 
-class _Conditioning:
-    """The beliefs about one family of surfaces, which are by their index in the fit."""
+def _measure(
+    belief: Belief, schedule: Schedule, chosen: Grid, through: int
+) -> WeightedCells | YearsLeft:
+    """For a schedule of one area, at the ages of the grid ``chosen``."""
+    grid, known = schedule.grid, schedule.grid.years.tolist()
+    for year in (year for year in years_of(belief) if year not in known):
+        raise YourcastError(
+            f"A belief is about {year}, and the fit has the years {listing(known[:2])} … "
+            f"{known[-1]}.\nChoose one of those, or forecast further."
+        )
+    *earlier, last = map(known.index, years_of(belief))
+    if known[last] <= through:
+        raise YourcastError(
+            f"A belief about {known[last]} is about the fitted years, which stay as they are."
+            f"\nGive a year after {through}."
+        )
+    if belief.measure == "life_expectancy":
+        survival = Survival(schedule, through, close=belief.close)
+        age = survival.ages[survival.positions(None if belief.age is None else [belief.age])[0]]
+        return YearsLeft(
+            grid.ages, grid.sex, int(age), last, int(survival.jump_off[0]), belief.close
+        )
+    weights, ages = np.zeros(grid.shape[1:]), np.isin(grid.ages, chosen.ages)
+    if earlier:
+        shares = group_widths(grid.ages) * ages / (known[last] - known[earlier[0]])
+        weights[:, [*earlier, last]] = (
+            np.outer(shares, [1, -1]) / group_widths(grid.ages)[ages].sum()
+        )
+    else:
+        weights[ages, last] = PER * StandardPopulation(belief.standard or "who").weights(
+            chosen.bounds
+        )
+    return WeightedCells(weights, of_logs=bool(earlier))
 
-    def __init__(self, surfaces: dict[int, Surface], stated: list[_Stated], through: int) -> None:
+
+class _Conditioning:
+    """The beliefs about some ``surfaces`` that vary together, by their indices in the fit."""
+
+    def __init__(self, context: Context, indices: list[int], stated: list[_Stated]) -> None:
         if len(stated) > MOST_TOGETHER:
             raise YourcastError(
                 f"There are {len(stated)} beliefs about populations that vary together, and the "
                 f"limit is {MOST_TOGETHER}.\nName a few areas, and the others will follow."
             )
-        self._surfaces, self._stated, self._through = surfaces, stated, through
+        self.surfaces = surfaces = {index: context.fit.surfaces[index] for index in indices}
+        self._stated, self._fit = stated, context.fit
         self._sources = sorted({each.subject.source for each in stated})
         self._measure_covariances()
         means, sds = np.array([(each.belief.mean, each.belief.sd) for each in stated]).T
@@ -97,53 +173,39 @@ class _Conditioning:
             name = stated[int(np.argmin(scales > 0))].name
             raise YourcastError(f"The model has no uncertainty about the {name}.\nUse another.")
         firm, sds = sds == 0, np.maximum(sds, FIRMEST * scales)
-        self._correlation = self._among / np.outer(scales, scales)
-        total = self._correlation + np.diag(sds / scales) ** 2
-        self._share = self._correlation @ np.linalg.inv(total)
-        directions = {index: self._directions(index, scales) for index in surfaces}
+        correlation = self._among / np.outer(scales, scales)
+        share = correlation @ np.linalg.inv(correlation + np.diag(sds / scales) ** 2)
+        self._moves = {index: self._directions(index, scales) for index in surfaces}
         subjects = [each.subject for each in stated]
-        self._moves, self._update = (
-            directions,
-            Update(
-                tuple(surfaces[index].paths for index in self._sources),
-                tuple(replace(s, source=self._sources.index(s.source)) for s in subjects),
-                tuple(directions[s.source][:, s.area, s.ages] for s in subjects),
-                means,
-                sds,
-                scales[:, None] * self._share / scales,
-                scales,
-            ),
+        self._update = Update(
+            tuple(surfaces[index].paths for index in self._sources),
+            tuple(replace(s, source=self._sources.index(s.source)) for s in subjects),
+            tuple(self._moves[s.source][:, s.area, s.ages] for s in subjects),
+            means,
+            sds,
+            scales[:, None] * share / scales,
+            scales,
+            tuple(context.sampling.streams[index] for index in self._sources),
         )
-        self._points, still = [s.point[None] for s in subjects], np.zeros((1, len(stated)))
-        self._steps = self._update.steps(self._points, still)
+        points = [s.point[None][..., s.measure.years] for s in subjects]
+        self._steps = self._update.steps(points, np.zeros((1, len(stated))))
         self._before, self._after = (
-            self._update.measures(self._points, x)[0] for x in (still, self._steps)
+            self._update.measures(points, steps)[0] for steps in (0 * self._steps, self._steps)
         )
         if (np.abs(self._after - means) > FIRMEST * scales)[firm].any():
             raise YourcastError("These beliefs contradict each other.\nGive them sds above zero.")
 
     def applied(self, index: int) -> Surface:
-        old, directions = self._surfaces[index], self._moves[index]
-        if not directions.any() and index not in self._sources:
+        old, directions = self.surfaces[index], self._moves[index]
+        if not directions.any():
             return old
-        log_rate = old.log_rate + np.tensordot(self._steps[0], directions, 1)
-        shrinkage = self._sd_ratio(index)
         source = self._sources.index(index) if index in self._sources else None
-        new = replace(
-            old,
-            log_rate=log_rate,
-            log_rate_sd=old.log_rate_sd * shrinkage,
-            quantiles={
-                p: log_rate + (q - old.log_rate) * shrinkage for p, q in old.quantiles.items()
-            },
-            paths=ConditionedPaths(old.paths, source, directions, self._update),
-            columns={},
-        )
-        plain = forecast_table(new, is_logarithm=True).columns if old.columns else {}
-        moved = directions.any(axis=0)
-        return replace(
-            new, columns={n: np.where(moved, plain.get(n, x), x) for n, x in old.columns.items()}
-        )
+        paths = ConditionedPaths(old.paths, source, directions, self._update)
+        log_rate = old.log_rate + np.tensordot(self._steps[0], directions, 1)
+        sampling = Sampling(self._fit.surfaces, self._draws)
+        pairs = (paths.both(b.size, sampling.generator(index, b)) for b in sampling.batches())
+        with single_thread():
+            return revised(old, log_rate, paths, pairs, self._draws)
 
     def lines(self) -> list[str]:
         return [
@@ -161,22 +223,22 @@ class _Conditioning:
             for k in np.flatnonzero(far)
         )
         text = "These beliefs conflict with what the model makes of the data, so check both"
-        return [Note(text, places, serious=True)] if places else []
+        return noted(text, places)
 
     def _measure_covariances(self) -> None:
         """Among the measures, of the cells with them, and each cell's variance."""
-        cells = sum(surface.log_rate.size for surface in self._surfaces.values())
-        kept = [x.shape[0] * x.shape[1] for s in self._surfaces.values() for x in s.chains.values()]
+        cells = sum(surface.log_rate.size for surface in self.surfaces.values())
+        kept = [x.shape[0] * x.shape[1] for s in self.surfaces.values() for x in s.chains.values()]
         self._draws = min([max(MOST_DRAWN_VALUES // cells, FEWEST_DRAWS), MOST_DRAWS, *kept])
-        sampling = Sampling(list(self._surfaces.values()), self._draws)
-        values, sums = [], dict.fromkeys(self._surfaces, np.zeros(()))
-        for batch in sampling.batches:
-            drawn = {index: sampling.log_rates(k, batch) for k, index in enumerate(self._surfaces)}
+        sampling = Sampling(list(self.surfaces.values()), self._draws)
+        values, sums = [], dict.fromkeys(self.surfaces, np.zeros(()))
+        for batch in sampling.batches():
+            drawn = {index: sampling.log_rates(k, batch) for k, index in enumerate(self.surfaces)}
             subjects = (each.subject for each in self._stated)
             values.append(np.array([s.measure(s.cells(drawn[s.source])) for s in subjects]))
             weights = np.vstack([values[-1], np.ones(batch.size)])
             for index, paths in drawn.items():
-                errors = np.nan_to_num(paths - self._surfaces[index].log_rate, copy=False)
+                errors = np.nan_to_num(paths - self.surfaces[index].log_rate, copy=False)
                 squares = np.einsum("n...,n...->...", errors, errors)[None]
                 sums[index] = sums[index] + np.vstack([np.tensordot(weights, errors, 1), squares])
         measures = np.hstack(values)
@@ -203,20 +265,19 @@ class _Conditioning:
         self._among *= pairs | pairs.T | np.eye(len(pairs), dtype=bool)
 
     def _directions(self, index: int, scales: Floats) -> Floats:
-        """The covariances, less the move of the last fitted year, which fades by the belief's."""
-        covariance = self._with_cells[index] / scales[:, None, None, None]
-        years = np.arange(covariance.shape[-1])
-        start = np.count_nonzero(self._surfaces[index].grid.years <= self._through) - 1
-        ends = np.array([[each.last_year] for each in self._stated])
-        remaining = ((ends - years) / (ends - start)).clip(0)[:, None, None]
-        return (covariance - covariance[..., [start]] * remaining) * (years > start)
+        """The covariances, less the move of the last fitted year, which fades by the belief's.
 
-    def _sd_ratio(self, index: int) -> Floats:
-        """After to before, with the steps taken as linear in the measures."""
-        update, variance = self._update, self._variances[index]
-        gain = np.linalg.pinv(update.jacobian(self._points, self._steps)[0], 1e-6) @ self._share
-        moves = np.tensordot(gain.T, self._moves[index], 1)
-        total = self._correlation + np.diag(update.sds / update.scales) ** 2
-        with_cells = self._with_cells[index] / update.scales[:, None, None, None]
-        change = (moves * (np.tensordot(total, moves, 1) - 2 * with_cells)).sum(axis=0)
-        return np.sqrt((1 + change / np.where(variance > 0, variance, np.inf)).clip(0))
+        After them come the changes of level, which grow as that fades.
+        """
+        covariance = self._with_cells[index] / scales[:, None, None, None]
+        years, subjects = np.arange(covariance.shape[-1]), [each.subject for each in self._stated]
+        start = np.count_nonzero(self.surfaces[index].grid.years <= self._fit.through) - 1
+        ends = np.array([subject.measure.years[-1:] for subject in subjects])
+        remaining = ((ends - years) / (ends - start)).clip(0)[:, None, None]
+        levels = np.zeros(covariance.shape)
+        for level, subject in zip(levels, subjects, strict=True):
+            if (m := subject.measure) and subject.source == index:
+                counted = m.ages >= m.age if isinstance(m, YearsLeft) else m.weights.any(axis=1)
+                level[subject.area, subject.ages[counted]] = STEP_IN_LEVEL
+        moves = [covariance - covariance[..., [start]] * remaining, levels * (1 - remaining)]
+        return np.concatenate(moves) * (years > start)

@@ -1,24 +1,81 @@
-"""Draws that follow beliefs, made by moving the model's own (Matheron's rule)."""
+"""Draws that follow beliefs, made by moving the model's own (Matheron's rule).
 
-from collections.abc import Callable
+A belief's measure is a function of some years of one population's log rates, (n, A, years).
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from yourcast.arrays import Floats, Integers
+from yourcast.arrays import LARGEST_LOG, Floats, Integers
+from yourcast.data.labels import Population, describe
 from yourcast.errors import YourcastError
+from yourcast.messages import Note, noted
 from yourcast.records import Record
+from yourcast.results.effects import Sampler
+from yourcast.results.life.life_table import life_expectancy
+from yourcast.results.life.old_ages import Closure, limit_open_group
+from yourcast.results.sampling import of_stream
+from yourcast.results.schedules import Schedule
+from yourcast.results.surface import Surface
 
-PathMaker = Callable[[int, np.random.Generator], Floats]
 MOST_STEPS, TOLERANCE, DIFFERENCE, LONGEST_STEP = 60, 1e-6, 1e-4, 2.0
+# A firm belief keeps this share of the sd, so that its interval is not taken for a missing one.
+FIRMEST = 1e-3
+# It no longer holds if it is missed by this share of the sd that the model had.
+MISSED = 0.01
+
+
+@dataclass(frozen=True)
+class WeightedCells(Record, kind="belief-weighted-cells"):
+    """A sum of the rates, or of their logarithms, with ``weights``, (A, T)."""
+
+    weights: Floats
+    of_logs: bool
+
+    @property
+    def years(self) -> list[int]:
+        return np.flatnonzero(self.weights.any(axis=0)).tolist()
+
+    def __call__(self, log_rates: Floats) -> Floats:
+        weights = self.weights[:, self.years]
+        cells = log_rates[:, weights != 0]
+        return (cells if self.of_logs else _rates(cells)) @ weights[weights != 0]
+
+
+@dataclass(frozen=True)
+class YearsLeft(Record, kind="belief-life-expectancy"):
+    """As in `Survival`. ``year`` and ``jump_off`` are indices."""
+
+    ages: Integers
+    sex: str
+    age: int
+    year: int
+    jump_off: int
+    close: str | None
+
+    @property
+    def years(self) -> list[int]:
+        return [self.jump_off, self.year]
+
+    def __call__(self, log_rates: Floats) -> Floats:
+        rates, ages = _rates(log_rates[:, None]), self.ages
+        if self.close:
+            closure = Closure(self.close, ages)
+            rates, ages = closure(rates), closure.ages
+        else:
+            rates[:, :, -1] = limit_open_group(rates, ages, np.zeros(1, dtype=int))
+        return life_expectancy(rates[:, 0, :, 1], ages, self.sex)[:, ages.tolist().index(self.age)]
 
 
 @dataclass(frozen=True)
 class Subject(Record, kind="belief-subject"):
     """The ``measure`` of an ``area`` and its ``ages`` in a source, and its point forecast."""
 
-    measure: Callable[[Floats], Floats]
+    measure: WeightedCells | YearsLeft
     source: int
     area: int
     ages: Integers
@@ -26,8 +83,8 @@ class Subject(Record, kind="belief-subject"):
 
     def cells(self, log_rates: Floats) -> Floats:
         """From (n, C, A, T) of its source. Where a model draws nothing, the point stands in."""
-        own = log_rates[:, self.area, self.ages]
-        return np.where(np.isnan(own), self.point, own)
+        own = log_rates[:, self.area][..., self.measure.years][:, self.ages]
+        return np.where(np.isnan(own), self.point[:, self.measure.years], own)
 
 
 @dataclass(frozen=True)
@@ -35,62 +92,130 @@ class Update(Record, kind="belief-update"):
     """Beliefs about B ``subjects``, whose ``sources`` vary together.
 
     A draw's measures go the matrix ``share`` of the way to ``means`` plus noise with ``sds``. To
-    get there, the draw moves in B directions, which for each subject's cells are (B, A, T).
-    ``scales`` are the measures' sds before the update.
+    get there, the draw moves in B directions, which for each subject's cells are (B, A, T). If it
+    cannot, it moves instead in B further ones, which change the level of a measure's
+    ages. ``scales`` are the measures' sds before the update. The sources have the ``streams`` of
+    random numbers given, or else that of every surface that follows them.
     """
 
-    sources: tuple[PathMaker, ...]
+    sources: tuple[Sampler, ...]
     subjects: tuple[Subject, ...]
     directions: tuple[Floats, ...]
     means: Floats
     sds: Floats
     share: Floats
     scales: Floats
+    streams: tuple[int, ...] = ()
 
-    def steps(self, cells: list[Floats], noise: Floats) -> Floats:
-        """How far each draw moves in each direction, (n, B), by Newton's method."""
-        steps = np.zeros(noise.shape)
+    def steps(self, cells: Sequence[Floats], noise: Floats) -> Floats:
+        """How far each draw moves in each direction."""
+        count, steps = len(self.subjects), np.zeros((len(noise), len(self.directions[0])))
         start = self.measures(cells, steps)
         wanted = start + (self.means + self.sds * noise - start) @ self.share.T
-        for _ in range(MOST_STEPS):
-            gaps = (wanted - self.measures(cells, steps)) / self.scales
-            if not (np.abs(gaps) > TOLERANCE).any():
-                return steps
-            step = np.linalg.pinv(self.jacobian(cells, steps), rcond=TOLERANCE) @ gaps[..., None]
-            longest = np.abs(step).max(axis=1) / np.maximum(
-                LONGEST_STEP, np.abs(steps).max(1, keepdims=True)
+        missed = self._solve(cells, wanted, steps, slice(count))
+        if steps.shape[1] > count:
+            rest = np.zeros(steps.shape)[missed]
+            some = [x[missed] for x in cells], wanted[missed]
+            steps[missed], missed = rest, self._solve(*some, rest, slice(count, None))
+        if missed.any():
+            raise YourcastError(
+                "The forecast cannot be bent to meet these beliefs.\n"
+                "Check their units and that they agree with each other, or give larger sds."
             )
-            steps += step[..., 0] / longest.clip(1)
-        raise YourcastError(
-            "The forecast cannot be bent to meet these beliefs.\n"
-            "Check their units and that they agree with each other, or give larger sds."
+        return steps
+
+    def measures(self, cells: Sequence[Floats], steps: Floats) -> Floats:
+        each = zip(self.subjects, cells, self.directions, strict=True)
+        return np.column_stack(
+            [s.measure(x + np.tensordot(steps, d[..., s.measure.years], 1)) for s, x, d in each]
         )
 
-    def measures(self, cells: list[Floats], steps: Floats) -> Floats:
-        each = zip(self.subjects, cells, self.directions, strict=True)
-        return np.column_stack([s.measure(x + np.tensordot(steps, d, 1)) for s, x, d in each])
-
-    def jacobian(self, cells: list[Floats], steps: Floats) -> Floats:
-        """Of the measures in their ``scales``, by the steps: (n, B, B)."""
-        here, nudges = self.measures(cells, steps), DIFFERENCE * np.eye(len(self.subjects))
-        changes = [self.measures(cells, steps + nudge) - here for nudge in nudges]
-        return np.stack(changes, axis=-1) / DIFFERENCE / self.scales[:, None]
+    def _solve(self, cells: Sequence[Floats], wanted: Floats, steps: Floats, free: slice) -> Any:
+        """Change some ``steps`` in place by Newton's method, and mark the draws that fall short."""
+        left, nudges = np.arange(len(steps)), DIFFERENCE * np.eye(steps.shape[1])[free]
+        for _ in range(MOST_STEPS):
+            here = self.measures([x[left] for x in cells], steps[left])
+            gaps = (wanted[left] - here) / self.scales
+            if not (short := (np.abs(gaps) > TOLERANCE).any(axis=1)).any():
+                return np.zeros(len(steps), dtype=bool)
+            left, own = left[short], [x[left[short]] for x in cells]
+            changes = [self.measures(own, steps[left] + nudge) - here[short] for nudge in nudges]
+            jacobian = np.stack(changes, axis=-1) / DIFFERENCE / self.scales[:, None]
+            step = (np.linalg.pinv(jacobian, rcond=TOLERANCE) @ gaps[short, :, None])[..., 0]
+            longest = np.maximum(LONGEST_STEP, np.abs(steps[left, free]).max(axis=1, keepdims=True))
+            steps[left, free] += step / (np.abs(step).max(axis=1, keepdims=True) / longest).clip(1)
+        return np.isin(np.arange(len(steps)), left)
 
 
 @dataclass(frozen=True)
 class ConditionedPaths(Record, kind="belief-paths"):
     """``paths`` moved in ``directions``. ``source`` is their place among the update's, if any."""
 
-    paths: PathMaker
+    paths: Sampler
     source: int | None
     directions: Floats
     update: Update
 
     def __call__(self, n: int, rng: np.random.Generator) -> Floats:
-        # Surfaces that vary together get the same random numbers, and so take the same steps.
-        drawn = [paths(n, deepcopy(rng)) for paths in self.update.sources]
-        noise = np.random.default_rng(deepcopy(rng).integers(2**63, size=2))
-        cells = [subject.cells(drawn[subject.source]) for subject in self.update.subjects]
-        steps = self.update.steps(cells, noise.standard_normal((n, len(cells))))
+        return self.both(n, rng)[1]
+
+    def both(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The same draws before the update and after it."""
+        update = self.update
+        # Every surface draws the sources' numbers again, and so takes the same steps.
+        rngs = [of_stream(rng, stream) for stream in update.streams] or [rng] * len(update.sources)
+        drawn = [paths(n, deepcopy(own)) for paths, own in zip(update.sources, rngs, strict=True)]
+        noise = np.random.default_rng(deepcopy(rngs[0]).integers(2**63, size=2))
+        cells = [subject.cells(drawn[subject.source]) for subject in update.subjects]
+        steps = update.steps(cells, noise.standard_normal((n, len(cells))))
         own = self.paths(n, rng) if self.source is None else drawn[self.source]
-        return own + np.tensordot(steps, self.directions, 1)
+        return own, own + np.tensordot(steps, self.directions, 1)
+
+
+class FirmBelief(NamedTuple):
+    """The ``measure`` of a population's ``ages`` is to be ``mean``. Its sd was ``scale``."""
+
+    population: Population
+    measure: WeightedCells | YearsLeft
+    ages: Integers
+    mean: float
+    scale: float
+
+
+def firm_beliefs(surface: Surface) -> Iterator[FirmBelief]:
+    paths: Any = surface.paths
+    while paths is not None:
+        if isinstance(paths, ConditionedPaths):
+            update, grid = paths.update, surface.grid
+            for s, mean, sd, scale in zip(
+                update.subjects, update.means, update.sds, update.scales, strict=True
+            ):
+                if s.source == paths.source and sd <= FIRMEST * scale:
+                    yield FirmBelief(
+                        grid.populations[s.area], s.measure, grid.ages[s.ages], mean, scale
+                    )
+        paths = getattr(paths, "paths", None)
+
+
+def unmet(
+    beliefs: Sequence[FirmBelief], schedules: Iterable[Schedule], reason: str, **closing: str | None
+) -> list[Note]:
+    """A warning of those that the schedules miss. With ``close``, only of life expectancy by it."""
+    places = []
+    for schedule in schedules if beliefs else ():
+        grid = schedule.grid
+        for (area, *_), measure, ages, mean, scale in (
+            b for b in beliefs if b.population in grid.populations
+        ):
+            if closing and not isinstance(measure, YearsLeft):
+                continue
+            rates = schedule.estimate[grid.areas.index(area), np.searchsorted(grid.ages, ages)]
+            found = replace(measure, **closing)(np.log(rates[None][..., measure.years]))[0]  # type: ignore[arg-type]
+            if not abs(found - mean) < MISSED * scale:
+                name = describe(area, grid.sex, grid.cause, year=grid.years[measure.years[-1]])
+                places.append(f"{name} ({found:.4g} for {mean:.4g})")
+    return noted(f"Some firm beliefs do not hold, since {reason}", places)
+
+
+def _rates(log_rates: Floats) -> Floats:
+    return np.exp(log_rates.clip(-LARGEST_LOG, LARGEST_LOG))

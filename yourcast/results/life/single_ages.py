@@ -8,8 +8,7 @@ from yourcast.arrays import LARGEST_LOG, Floats, Integers
 from yourcast.data.separation import INFANTS_SHARE_OF_UNDER_FIVES, MOST_BY_THE_RULE, rates_of
 from yourcast.errors import YourcastError
 from yourcast.results.life.life_table import closed_groups, life_expectancy
-from yourcast.results.life.old_ages import LAST_AGE
-from yourcast.results.life.open_group import LOWEST_RATE, PLATEAU, YEARS_OF_ANCHOR
+from yourcast.results.life.old_ages import LAST_AGE, LOWEST_RATE, PLATEAU, YEARS_OF_ANCHOR
 
 END_OF_CHILDHOOD = 10
 # The yearly rise in log mortality that gives a group its shape where its neighbour is unknown.

@@ -1,7 +1,7 @@
 """The life tables of a schedule, by period or by cohort."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,17 +10,13 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.checks.results import impossible_lives, too_low_throughout
 from yourcast.data.labels import UNLABELLED, describe
 from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing
-from yourcast.results.draws.sampling import Batch
-from yourcast.results.draws.schedules import Latest, Schedule, gaps
-from yourcast.results.draws.statistics import Statistic
-from yourcast.results.life.cohorts import CohortRates
-from yourcast.results.life.life_table import life_expectancy, life_table
-from yourcast.results.life.old_ages import LAST_AGE, LATEST_TAKEOVER, Closure
-from yourcast.results.life.open_group import limit_open_group
-from yourcast.results.life.removal import Removal, first_years
+from yourcast.messages import Note, listing, noted
+from yourcast.results.life.life_table import CohortRates, life_expectancy, life_table
+from yourcast.results.life.old_ages import LAST_AGE, LATEST_TAKEOVER, Closure, limit_open_group
+from yourcast.results.life.removal import Removal
 from yourcast.results.life.single_ages import SingleAges
-from yourcast.results.surface import Table
+from yourcast.results.sampling import Batch, Draws, shared
+from yourcast.results.schedules import Schedule
 
 # The share of a cohort that may outlive the forecast, and still leave its life expectancy known.
 MOST_OUTLIVING = 0.01
@@ -32,11 +28,10 @@ YOUNGEST_SOUND_OPEN_AGE = 80
 WIDEST_INTERVAL = 40
 NEGLIGIBLE_YEARS = 0.1
 VALUES_IN_CACHE = 200_000
-ALL_AGES = slice(None)
 CLOSE_BY_LAW = 'close old ages with the law kannisto (close="kannisto", or --close kannisto)'
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Survival:
     """Life tables of rates that were fitted ``through`` a year.
 
@@ -57,34 +52,26 @@ class Survival:
     def ages(self) -> Integers:
         return self._splitting.ages if self._splitting else self._groups
 
-    def table(self) -> Statistic:
-        """The whole life table, with intervals for ``ex``."""
-        columns = dict(self._columns)
-        for name in ("Tx", "ex"):
-            columns[name] = np.where(self.known, columns[name], np.nan)
-        table = self.tabulated(columns | {"observed_ex": self._observed()})
-        return Statistic(self.schedule.grid, table, "ex", self._drawn, widest=WIDEST_INTERVAL)
-
-    def expectancy(self, ages: list[int] | None) -> Statistic:
-        """Life expectancy at some ages, or at the youngest."""
-        whole, at = self.table(), self.positions(ages)
-        names = {"observed_ex": "observed", "ex": "life_expectancy"}
-        columns = {new: whole.table.columns[old][..., at] for old, new in names.items()}
-        table = self.tabulated(columns, at)
-        return replace(
-            whole, table=table, name="life_expectancy", draw=lambda b: whole.draw(b)[..., at]
+    @cached_property
+    def columns(self) -> dict[str, Floats]:
+        """Those of the point forecast's life tables, (C, years or cohorts, ages)."""
+        left = self.removal.left(None)[0] if self.removal else None
+        return life_table(
+            self._rows(self._closed(self.schedule.estimate), left), self.ages, self._sex
         )
 
-    def with_gain(self, statistic: Callable[["Survival"], Statistic]) -> list[Statistic]:
-        """A statistic, and how far it is above the same with no cause removed, draw by draw."""
-        own, full, latest = statistic(self), statistic(replace(self, removal=None)), Latest()
-        shared = replace(own, draw=lambda batch: latest.get((batch,), lambda: own.draw(batch)))
-        gain = own.table.columns[own.name] - full.table.columns[own.name]
-        table = replace(own.table, columns={"gain": gain})
-        return [
-            shared,
-            replace(own, table=table, name="gain", draw=lambda b: shared.draw(b) - full.draw(b)),
-        ]
+    @cached_property
+    def expectancy(self) -> Draws:
+        """The column ``ex``, which is blank unless `known`."""
+
+        def drawn(batch: Batch | None) -> Floats:
+            if not self.known.any():
+                return np.full((batch.size if batch else 1, *self.known.shape), np.nan)
+            left = self.measured(partial(life_expectancy, ages=self.ages, sex=self._sex), batch)
+            left[:, ~self.known] = np.nan
+            return left
+
+        return shared(drawn)
 
     def positions(self, ages: list[int] | None) -> Integers:
         """The indices of some ages, or of the youngest."""
@@ -98,22 +85,11 @@ class Survival:
             raise YourcastError(f"No age group of {place} starts at {missing[0]}.\n{remedy}.")
         return np.searchsorted(self.ages, ages or self.ages[:1])
 
-    def tabulated(
-        self, columns: Mapping[str, Floats | Integers], at: Integers | slice = ALL_AGES
-    ) -> Table:
-        """Columns, (C, years or cohorts, ages), at the ages with those indices."""
-        ages, kept = self.ages[at], ~np.isnan(self._columns["mx"][..., at])
-        if not (cohorts := self._cohorts):
-            return Table({"year": self.schedule.grid.years, "age": ages}, columns, kept)
-        years = cohorts.born[:, None] + ages
-        axes = {"cohort": cohorts.born, "age": ages}
-        return Table(axes, {"year": years, **columns}, kept & (years < cohorts.end))
-
-    def measured(self, measure: Callable[[Floats], Floats], batch: Batch | None = None) -> Floats:
+    def measured(self, measure: Callable[[Floats], Floats], batch: Batch | None) -> Floats:
         """A function of the tables' rates, (n, C, years or cohorts, ages), for each draw."""
         left = self.removal.left(batch) if self.removal else None
         rates = self.schedule.rates(batch)
-        columns = len(self._cohorts.born) if self._cohorts else rates.shape[-1]
+        columns = len(self.cohorts.born) if self.cohorts else rates.shape[-1]
         step = max(VALUES_IN_CACHE // (rates.shape[1] * columns * len(self.ages)), 1)
         found = np.empty(0)
         for start in range(0, len(rates), step):
@@ -129,43 +105,40 @@ class Survival:
     @cached_property
     def known(self) -> Mask:
         """Where the forecast is long enough for a life expectancy: (C, years or cohorts, ages)."""
-        alive = self._columns["lx"]
-        if not self._cohorts or not self.all_deaths:
+        alive = self.columns["lx"]
+        if not self.cohorts or not self.all_deaths:
             return np.full(alive.shape, self.all_deaths)
         padded = np.concatenate([alive, np.zeros_like(alive[..., :1])], axis=-1)
         starts = np.append(np.searchsorted(self.ages, self._groups), len(self.ages))
-        unfinished = starts[self._cohorts.unfinished][None, :, None]
+        unfinished = starts[self.cohorts.unfinished][None, :, None]
         return np.take_along_axis(padded, unfinished, axis=-1) <= MOST_OUTLIVING * alive
 
     def forecast_covers(self, at: Integers, years: float) -> Mask:
         """Whether it lasts for so many years from the ages with those indices: (cohorts, ages)."""
-        if not (cohorts := self._cohorts):
+        if not (cohorts := self.cohorts):
             return np.ones((), dtype=bool)
         return cohorts.born[:, None] + self.ages[at] + years <= cohorts.end
 
-    def gap_notes(self) -> list[Note]:
-        """Of the ages that have no forecast, unless a law has replaced them."""
-        rates, grid = self.schedule.rates(), self.schedule.grid
-        kept = grid.ages < (self._closure.takeover if self._closure else np.inf)
-        lacking = gaps(rates)[:, kept]
-        consequence = "life expectancy at those ages or below is blank"
-        if not lacking[:, grid.ages[kept] < LATEST_TAKEOVER].any():
-            consequence += f" unless you {CLOSE_BY_LAW}"
-        return self.schedule.gap_notes(consequence) if lacking.any() else []
-
+    @cached_property
     def notes(self) -> list[Note]:
-        if not self.all_deaths:
-            return []
-        if self.close:
-            return self._implausible_lives(last_group_fits=True)
-        unfit = self._unfit_last_group()
-        return [*unfit, *self._implausible_lives(not unfit), *self._limit_notes()]
+        notes = [*self.schedule.notes]
+        if self.all_deaths:
+            unfit = [] if self.close else self._unfit_last_group()
+            notes += [*unfit, *self._implausible_lives(last_group_fits=not unfit)]
+            notes += [] if self.close else self._limit_notes()
+        # Ages that have no forecast do not matter if a law has replaced them.
+        ages = self.schedule.grid.ages
+        lacking = ages[self.schedule.gaps.any(axis=(0, 2))]
+        lacking = lacking[lacking < (self._closure.takeover if self._closure else np.inf)]
+        consequence = "life expectancy at those ages or below is blank"
+        consequence += f" unless you {CLOSE_BY_LAW}" * bool((lacking >= LATEST_TAKEOVER).all())
+        return notes + (self.schedule.gap_notes(consequence) if lacking.size else [])
 
     def _unfit_last_group(self) -> list[Note]:
         grid = self.schedule.grid
         places: tuple[str, ...] = (describe(UNLABELLED, grid.sex, grid.cause),)
         seen = ~np.isnan(self.schedule.observed().deaths[:, -1])
-        last = np.where(seen, self.schedule.rates()[0, :, -1], np.nan)
+        last = np.where(seen, self.schedule.estimate[:, -1], np.nan)
         long_lived = (grid.ages[-1] + 1 / last > LATEST_PLAUSIBLE_DEATH).sum(axis=-1)
         doubtful = long_lived > (~np.isnan(last)).sum(axis=-1) / 2
         # No law for old ages mends rates that are too low at every age.
@@ -185,7 +158,7 @@ class Survival:
 
     def _implausible_lives(self, last_group_fits: bool) -> list[Note]:
         """By the rates of each year, since those make up the tables of cohorts too."""
-        rates, ages = self._closed(self.schedule.rates()), self._groups
+        rates, ages = self._closed(self.schedule.rates(None)), self._groups
         left = life_expectancy(rates[0].mT, ages, self._sex)
         forecast = np.arange(left.shape[1]) > self.jump_off[:, None]
         short, long = impossible_lives(int(ages[0]), left[..., 0])
@@ -202,31 +175,29 @@ class Survival:
             "years": late,
         }
         if self.removal:
-            reduced = life_expectancy(self._less(rates, self.removal.left())[0].mT, ages, self._sex)
+            reduced = life_expectancy(
+                self._less(rates, self.removal.left(None))[0].mT, ages, self._sex
+            )
             faults[
                 "implausibly high without those causes, since so few deaths are left at the "
                 "oldest ages"
             ] = _dying_late(ages, reduced) & ~_dying_late(ages, left)
-        return [
-            Note(f"Life expectancy is {text}. It is first so for", places, serious=True)
-            for text, marked in faults.items()
-            if (places := first_years(self.schedule.grid, marked))
-        ]
+        grid, text = self.schedule.grid, "Life expectancy is {}. It is first so for"
+        return [n for f, at in faults.items() for n in noted(text.format(f), grid.first_years(at))]
 
     @cached_property
     def _too_low(self) -> Mask:
-        return too_low_throughout(self.schedule.grid.ages, self.schedule.rates()[0])
+        return too_low_throughout(self.schedule.grid.ages, self.schedule.estimate)
 
     def _limit_notes(self) -> list[Note]:
-        rates = self.schedule.rates()
+        rates = self.schedule.rates(None)
         change = 1 / rates[0, :, -1] - 1 / self._closed(rates)[0, :, -1]
         text = (
             f"At {self._groups[-1]} and over, life tables depart from the forecast rate, since the "
             "people in an open group grow older as mortality falls. Their rate is the safer one "
             "for that group. They first do so for"
         )
-        places = first_years(self.schedule.grid, np.abs(change) > NEGLIGIBLE_YEARS)
-        return [Note(text, places)] if places else []
+        return noted(text, self.schedule.grid.first_years(np.abs(change) > NEGLIGIBLE_YEARS), False)
 
     @cached_property
     def jump_off(self) -> Integers:
@@ -253,13 +224,7 @@ class Survival:
         return SingleAges(self._groups, self._sex, self.all_deaths) if self.single_ages else None
 
     @cached_property
-    def _columns(self) -> dict[str, Floats]:
-        left = self.removal.left()[0] if self.removal else None
-        rates = self._rows(self._closed(self.schedule.rates())[0], left)
-        return life_table(rates, self.ages, self._sex)
-
-    @cached_property
-    def _cohorts(self) -> CohortRates | None:
+    def cohorts(self) -> CohortRates | None:
         grid = self.schedule.grid
         return CohortRates(self._groups, grid.years, grid.step) if self.cohort else None
 
@@ -274,7 +239,7 @@ class Survival:
 
     def _arranged(self, rates: Floats) -> Floats:
         """Rates (..., A, T) as rows of life tables: (..., years or cohorts, ages)."""
-        return (self._cohorts(rates) if self._cohorts else rates).mT
+        return (self.cohorts(rates) if self.cohorts else rates).mT
 
     def _less(self, rates: Floats, left: Floats) -> Floats:
         """Each age that a law has added keeps the share ``left`` of the group that held it."""
@@ -290,14 +255,7 @@ class Survival:
         # From the full table's curve, no age of the open group can lose by the removal.
         return split(reduced, like=self._rows(closed, None)) if split else reduced
 
-    def _drawn(self, batch: Batch) -> Floats:
-        if not self.known.any():
-            return np.full((batch.size, *self.known.shape), np.nan)
-        left = self.measured(partial(life_expectancy, ages=self.ages, sex=self._sex), batch)
-        left[:, ~self.known] = np.nan
-        return left
-
-    def _observed(self) -> Floats:
+    def observed(self) -> Floats:
         """From raw rates. The oldest ages are pooled, since many have no one in them."""
         observed = self.schedule.observed()
         rates, given = self.schedule.observed_rates(), self.schedule.grid.ages

@@ -1,5 +1,6 @@
 """Entrants and net migration as they have lately been, and how far they may stray from that."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -38,19 +39,19 @@ class RecentMigration:
         count = known.sum(axis=1, keepdims=True)
         self.too_short: Mask = count[:, 0, 0] < FEWEST_CHANGES
 
-        def departures(ratios: Floats) -> Floats:
-            logs = np.log(ratios)
-            centred = (logs - logs.sum(axis=1, keepdims=True) / count.clip(1)) * known
+        def departures(found: Floats, survivors: Floats) -> Floats:
+            gains = (found - survivors) / (survivors + ONE_PERSON)
+            centred = (gains - gains.sum(axis=1, keepdims=True) / count.clip(1)) * known
             return centred / np.sqrt((count - 1).clip(1))
 
-        self._departures = departures(_ratio(found, survivors))
-        total = departures(_ratio(*(x.sum(axis=-1, keepdims=True) for x in (found, survivors))))
+        self._departures = departures(found, survivors)
+        total = departures(*(x.sum(axis=-1, keepdims=True) for x in (found, survivors)))
         lagged, variance = (total[:, 1:] * total[:, :-1]).sum(axis=1), (total**2).sum(axis=1)
         persistence = lagged / (variance + np.finfo(float).tiny)
         self._persistence = persistence.clip(0, MOST_PERSISTENCE)[..., None]
 
     def draws(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """The ratios of each coming step, (n, C, X).
+        """How far the ratios of each coming step stray, (n, C, X), which on average is not at all.
 
         A draw mixes the departures of past years with normal weights, which keeps their covariance
         over ages, sexes and areas. The weights follow an AR(1) that starts before the jump-off, as
@@ -59,7 +60,7 @@ class RecentMigration:
         weights = self._weights(n, rng)
         recent = sum(next(weights) for _ in range(self._window)) / self._window
         for coming in weights:
-            yield self.ratio * np.exp((coming - recent) @ self._departures).swapaxes(0, 1)
+            yield ((coming - recent) @ self._departures).swapaxes(0, 1)
 
     def _weights(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
         shape, kept = (n, self._departures.shape[1]), self._persistence
@@ -91,12 +92,14 @@ class RecentEntrants:
     def draws(self, n: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Those of each coming step, (n, C, step): a random walk, which mixes past changes.
 
-        It starts a step early, since the recent mean lags behind the jump-off.
+        It starts a step early, since the recent mean lags behind the jump-off. Its mean stays the
+        recent one, so that a sum over many small areas does not drift upward.
         """
         weights = rng.standard_normal((n, self._changes.shape[1]))
-        while True:
+        for steps in itertools.count(2):
             weights += rng.standard_normal(weights.shape)
-            yield self.people * np.exp(weights @ self._changes.T)[..., None]
+            variance = steps * (self._changes**2).sum(axis=1)
+            yield self.people * np.exp(weights @ self._changes.T - variance / 2)[..., None]
 
 
 def _sudden(found: Floats, survivors: Floats, step: int) -> Mask:

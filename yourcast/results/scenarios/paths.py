@@ -12,9 +12,9 @@ from yourcast.design.expression import Expression
 from yourcast.errors import YourcastError
 from yourcast.parallel import single_thread
 from yourcast.records import Record
-from yourcast.results.draws.sampling import Sampling
-from yourcast.results.intervals import forecast_table
-from yourcast.results.scenarios.effects import CovariateEffects, Sampler
+from yourcast.results.effects import CovariateEffects, Sampler
+from yourcast.results.revision import revised
+from yourcast.results.sampling import Sampling
 from yourcast.results.surface import Surface
 
 # Surfaces that share an uncertain covariate must get the same random numbers.
@@ -58,7 +58,9 @@ class ChangedPaths(Record, kind="changed-paths"):
                 raise YourcastError(
                     f"{term.text} is undefined for {place} "
                     "at a value that its covariate may take.\nKeep a scenario within its bounds. "
-                    "For an extended covariate, make the term a column and extend that."
+                    "For an extended covariate, make the term a column and extend that.",
+                    kind="undefined term",
+                    places=[place],
                 )
             changes.append(np.where(self.cells, np.nan_to_num(new - old), 0))
         return changes
@@ -111,36 +113,10 @@ def changed(old: Surface, grid: Grid, through: int) -> Surface:
     before, after = (replace(g, columns={n: g.columns[n] for n in used}) for g in (old.grid, grid))
     cells = np.broadcast_to(old.covered & (grid.years > through), grid.shape)
     paths = ChangedPaths(old.paths, old.effects, before, after, cells)
-    log_rate, sd = paths.point(old.log_rate), _sd(old, paths)
-    moved = (log_rate != old.log_rate) | (sd != old.log_rate_sd)
-    ratio = np.divide(sd, old.log_rate_sd, out=np.ones(sd.shape), where=old.log_rate_sd > 0)
-    quantiles = {
-        tail: np.where(moved, log_rate + (values - old.log_rate) * ratio, values)
-        for tail, values in old.quantiles.items()
-    }
-    new = replace(
-        old, grid=grid, log_rate=log_rate, log_rate_sd=sd, quantiles=quantiles, paths=paths
-    )
-    if not old.columns:
-        return new
-    plain = forecast_table(replace(new, columns={}), is_logarithm=True).columns
-    return replace(new, columns={n: np.where(moved, plain[n], x) for n, x in old.columns.items()})
-
-
-def _sd(old: Surface, paths: ChangedPaths) -> Floats:
-    """The model's own, changed as the variance of the same draws changes."""
-    sampling, sums = Sampling([old], draws=None), np.zeros((2, 2, *old.grid.shape))
-    for batch in sampling.batches:
-        with single_thread():
-            both = paths.both(batch.size, np.random.default_rng(batch.number))
-        for summed, draws in zip(sums, both, strict=True):
-            errors = draws - old.log_rate
-            summed += errors.sum(axis=0), np.einsum("n...,n...->...", errors, errors)
-    mean, square = sums.swapaxes(0, 1) / sampling.draws
-    before, after = np.nan_to_num(square - mean**2).clip(0)
-    # A gain is added and a loss is taken as a share, which keeps most of the draws' luck out.
-    share = np.divide(after, before, out=np.ones(after.shape), where=after < before)
-    return np.hypot(old.log_rate_sd * np.sqrt(share), np.sqrt((after - before).clip(0)))
+    sampling = Sampling([old], draws=None)
+    pairs = (paths.both(batch.size, sampling.generator(0, batch)) for batch in sampling.batches())
+    with single_thread():
+        return replace(revised(old, paths.point(old.log_rate), paths, pairs), grid=grid)
 
 
 def _drawn(grid: Grid, n: int, seed: int) -> Grid:

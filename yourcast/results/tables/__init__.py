@@ -1,1 +1,1 @@
-"""A module for each table that is derived from a `JointForecast`."""
+"""A module for each derived table, or for a few that are worked out alike."""

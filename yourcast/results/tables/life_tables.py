@@ -1,171 +1,204 @@
-"""A fit's life tables and life expectancies, and which deaths they count."""
+"""A fit's life tables and life expectancies."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from yourcast import settings
-from yourcast.data.grid import Grid, chosen
-from yourcast.data.labels import is_total
+from yourcast.arrays import Integers
+from yourcast.data.grid import chosen
+from yourcast.data.labels import UNLABELLED, describe, is_total
 from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, merge
-from yourcast.results.draws.causes import SUM_OF_CAUSES, Summed
-from yourcast.results.draws.joint import Causes, JointForecast
-from yourcast.results.draws.schedules import Schedule
-from yourcast.results.draws.selection import Labels, Selection
-from yourcast.results.draws.statistics import Statistic, interval_cautions, with_intervals
+from yourcast.messages import Note, listing, noted
+from yourcast.plots import Indicator
+from yourcast.results.beliefs.paths import unmet
+from yourcast.results.context import Context
+from yourcast.results.evaluator import Columns, DerivedTable, Rows, Statistic
 from yourcast.results.intervals import TAILS
 from yourcast.results.life.old_ages import LAST_AGE, LAWS
 from yourcast.results.life.removal import Removal
-from yourcast.results.life.survival import Survival
-from yourcast.results.surface import Table, stack
-
-NO_GAIN = 1e-6
+from yourcast.results.life.survival import WIDEST_INTERVAL, Survival
+from yourcast.results.schedules import Labels, Schedule, Selection
 
 
-class LifeTables:
-    """Life tables of the all-cause forecast or, failing that or on request, of summed causes."""
+@dataclass(frozen=True, kw_only=True)
+class FromLifeTables(DerivedTable):
+    """A table that rests on the life tables of all deaths."""
 
-    def __init__(
-        self,
-        joint: JointForecast,
-        cohort: bool,
-        close: str | None,
-        sum_causes: Causes,
-        single_ages: bool = False,
-        without: Labels = None,
-    ) -> None:
-        joint.require_rates("A life table")
-        self._joint, self._cohort = joint, settings.flag("cohort", cohort)
-        self._close = None if close is None else settings.choice("close", close, LAWS)
-        self._single_ages = settings.flag("single_ages", single_ages)
-        declared = joint.parts(sum_causes) or frozenset(filter(None, [joint.all_causes]))
-        self.causes = declared or joint.counted_once(joint.everything.cause, "cause")
-        self._all_deaths = bool(declared) or len(joint.everything.cause) > 1
-        if not declared:
-            text = (
-                f"With no all-cause forecast, life tables are of the {SUM_OF_CAUSES}. They hold "
-                "only if each death is in just one of these (if so, pass sum_causes=True)"
-                if self._all_deaths
-                else "Tx and ex are blank, since they need all deaths, and lx counts those who "
-                "would survive if this cause acted alone"
-            )
-            joint.notes.append(Note(text, tuple(sorted(self.causes)), serious=True))
-        self._without = frozenset[str]() if without is None else self._removable(without)
+    cohort: bool = False
+    close: str | None = None
+    single_ages: bool = False
+    without: Labels = None
 
-    def life_table(self, selection: Selection) -> pd.DataFrame:
-        return self._table(selection, Survival.table)
+    def __post_init__(self) -> None:
+        settings.flag("cohort", self.cohort), settings.flag("single_ages", self.single_ages)
+        settings.choice("close", LAWS[0] if self.close is None else self.close, LAWS)
 
-    def life_expectancy(
-        self, selection: Selection, age: int | Sequence[int] | None
-    ) -> pd.DataFrame:
-        self.require_all_deaths("Life expectancy")
-        ages = listed_ages(age)
-        table = self._table(selection, lambda survival: survival.expectancy(ages))
-        if self._cohort and len(table):
-            youngest = int(table["age"].min())
-            self.require_a_cohort(table["life_expectancy"], youngest, LAST_AGE - youngest)
-        return table
-
-    def of(self, schedule: Schedule) -> Survival:
-        joint = self._joint
-        removal = Removal(joint, schedule, self._without) if self._without else None
-        options = self._cohort, self._close, self._all_deaths, self._single_ages, removal
-        survival = Survival(schedule, joint.fit.through, *options)
-        joint.notes += survival.notes()
-        joint.notes += survival.gap_notes()
-        return survival
-
-    def survivals(self, selection: Selection) -> Iterator[list[Survival]]:
-        """Those whose draws are made together come in one list."""
-        return ([*map(self.of, unit)] for unit in self._units(selection))
-
-    def frame(self, tables: Iterable[tuple[Grid, Table]]) -> pd.DataFrame:
-        """With its notes, since those that are not warnings have no other way to the reader."""
-        parts = list(tables)
-        table = stack(parts) if parts else self._joint.frame([])  # Which says that none was made.
-        table.attrs["notes"] = [str(note) for note in merge(self._joint.notes)]
-        return table
-
-    def require_all_deaths(self, purpose: str) -> None:
-        if not self._all_deaths:
+    def survivals(self, context: Context, purpose: str | None) -> list[tuple[Survival, list[Note]]]:
+        """Each with its notes. A ``purpose`` needs all deaths, and not just one cause."""
+        context.require_rates("A life table")
+        purpose = purpose or (None if self.without is None else "A life table without a cause")
+        if purpose and not context.has_all_deaths:
             raise YourcastError(
-                f"{purpose} needs all deaths, and the fit has only {min(self.causes)}.\n"
-                "Forecast all causes or, if those are all deaths, pass sum_causes=True."
+                f"{purpose} needs all deaths, and the fit has only {min(context.everything.cause)}."
+                "\nForecast all causes or, if those are all deaths, pass sum_causes=True."
             )
+        selection, removed = context.select(self.area, self.sex), self._removed(context)
+        key = selection, self.cohort, self.close, self.single_ages, removed
+        make = partial(self._survival, context, removed)
+        return context.once(key, lambda: [*map(make, context.all_deaths(selection))])
 
-    def require_a_cohort(self, values: pd.Series, age: int, years: int) -> str:
+    def rows_of(
+        self, survival: Survival, columns: Columns, notes: list[Note], at: Integers | None = None
+    ) -> Rows:
+        """Of columns, (C, years or cohorts, ages), at the ages with those indices or at all."""
+        grid, at = survival.schedule.grid, np.arange(len(survival.ages)) if at is None else at
+        ages, kept = survival.ages[at], ~np.isnan(survival.columns["mx"][..., at])
+        if not (cohorts := survival.cohorts):
+            return Rows(grid, {"year": grid.years, "age": ages}, columns, notes, kept)
+        years, axes = cohorts.born[:, None] + ages, {"cohort": cohorts.born, "age": ages}
+        return Rows(grid, axes, {"year": years, **columns}, notes, kept & (years < cohorts.end))
+
+    def require_a_cohort(self, context: Context, rows: Sequence[Rows], age: int, years: int) -> str:
         """Refuse values that are all blank. Otherwise say how to follow an age for some years."""
-        fit = self._joint.fit
-        remedy = f"For those aged {age} in {fit.through}, fit with to={fit.through + years}."
+        fit, values = context.fit, (r.statistics[self.COMPARED[0]].draws(None) for r in rows)
+        remedy = f"For those aged {age} in {fit.through}, fit with to={fit.through + years}"
         # In a forecast that is long enough, blanks have another cause and their own warning.
-        if values.isna().all() and fit.to < fit.through + years:
+        if fit.to < fit.through + years and all(np.isnan(each).all() for each in values):
             raise YourcastError(
-                f"Every cohort outlives the forecast, which ends in {fit.to}.\n{remedy}"
+                f"Every cohort outlives the forecast, which ends in {fit.to}.\n{remedy}."
             )
-        return remedy
+        return remedy if fit.to < fit.through + years else ""
 
-    def _removable(self, without: Labels) -> frozenset[str]:
+    def _survival(
+        self, context: Context, removed: frozenset[str], schedule: Schedule
+    ) -> tuple[Survival, list[Note]]:
+        grid, removal, notes = schedule.grid, None, []
+        if not context.has_all_deaths:
+            text = (
+                "Tx and ex are blank, since they need all deaths, and lx counts those who would "
+                "survive if this cause acted alone"
+            )
+            notes += noted(text, [grid.cause])
+        if removed:
+            tried = removed & {
+                c for _, s, c in (*context.populations, *context.failed) if s == grid.sex
+            }
+            parts = Selection(frozenset(grid.areas), frozenset([grid.sex]), tried, grid.ages[0])
+            removal = Removal(schedule, context.causes(parts), sorted(tried))
+            text = "These causes are removed, on the assumption that risks are independent"
+            notes += noted(text, sorted(removed), serious=False)
+            text = "There is no forecast of these causes, so nothing is removed for"
+            notes += noted(
+                text, (describe(UNLABELLED, grid.sex, c) for c in sorted(removed - tried))
+            )
+        if not context.parents or context.sum_causes:
+            reason = "this table has another close or sum_causes (give it those of the belief)"
+            of_all = replace(schedule, grid=replace(grid, cause=context.all_causes or grid.cause))
+            notes += unmet(context.beliefs, [of_all], reason, close=self.close)
+        options = self.cohort, self.close, context.has_all_deaths, self.single_ages, removal
+        survival = Survival(schedule, context.fit.through, *options)
+        return survival, notes + survival.notes
+
+    def _removed(self, context: Context) -> frozenset[str]:
         """The causes to remove, with each death in just one of them."""
-        self.require_all_deaths("A life table without a cause")
-        joint = self._joint
-        if not (named := chosen("cause", without, joint.everything.cause)):
+        if self.without is None:
+            return frozenset()
+        if not (named := chosen("cause", self.without, context.everything.cause)):
             raise YourcastError("without is empty.\nName a cause, or leave it out.")
-        totals = joint.fit.totals.get("cause", {})
+        totals = context.fit.totals.get("cause", {})
         # With their parts, since of two totals that overlap only one is kept.
-        named_or_parts = named.union(*(totals.get(cause, ()) for cause in named))
-        if any(is_total(cause, "cause") for cause in named) or self.causes <= named_or_parts:
+        with_parts = named.union(*(totals.get(cause, ()) for cause in named))
+        if any(is_total(c, "cause") for c in named) or context.causes_of_all_deaths <= with_parts:
             raise YourcastError(
                 f"Without {listing(sorted(named))} no deaths would be left.\nRemove fewer causes."
             )
-        causes = joint.counted_once(named_or_parts, "cause")
-        text = "These causes are removed, on the assumption that risks are independent"
-        joint.notes.append(Note(text, tuple(sorted(causes))))
-        return causes
+        return context.counted_once(with_parts, "cause")
 
-    def _table(
-        self, selection: Selection, statistic: Callable[[Survival], Statistic]
-    ) -> pd.DataFrame:
-        units = self.survivals(selection)
-        if self._without:
-            return self.frame(self._with_gain(each, statistic) for unit in units for each in unit)
-        return self.frame(
-            part for unit in units for part in self._joint.tables([*map(statistic, unit)])
+
+@dataclass(frozen=True, kw_only=True)
+class LifeTable(FromLifeTables):
+    MEANING = "The full life table of each year"
+    COMPARED = ("ex", "gain")
+
+    def rows(self, context: Context) -> Iterator[Rows]:
+        for survival, notes in self.survivals(context, None):
+            columns: Columns = dict(survival.columns)
+            columns["Tx"] = np.where(survival.known, columns["Tx"], np.nan)
+            columns["ex"] = Statistic(survival.expectancy, widest=WIDEST_INTERVAL)
+            rows = self.rows_of(survival, columns | {"observed_ex": survival.observed()}, notes)
+            yield from _with_gain(rows, survival, "ex", slice(None))
+
+    def finished(self, frame: pd.DataFrame) -> pd.DataFrame:
+        frame.insert(list(frame).index("ex") + 1, "observed_ex", frame.pop("observed_ex"))
+        return frame
+
+
+@dataclass(frozen=True, kw_only=True)
+class LifeExpectancy(FromLifeTables):
+    age: int | Sequence[int] | None
+
+    MEANING = "Life expectancy"
+    COMPARED = ("life_expectancy", "gain")
+
+    def rows(self, context: Context) -> Iterator[Rows]:
+        found = [self._rows(*each) for each in self.survivals(context, "Life expectancy")]
+        if self.cohort and found:
+            youngest = min(np.asarray(rows[0].axes["age"])[0] for rows in found)
+            self.require_a_cohort(
+                context, [rows[0] for rows in found], youngest, LAST_AGE - youngest
+            )
+        return (each for rows in found for each in rows)
+
+    def ages_of(self, survival: Survival) -> list[int]:
+        return listed_ages(self.age)
+
+    def _rows(self, survival: Survival, notes: list[Note]) -> list[Rows]:
+        at = survival.positions(self.ages_of(survival))
+        left = Statistic(lambda batch: survival.expectancy(batch)[..., at], widest=WIDEST_INTERVAL)
+        columns = {"observed": survival.observed()[..., at], "life_expectancy": left}
+        return _with_gain(
+            self.rows_of(survival, columns, notes, at), survival, "life_expectancy", at
         )
 
-    def _with_gain(
-        self, survival: Survival, statistic: Callable[[Survival], Statistic]
-    ) -> tuple[Grid, Table]:
-        joint, pair = self._joint, survival.with_gain(statistic)
-        (grid, table), (_, gain) = with_intervals(pair, joint.sampling.batches)
-        # Where there is nothing to remove, an interval of no width is right.
-        judged = replace(gain, kept=gain.kept & (gain.columns["gain"] > NO_GAIN))
-        joint.notes += interval_cautions(
-            pair, [(grid, table), (grid, judged)], joint.sampling.draws
-        )
-        joint.notes += survival.removal.notes() if survival.removal else []
-        columns = {**table.columns, **gain.columns}
-        for tail in TAILS:  # Such a bound is set by draws in which hardly anyone ever dies.
-            endless = columns[f"gain_{tail}"] > LAST_AGE
-            for name in (f"{each.name}_{tail}" for each in pair):
-                columns[name] = np.where(endless, np.nan, columns[name])
-        return grid, replace(table, columns=columns)
+    def indicator(self) -> Indicator:
+        return Indicator("Life expectancy", "Years", "life_expectancy")
 
-    def _units(self, selection: Selection) -> Iterator[list[Schedule]]:
-        joint, selection = self._joint, selection.only("cause", self.causes)
-        if len(self.causes) == 1:
-            yield from joint.units(selection)
-            return
-        for sex in sorted(selection.sex):
-            one = selection.only("sex", [sex])
-            if parts := joint.chosen(one):
-                summed = Summed(parts, list(filter(one.has, joint.failed)))
-                joint.notes += summed.notes
-                yield list(summed.by_layout())
+
+def no_life_table(area: str, sex: str) -> YourcastError:
+    return YourcastError(
+        f"There is no forecast of all deaths for {describe(area, sex, UNLABELLED)}, and so no life "
+        "table.\nList the others with area=[...] or sex=[...]."
+    )
 
 
 def listed_ages(age: int | Sequence[int] | None) -> list[int]:
     wanted = [] if age is None else settings.listed(age)
     return sorted({settings.whole("age", each) for each in wanted})
+
+
+def _with_gain(rows: Rows, survival: Survival, name: str, at: Integers | slice) -> list[Rows]:
+    """If a cause is removed, with what that adds to the column ``name``, draw by draw."""
+    if not (removal := survival.removal):
+        return [rows]
+    full, grid = replace(survival, removal=None).expectancy, rows.grid
+    gain = Statistic(lambda b: (survival.expectancy(b) - full(b))[..., at], signed=True)
+
+    def without_endless(columns: Columns) -> tuple[Columns, Sequence[Note]]:
+        for tail in TAILS:  # Such a bound is set by draws in which hardly anyone ever dies.
+            endless = columns[f"gain_{tail}"] > LAST_AGE
+            for end in (f"{name}_{tail}", f"gain_{tail}"):
+                columns[end] = np.where(endless, np.nan, columns[end])
+        return columns, ()
+
+    def of_shares(columns: Columns) -> tuple[Columns, Sequence[Note]]:
+        return {}, [*removal.notes(columns["left_lower_95"])]
+
+    shares = {"left": Statistic(removal.unbounded, signed=True)}
+    return [
+        replace(rows, columns=rows.columns | {"gain": gain}, review=without_endless),
+        Rows(grid, {"age": grid.ages, "year": grid.years}, shares, (), np.array(False), of_shares),
+    ]

@@ -1,27 +1,26 @@
 """Age-standardised rates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
+from yourcast.data.ages import OPEN, regrouping
 from yourcast.data.labels import UNLABELLED, describe
 from yourcast.data.limits import OLDEST_AGE
 from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing
-from yourcast.results.draws.joint import JointForecast
-from yourcast.results.draws.schedules import Schedule
-from yourcast.results.draws.selection import Selection
-from yourcast.results.draws.statistics import Statistic
-from yourcast.results.surface import Table
+from yourcast.messages import listing, noted
+from yourcast.plots import Indicator
+from yourcast.results.context import Context
+from yourcast.results.evaluator import DerivedTable, Rows, Statistic
+from yourcast.results.schedules import Schedule
 
 Standard: TypeAlias = str | Mapping[int, float]
 
 PER = 100_000
-OLDEST_LARGE_OPEN_GROUP, LARGER = 75, 1.1
 # fmt: off
 _WHO = [8860, 8690, 8600, 8470, 8220, 7930, 7610, 7150, 6590, 6040, 5370, 4550, 3720, 2960, 2210,
         1520, 910, 440, 150, 40, 5]
@@ -59,56 +58,60 @@ class StandardPopulation:
             )
         self._ages, self._people = np.array([*people]), np.array([*people.values()])
 
-    def weights(self, ages: Integers, last: int) -> Floats:
-        """The shares, (A,), of groups that start at ``ages`` and end with the age ``last``.
+    def weights(self, bounds: Integers) -> Floats:
+        """The shares, (A,), of the age groups between some birthdays.
 
         Where a group of the standard must be split, each year of age gets the same, but the open
         group thins out as the WHO's standard does, and by half with each year after 100.
         """
-        single = np.arange(OLDEST_AGE + 1)
+        single = np.arange(OPEN)
         thinning = np.array(_WHO)[single.clip(max=100) // 5] / np.where(single < 100, 5, 2)
-        thinning *= 0.5 ** (single - 100).clip(0)
-        group = np.searchsorted(self._ages, single, side="right") - 1
-        shape = np.where(group == len(self._ages) - 1, thinning, 1.0)
-        inside = group >= 0
-        people = np.zeros(len(single))
-        people[inside] = (self._people / np.bincount(group[inside], shape[inside]))[group[inside]]
-        weights = np.add.reduceat((people * shape)[: last + 1], ages)
+        shape = np.where(single >= self._ages[-1], thinning * 0.5 ** (single - 100).clip(0), 1)
+        weights = (
+            regrouping(self._ages, np.append(self._ages[1:], OPEN), bounds, shape) @ self._people
+        )
         if not weights.any():
             raise YourcastError(
-                f"The standard population has no one in the age groups {listing(ages)}.\n"
+                f"The standard population has no one in the age groups {listing(bounds[:-1])}.\n"
                 "Choose another, or other ages."
             )
         return weights / weights.sum()
 
 
-def standardised_rates(
-    joint: JointForecast, selection: Selection, standard: Standard
-) -> pd.DataFrame:
-    joint.require_rates("An age-standardised rate")
-    population = StandardPopulation(standard)
-    return joint.frame(
-        [standardised(joint, schedule, population, selection.last) for schedule in unit]
-        for unit in joint.units(selection)
-    )
+@dataclass(frozen=True, kw_only=True)
+class StandardisedRates(DerivedTable):
+    standard: Standard
 
+    MEANING = "Age-standardised deaths per 100,000, over the ages in the data"
+    COMPARED = ("standardised_rate",)
 
-def standardised(
-    joint: JointForecast, schedule: Schedule, standard: StandardPopulation, last: int = OLDEST_AGE
-) -> Statistic:
-    """Deaths per 100,000 of the standard population, at the schedule's ages up to ``last``."""
-    grid = schedule.grid
-    joint.notes += schedule.gap_notes("those years have no standardised rate")
-    last = min(last, OLDEST_AGE if grid.last_age is None else grid.last_age)
-    if last == OLDEST_AGE:
-        joint.notes += _cautions_of_open_group(schedule)
-    elif grid.last_age == last:
-        place = describe(UNLABELLED, grid.sex, grid.cause)
-        joint.notes.append(
-            Note(f"The data end at age {last}, and so does the standard for", (place,))
+    def rows(self, context: Context) -> Iterator[Rows]:
+        context.require_rates("An age-standardised rate")
+        selection, standard = self.selection(context), StandardPopulation(self.standard)
+        return (_rows(each, standard, selection.end) for each in context.schedules(selection))
+
+    def indicator(self) -> Indicator:
+        label = f"Deaths per 100,000 of {StandardPopulation(self.standard).name}"
+        return Indicator(
+            "Age-standardised rate", "Deaths per 100,000", "standardised_rate", label=label
         )
-    weights = PER * standard.weights(grid.ages, last)
+
+
+def _rows(schedule: Schedule, standard: StandardPopulation, end: int) -> Rows:
+    grid = schedule.grid
+    place = [describe(UNLABELLED, grid.sex, grid.cause)]
+    notes = [*schedule.notes, *schedule.gap_notes("those years have no standardised rate")]
+    text = f"The data end at age {grid.last_age}, and so does the standard for"
+    notes += noted(text, place * int(grid.bounds[-1] < end), serious=False)
+    text = (
+        f"The standardised rate takes the last age group to be {grid.ages[-1]} and over, but it "
+        "has few people for that, so give the first and last age as ages"
+    )
+    notes += noted(text, place * schedule.seems_closed())
+    weights = PER * standard.weights(grid.bounds)
     counted = np.flatnonzero(weights)
+    text = f"The standard ends before age {grid.bounds[counted[-1] + 1]}, and so do the rates of"
+    notes += noted(text, place * int(counted[-1] + 1 < len(weights)), serious=False)
 
     def weighted(rates: Floats) -> Floats:
         return weights[counted] @ (rates if weights.all() else rates[..., counted, :])
@@ -117,28 +120,9 @@ def standardised(
     observed, empty = schedule.observed_rates(), schedule.observed().exposure == 0
     for age in range(1, len(grid.ages)):
         observed[:, age] = np.where(empty[:, age], observed[:, age - 1], observed[:, age])
-    rate = weighted(schedule.rates())[0]
     columns = {
-        "from_age": np.array(grid.ages[counted[0]]),
+        "from_age": grid.ages[counted[0]],
         "observed": weighted(observed),
-        "standardised_rate": rate,
+        "standardised_rate": Statistic(lambda batch: weighted(schedule.rates(batch))),
     }
-    table = Table({"year": grid.years}, columns, ~np.isnan(rate))
-    return Statistic(
-        grid, table, "standardised_rate", lambda batch: weighted(schedule.rates(batch))
-    )
-
-
-def _cautions_of_open_group(schedule: Schedule) -> list[Note]:
-    """An open group that starts young holds more people than the group before it."""
-    grid = schedule.grid
-    if len(grid.ages) < 2 or grid.ages[-1] > OLDEST_LARGE_OPEN_GROUP:
-        return []
-    people = np.nansum(schedule.observed().exposure[:, -2:], axis=(0, 2))
-    if people[1] > LARGER * people[0]:
-        return []
-    text = (
-        f"The standardised rate takes the last age group to be {grid.ages[-1]} and over, but it "
-        "has few people for that, so give the first and last age as ages"
-    )
-    return [Note(text, (describe(UNLABELLED, grid.sex, grid.cause),), serious=True)]
+    return Rows(grid, {"year": grid.years}, columns, notes)

@@ -130,6 +130,11 @@ class PoissonLeeCarter(Classical):
             own = self._component(members[0], RANDOM_WALK, rng)
             return [self._simulated(self._surface(group[0], own), rng)]
 
+        if len(members) == 1 and not group[0].is_total:
+            raise YourcastError(
+                f"Li-Lee needs two or more populations, and {members[0].name} has no other in its "
+                'group.\nAdd areas or sexes, change strata, or use variant = "lee-carter".'
+            )
         common = self._component(pooled(members), RANDOM_WALK, rng, jump_off="fitted")
         projection, predictor = common.projection, common.paths.predictor
         trend = projection.log_rate - projection.effects[common.structure.alpha][:, None]

@@ -20,16 +20,13 @@ def pooled(members: Sequence[PopulationCounts]) -> PopulationCounts:
     Without those weights, a member that grows, or that lacks some years, would pass for a trend.
     """
     first = members[0]
-    if len(members) == 1:
-        raise YourcastError(
-            f"Li-Lee needs two or more populations, and {first.name} has no other in its group.\n"
-            'Add areas or sexes, change strata, or use variant = "lee-carter".'
-        )
     for other in members[1:]:
         if not np.array_equal(other.grid.ages, first.grid.ages):
             raise YourcastError(
                 f"The age groups of {first.name} and {other.name} differ.\n"
-                "Regroup them, or choose those in common with ages."
+                "Regroup them, or choose those in common with ages.",
+                kind="other ages",
+                places=[first.name, other.name],
             )
     deaths = np.array([member.counts.deaths for member in members])
     exposure = np.array([member.counts.exposure * member.observed for member in members])

@@ -1,1 +1,0 @@
-"""Measures of public health, and why life expectancy changes."""
