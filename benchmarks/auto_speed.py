@@ -13,7 +13,7 @@ import pandas as pd
 from accuracy_tasks import DEVELOPED_ON
 from timing import ONE_THREAD, REFERENCE, best_time, machine, verdict
 
-from yourcast.inference.processes.inverse import inverses
+from yourcast.inference.processes.populations import inverses
 
 HERE = Path(__file__).resolve().parents[1]
 TIMES_THE_OTHER, TIMES_ONE_CORE = 4, 1.5

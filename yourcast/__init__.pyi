@@ -2,12 +2,12 @@
 
 from .calibration.calibrate import calibrate as calibrate
 from .calibration.targets import estimate_targets as estimate_targets
-from .errors import YourcastError as YourcastError
-from .errors import YourcastWarning as YourcastWarning
 from .evaluation.backtest import backtest as backtest
 from .examples.denmark import denmark as denmark
 from .examples.simulation import simulate as simulate
 from .fit import Fit as Fit
+from .messages import YourcastError as YourcastError
+from .messages import YourcastWarning as YourcastWarning
 from .models.auto.model import Auto as Auto
 from .models.average import Average as Average
 from .models.baselines.lee_carter import LeeCarter as LeeCarter

@@ -35,3 +35,12 @@ def quick_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     np.sin(angle, out=angle)
     pairs *= radius
     return cast(Floats, pairs.ravel()[:size].reshape(shape))
+
+
+def without_repeats(values: Floats) -> Floats:
+    """A copy of (C, A, ...) in which an axis of areas or ages that only repeats has length one."""
+    if (values == values[:, :1]).all():
+        values = values[:, :1]
+    if (values == values[:1]).all():
+        values = values[:1]
+    return values.copy()

@@ -3,7 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 
 _EXTRAS = {
     "distributed": "dask",

@@ -8,14 +8,13 @@ import pandas as pd
 
 from yourcast.data import graph, layouts, reshaping
 from yourcast.data.ages import END, age_labels
-from yourcast.data.extension.extending import extended
+from yourcast.data.extending import extended
 from yourcast.data.labels import LABELS
 from yourcast.data.meaning import Meaning
 from yourcast.data.panel_data import PanelData
 from yourcast.data.shapes import Shapes
 from yourcast.data.totals import find_totals, total_notes
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted, merge, warn_of
+from yourcast.messages import Note, YourcastError, counted, merge, warn_of
 from yourcast.tidying import cells, columns
 from yourcast.tidying.links import graph_in
 from yourcast.tidying.table import RawTable, look_alikes

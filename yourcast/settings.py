@@ -4,8 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from numbers import Real
 from typing import Any, TypeVar
 
-from yourcast.errors import YourcastError
-from yourcast.messages import suggestion
+from yourcast.messages import YourcastError, suggestion
 
 MOST_DRAWS, MOST_CHAINS, LARGEST = 1_000_000, 1000, 1e300
 Key = TypeVar("Key")

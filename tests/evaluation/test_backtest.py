@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import yourcast as yc
 from tests.helpers import edited, small_panel
-from yourcast.evaluation.scores import dawid_sebastiani, ranked_probability
+from yourcast.evaluation.result import dawid_sebastiani, ranked_probability
 from yourcast.results.life.life_table import life_expectancy
 
 PANEL = small_panel(missing=0)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import yourcast as yc
 from yourcast.inference.matrices import cholesky, elimination, supernodal
 from yourcast.inference.matrices.block_matrix import BlockMatrix
-from yourcast.inference.matrices.condensed import Condensed
+from yourcast.inference.matrices.cholesky import Condensed
 
 
 def random_system(rng, areas, links, size, ridge):

@@ -7,7 +7,7 @@ from scipy import linalg, optimize
 
 from yourcast.inference.effects.conditional import Effects, Point
 from yourcast.inference.effects.constraints import Constraints
-from yourcast.inference.effects.exchangeable import Exchangeable
+from yourcast.inference.effects.latent import Exchangeable
 from yourcast.inference.effects.predictor import Positions, Predictor, Term
 from yourcast.inference.laplace import Counts, NoMode
 

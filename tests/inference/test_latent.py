@@ -8,20 +8,19 @@ from scipy.special import expit, logsumexp, softmax
 from yourcast.inference.effects.block_sampler import sample
 from yourcast.inference.effects.conditional import Point
 from yourcast.inference.effects.constraints import Constraints
-from yourcast.inference.effects.exchangeable import Exchangeable
 from yourcast.inference.effects.hyperpriors import (
     FisherZ,
     Fixed,
     GammaPrecision,
     PenalisedComplexity,
 )
-from yourcast.inference.effects.latent import Component, LatentModel
+from yourcast.inference.effects.latent import Component, Exchangeable, LatentModel
 from yourcast.inference.effects.nested import Integral, Peak
 from yourcast.inference.effects.predictor import Predictor, Term
 from yourcast.inference.effects.whitening import Whitening
 from yourcast.inference.laplace import Counts
 from yourcast.inference.likelihoods import Binomial, LogNormal
-from yourcast.priors.walks import typical_sd, walk_root
+from yourcast.priors.derivatives import typical_sd, walk_root
 
 
 def uniform_correlation(correlation, strata):

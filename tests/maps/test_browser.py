@@ -13,7 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.maps.boundaries import known_fit
 from tests.results.known import fit_of, surface
 from yourcast.fit import results_of
-from yourcast.report import gallery
+from yourcast.report import page
 from yourcast.report.contents import Options, Report
 from yourcast.workflow.report import write_report
 
@@ -41,8 +41,8 @@ def browser():
 
 def write(fit, folder):
     with pytest.MonkeyPatch.context() as patch:  # One small figure, since they are slow to draw.
-        figures = gallery._figures
-        patch.setattr(gallery, "_figures", lambda *given: [next(figures(*given))])
+        figures = page._figures
+        patch.setattr(page, "_figures", lambda *given: [next(figures(*given))])
         write_report(Report(results_of(fit), Options(draws=20)), folder)
     return folder
 

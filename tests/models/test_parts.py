@@ -4,7 +4,8 @@ import pytest
 
 import yourcast as yc
 from tests.helpers import edited, small_panel
-from yourcast.models.isolation import fit_the_rest
+from yourcast.data.labels import describe
+from yourcast.models.fitting import fit_the_rest
 
 PANEL = small_panel(areas=5, causes=2, missing=0, ages=[50, 60, 70], since=1995)
 FIRST, SECOND = PANEL.causes
@@ -58,8 +59,9 @@ def sorted_out(areas, fault):
 
     def fit(populations):
         attempts.append(chosen := [area for area, _, _ in populations])
-        if message := fault(chosen):
-            raise yc.YourcastError(message)
+        if blamed := fault(chosen):
+            places = [describe(area, "all", "all") for area in blamed]
+            raise yc.YourcastError("Guinea and Mali are mere words.", places=places)
         return chosen
 
     populations = [(area, "all", "all") for area in areas]
@@ -69,20 +71,20 @@ def sorted_out(areas, fault):
 
 def test_an_area_that_only_needs_its_neighbours_is_not_blamed():
     def fault(areas):
-        return ("Mali" in areas or areas == ["Empty"]) and f"The fit of {areas[:2]} failed."
+        return ("Mali" in areas or areas == ["Empty"]) and areas[:2]
 
     assert sorted_out(["Empty", "Chad", "Mali"], fault)[:2] == (["Empty", "Chad"], ["Mali"])
 
 
-def test_names_within_names_are_told_apart():
+def test_an_error_blames_its_places_whatever_its_words():
     areas = ["Equatorial Guinea", "Guinea", "Niger"]
-    found = sorted_out(areas, lambda chosen: areas[0] in chosen and f"{areas[0]} is at fault.")
+    found = sorted_out(areas, lambda chosen: areas[0] in chosen and areas[:1])
     assert found[:2] == (areas[1:], areas[:1])
 
 
 def test_too_large_a_problem_is_not_cut_down_until_it_fits():
     areas = ["Chad", "Mali", "Peru"]
-    assert sorted_out(areas, lambda chosen: len(chosen) > 2 and "Too large.") == (None, areas, 1)
+    assert sorted_out(areas, lambda chosen: len(chosen) > 2 and ["elsewhere"]) == (None, areas, 1)
 
 
 @pytest.mark.filterwarnings("ignore:The chains have not converged")

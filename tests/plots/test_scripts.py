@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import yourcast as yc
 from tests.helpers import DANISH_MEN
 from yourcast.plots import fonts
-from yourcast.workflow.output.names import file_stem
+from yourcast.workflow.folder import file_stem
 
 ROWS = pd.read_csv(DANISH_MEN).query("year >= 2000")
 # Matplotlib comes with this font, which has a hiragana letter that its default font lacks.

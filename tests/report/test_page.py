@@ -16,7 +16,7 @@ from tests.helpers import DANISH_MEN
 from tests.results.known import counts_only, fit_of, surface
 from yourcast.fit import results_of
 from yourcast.messages import Note
-from yourcast.report import gallery, page
+from yourcast.report import page
 from yourcast.report.contents import Options, Report
 from yourcast.workflow.report import write_report
 
@@ -59,7 +59,7 @@ def report(tmp_path, monkeypatch):
 
 
 def test_two_commands_give_life_expectancy_and_a_page_that_stands_alone(command, monkeypatch):
-    monkeypatch.setattr(gallery, "DPI", 20)
+    monkeypatch.setattr(page, "DPI", 20)
     flags = ["--model", "lee-carter", "--to", 2020, "--plots", 0, "--out", "out"]
     assert not command("forecast", DANISH_MEN, *flags).failed
     Path("own.csv").write_text("age,population\n0,3\n50,1\n")

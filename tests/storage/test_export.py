@@ -5,7 +5,7 @@ import pytest
 
 import yourcast as yc
 from tests.helpers import small_panel
-from yourcast.storage import csv_text, export, spooling
+from yourcast.storage import csv_file, export, spooling
 
 NAMES = {"Simland 1": "=1+1", "Simland 2": '#N/A, "Å"', "Simland 3": "0101"}
 
@@ -37,7 +37,7 @@ def test_numbers_are_spelled_as_python_spells_them():
             rng.integers(0, 10**6, 9000) / 10.0 ** rng.integers(-8, 12, 9000),
         ]
     )
-    found = csv_text.lines([b"x"], 0, np.column_stack([values, -values, values + np.nan]))
+    found = csv_file.lines([b"x"], 0, np.column_stack([values, -values, values + np.nan]))
     assert found.decode().splitlines() == [f"x,{x:.12g},{-x:.12g}," for x in values]
 
 

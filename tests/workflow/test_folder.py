@@ -5,8 +5,7 @@ import pytest
 
 import yourcast as yc
 from tests.helpers import DANISH_MEN
-from yourcast.workflow.folder import output_folder
-from yourcast.workflow.output.names import file_stem
+from yourcast.workflow.folder import file_stem, output_folder
 
 
 @pytest.mark.parametrize("name", ["forecast.csv", "run.toml", "denmark-male.png"])

@@ -10,7 +10,7 @@ import pytest
 
 import yourcast as yc
 from tests.helpers import edited, small_panel
-from yourcast.cli.forecast import forecast
+from yourcast.cli.verbs import forecast
 from yourcast.storage import kept, loading
 from yourcast.workflow import streaming
 from yourcast.workflow.folder import output_folder

@@ -13,9 +13,8 @@ from yourcast.messages import Note
 from yourcast.report import contents as report_contents
 from yourcast.report import page
 from yourcast.workflow import backtest, calibrate, demo, forecast
-from yourcast.workflow.folder import output_folder
-from yourcast.workflow.output import manifest
-from yourcast.workflow.output.warnings_file import write_warnings
+from yourcast.workflow import folder as folders
+from yourcast.workflow.folder import output_folder, write_warnings
 
 LIST = Path("out/yourcast-files.json")
 FORECAST = ["forecast", "data.csv", "--model", "lee-carter", "--to", 2015, "--out", "out"]
@@ -130,7 +129,7 @@ def test_a_run_file_in_the_folder_is_left_as_the_record_of_the_run(run, command,
 
 
 def test_the_list_cannot_reach_outside_the_folder(run):
-    stamp = vars(manifest.Stamp.of(Path("data.csv"), "report")) | {"name": "../data.csv"}
+    stamp = vars(folders.Stamp.of(Path("data.csv"), "report")) | {"name": "../data.csv"}
     LIST.write_text(json.dumps({"files": [stamp]}))
     with output_folder(Path("out"), "report"):
         pass
@@ -138,11 +137,11 @@ def test_the_list_cannot_reach_outside_the_folder(run):
 
 
 def test_a_large_file_is_read_again_only_if_it_was_touched(tmp_path, monkeypatch):
-    monkeypatch.setattr(manifest, "ALWAYS_READ_BYTES", 2)
+    monkeypatch.setattr(folders, "ALWAYS_READ_BYTES", 2)
     (path := tmp_path / "table").write_text("large")
-    stamp = manifest.Stamp.of(path, "forecast")
+    stamp = folders.Stamp.of(path, "forecast")
     with monkeypatch.context() as patch:
-        patch.delattr(manifest, "_checksum")
+        patch.delattr(folders, "_checksum")
         assert stamp.matches(tmp_path)
     for text, same in [("large", True), ("LARGE", False)]:
         path.write_text(text)

@@ -18,8 +18,7 @@ from yourcast.calibration.objectives import (
 from yourcast.calibration.result import Calibration
 from yourcast.calibration.tuning import Tuning, tuning_of
 from yourcast.checks.findings import notes_of
-from yourcast.errors import YourcastError
-from yourcast.messages import merge, warn_of
+from yourcast.messages import YourcastError, merge, warn_of
 from yourcast.models.base import screen_of, study_of
 from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.model import GirosiKingFamily

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.model import GirosiKingFamily
 from yourcast.priors.smooth import Smooth

@@ -1,20 +1,28 @@
-"""The two ways to choose sds, each for one independent part of a panel."""
+"""The two ways to choose sds for one independent part of a panel, and the search for them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations, product
 
 import numpy as np
+from scipy import optimize
 
 from yourcast.arrays import Floats
-from yourcast.calibration import search
 from yourcast.data.labels import UNLABELLED, describe
-from yourcast.errors import YourcastError
 from yourcast.inference.matrices.cholesky import factorise
-from yourcast.messages import Note, listing
+from yourcast.messages import Note, YourcastError, listing
 from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.prior import Prior
 from yourcast.models.girosi_king.problem import Problem
 from yourcast.priors.measures import Measure
+
+# Relative errors: a miss worth a warning, and one too wide for rough targets to explain.
+MISSED = 0.1
+CONFLICT = 0.25
+# A faint pull towards the sds given, which decides only where the targets leave a choice.
+PULL = 1e-4
+RANDOM_STARTS_PER_PRIOR = 4
+REFINED_STARTS = 2
 
 
 @dataclass(frozen=True)
@@ -61,39 +69,33 @@ def match_targets(
         log = _Log(expected)
         bounds = _without_idle_priors(where, [problem])
         if where.grid:
-            log.try_all(search.grid_points(bounds, where.grid))
+            log.try_all(grid_points(bounds, where.grid))
         else:
-            log(search.meet_targets(lambda sds: log(sds)[:count], wanted, where.given, bounds))
+            log(meet_targets(lambda sds: log(sds)[:count], wanted, where.given, bounds))
         outcome = log.outcome(
-            [problem], lambda values: search.relative_distance(values[:, :count], wanted)
+            [problem], lambda values: relative_distance(values[:, :count], wanted)
         )
 
         def meets(values: Floats, chosen: list[int]) -> bool:
             return bool(
-                (np.abs(values[..., chosen] / wanted[chosen] - 1) <= search.CONFLICT)
-                .all(axis=-1)
-                .any()
+                (np.abs(values[..., chosen] / wanted[chosen] - 1) <= CONFLICT).all(axis=-1).any()
             )
 
         def can_meet(chosen: list[int]) -> bool:
             if where.grid or meets(outcome.values, chosen):
                 return meets(outcome.values, chosen)
             only = replace(expected, measures=[measures[index] for index in chosen])
-            best = search.meet_targets(only, wanted[chosen], outcome.sds[0], bounds, explore=False)
+            best = meet_targets(only, wanted[chosen], outcome.sds[0], bounds, explore=False)
             return meets(expected(best), chosen)
 
         agree = meets(outcome.values[0], list(range(count)))
-        blamed = [] if agree else list(search.incompatible(count, can_meet))
+        blamed = [] if agree else list(incompatible(count, can_meet))
     stated = [f"{measures[index].label} = {target:.3g}" for index, target in enumerate(wanted)]
     texts = [_conflict([stated[index] for index in group], where) for group in blamed]
     for index in (
-        np.flatnonzero(np.abs(outcome.values[0, :count] / wanted - 1) > search.MISSED)
-        if agree
-        else ()
+        np.flatnonzero(np.abs(outcome.values[0, :count] / wanted - 1) > MISSED) if agree else ()
     ):
-        texts.append(
-            f"The target {stated[index]} is missed by over {search.MISSED:.0%}; try wider bounds"
-        )
+        texts.append(f"The target {stated[index]} is missed by over {MISSED:.0%}; try wider bounds")
     notes = [Note(text, (describe(*outcome.labels),), serious=True) for text in texts]
     return replace(outcome, notes=(*outcome.notes, *notes))
 
@@ -125,9 +127,9 @@ def minimise_held_out_error(
 
     log, bounds = _Log(error), _without_idle_priors(where, problems)
     if where.grid:
-        log.try_all(search.grid_points(bounds, where.grid))
+        log.try_all(grid_points(bounds, where.grid))
     else:
-        log(search.minimise(lambda sds: log(sds)[0], where.given, bounds))
+        log(minimise(lambda sds: log(sds)[0], where.given, bounds))
     return log.outcome(problems, lambda values: values[:, 0])
 
 
@@ -179,3 +181,90 @@ def _conflict(targets: Sequence[str], where: SearchRange) -> str:
         return f"The target {targets[0]} is out of reach {scope}; {remedy}"
     named = f"{listing(targets[:-1])} and {targets[-1]}"
     return f"The targets {named} conflict, as no sds {scope} come near them together; revise one"
+
+
+def relative_distance(achieved: Floats, wanted: Floats) -> Floats:
+    return ((achieved / wanted - 1) ** 2).sum(axis=-1)
+
+
+def grid_points(bounds: Floats, size: int) -> Floats:
+    """Every combination of evenly spaced sds, from bounds (P, 2)."""
+    return np.array(
+        list(product(*(np.unique(np.linspace(low, high, size)) for low, high in bounds)))
+    )
+
+
+def meet_targets(
+    measure: Callable[[Floats], Floats],
+    wanted: Floats,
+    given: Floats,
+    bounds: Floats,
+    *,
+    explore: bool = True,
+) -> Floats:
+    """The sds that minimise the relative distance. Without ``explore``, the nearest minimum."""
+    space = _Space(given, bounds)
+
+    def errors(point: Floats) -> Floats:
+        return np.append(measure(space.sds(point)) / wanted - 1, PULL * (point - space.start))
+
+    starts = space.promising(lambda x: (errors(x) ** 2).sum()) if explore else [space.start]
+    best = None
+    for start in starts if space.start.size else []:
+        found = optimize.least_squares(
+            errors, start, bounds=space.limits, method="dogbox", diff_step=1e-5, ftol=1e-7
+        )
+        best = found if best is None or found.cost < best.cost else best
+        if best.cost < 1e-6:
+            break
+    return space.sds(space.start if best is None else best.x)
+
+
+def minimise(error: Callable[[Floats], float], given: Floats, bounds: Floats) -> Floats:
+    """The sds with the least error, which need not be smooth in them."""
+    space = _Space(given, bounds)
+    if not space.start.size:
+        return space.sds(space.start)
+    start = space.promising(lambda point: error(space.sds(point)))[0]
+    inward = np.where(start > space.limits.mean(axis=0), -1, 1) * np.ptp(space.limits, axis=0) / 4
+    found = optimize.minimize(
+        lambda point: error(space.sds(point)),
+        start,
+        method="Nelder-Mead",
+        bounds=space.limits.T,
+        options={
+            "initial_simplex": np.vstack([start, start + np.diag(inward)]),
+            "xatol": 0.02,
+            "fatol": 1e-6,
+        },
+    )
+    return space.sds(found.x)
+
+
+def incompatible(count: int, can_meet: Callable[[list[int]], bool]) -> Iterator[Sequence[int]]:
+    """Given that all targets cannot be met at once, the single ones or pairs to blame, or all."""
+    alone = [index for index in range(count) if count == 1 or not can_meet([index])]
+    others = [index for index in range(count) if index not in alone]
+    pairs = [pair for pair in combinations(others, 2) if not can_meet(list(pair))]
+    yield from [*([index] for index in alone), *pairs] or [others]
+
+
+class _Space:
+    """The logarithms of the sds whose bounds differ."""
+
+    def __init__(self, given: Floats, bounds: Floats) -> None:
+        self._bounds, self._free = bounds, bounds[:, 0] < bounds[:, 1]
+        self.limits = np.log(bounds[self._free]).T
+        self.start = np.log(given[self._free]).clip(*self.limits)
+
+    def sds(self, point: Floats) -> Floats:
+        sds = self._bounds[:, 0].copy()
+        sds[self._free] = np.exp(point)
+        return sds.clip(*self._bounds.T)
+
+    def promising(self, error: Callable[[Floats], float]) -> list[Floats]:
+        size = len(self.start)
+        spread = np.random.default_rng(0).uniform(
+            self.limits[0], self.limits[1], (RANDOM_STARTS_PER_PRIOR * size, size)
+        )
+        return sorted([self.start, self.limits[1], *spread], key=error)[:REFINED_STARTS]

@@ -10,8 +10,7 @@ import pandas as pd
 
 from yourcast.calibration.objectives import Trials
 from yourcast.data.labels import LABELS, describe
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted, layout
+from yourcast.messages import Note, YourcastError, counted, layout
 from yourcast.models.girosi_king.model import GirosiKingFamily
 
 if TYPE_CHECKING:

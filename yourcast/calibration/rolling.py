@@ -11,8 +11,8 @@ from scipy.special import xlogy
 from yourcast.arrays import LARGEST_LOG, Floats, Integers
 from yourcast.calibration.candidates import sds_in, with_sds
 from yourcast.design.response import Response
-from yourcast.errors import YourcastError
 from yourcast.inference.matrices.cholesky import factorise
+from yourcast.messages import YourcastError
 from yourcast.models.base import screen_of
 from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.failures import explained

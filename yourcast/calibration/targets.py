@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.errors import YourcastError
 from yourcast.fit import Fit, results_of
 from yourcast.inference.matrices.block_matrix import NO_EDGES
+from yourcast.messages import YourcastError
 from yourcast.panel import data_of
 from yourcast.priors.measures import Measure
 from yourcast.settings import FrozenMap

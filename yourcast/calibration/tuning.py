@@ -9,8 +9,7 @@ import pandas as pd
 from yourcast.calibration import candidates
 from yourcast.calibration.candidates import sds_in, with_likelihood, with_sds
 from yourcast.calibration.rolling import RollingErrors
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted, layout, listing, one_line
+from yourcast.messages import Note, YourcastError, counted, layout, listing, one_line
 from yourcast.models.base import Model, screen_of, study_of
 from yourcast.models.girosi_king.model import GirosiKingFamily
 from yourcast.models.girosi_king.specification import half_life_text

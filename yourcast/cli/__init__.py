@@ -2,19 +2,19 @@
 
 import sys
 import warnings
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from yourcast import __version__
-from yourcast.errors import YourcastError, YourcastWarning
+from yourcast.cli import verbs
+from yourcast.messages import YourcastError, YourcastWarning
 
 VERBS = ("demo", "check", "forecast", "report", "calibrate", "backtest", "convert")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for verb in VERBS:
-    app.command()(getattr(import_module(f"{__name__}.{verb}"), verb))
+    app.command()(getattr(verbs, verb))
 
 
 def _show_version(wanted: bool) -> None:

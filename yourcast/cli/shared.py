@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from yourcast.errors import printable
+from yourcast.messages import printable
 from yourcast.models.catalogue import MODELS
 
 if TYPE_CHECKING:

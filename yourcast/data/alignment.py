@@ -14,8 +14,7 @@ from yourcast.data.grid import Grid
 from yourcast.data.labels import CELL, LABELS, UNLABELLED, Population, is_total
 from yourcast.data.reshaping import PLURALS
 from yourcast.data.totals import Totals, finest_parts
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, noted
+from yourcast.messages import Note, YourcastError, listing, noted
 
 BOYS_PER_GIRL = 1.05
 # So few are older that a table whose last group ends here or later covers an open group.

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.ages import OPEN
-from yourcast.data.extension.errors import CovariateErrors
-from yourcast.data.labels import LABELS, Population, describe
-from yourcast.errors import YourcastError
-from yourcast.messages import listing, suggestion
+from yourcast.data.covariate_errors import CovariateErrors
+from yourcast.data.labels import LABELS, Place, Population, describe
+from yourcast.messages import YourcastError, listing, suggestion
 from yourcast.settings import listed
 
 
@@ -63,7 +62,7 @@ class Grid:
         areas = np.flatnonzero(marked.any(axis=-1)).tolist()
         return tuple(self.describe(area, None, int(marked[area].argmax())) for area in areas)
 
-    def describe(self, area: int, age: int | None = None, year: int | None = None) -> str:
+    def describe(self, area: int, age: int | None = None, year: int | None = None) -> Place:
         """Name a population, cross section or cell, given by its indices."""
         return describe(
             self.areas[area],
@@ -80,15 +79,13 @@ class Grid:
             return tuple(self.describe(*index) for index in np.argwhere(marked))
         names = []
         for area in np.flatnonzero(marked.any(axis=1)).tolist():
-            (ages,) = np.nonzero(marked[area])
+            ages, own = np.flatnonzero(marked[area]), self.ages[marked[area]]
             if len(ages) in (1, len(self.ages)):
                 names.append(self.describe(area, None if marked[area].all() else ages[0]))
             elif np.ptp(ages) == len(ages) - 1:
-                names.append(
-                    f"{self.describe(area)}, ages {self.ages[ages[0]]} to {self.ages[ages[-1]]}"
-                )
+                names.append(self.describe(area).at(f"ages {own[0]} to {own[-1]}"))
             else:
-                names.append(f"{self.describe(area)}, ages {listing(self.ages[ages])}")
+                names.append(self.describe(area).at(f"ages {listing(own)}"))
         return tuple(names)
 
     def take(self, areas: Sequence[int], ages: Sequence[int]) -> "Grid":

@@ -43,6 +43,11 @@ class Place(str):
 
     population: Population
 
+    def at(self, detail: str) -> "Place":
+        place = Place(f"{self}, {detail}")
+        place.population = self.population
+        return place
+
 
 def describe(
     area: str, sex: str, cause: str, age: int | None = None, year: int | None = None

@@ -1,6 +1,6 @@
 """Limits on size, far above real use, so that a slip is refused before it fills the memory."""
 
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 
 OLDEST_AGE = 150
 LONGEST_SPAN = 1000

@@ -13,8 +13,7 @@ from yourcast.data.grid import Grid
 from yourcast.data.labels import CELL, COLUMNS, COUNTS, LABELS
 from yourcast.data.meaning import Meaning
 from yourcast.data.totals import Totals
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, suggestion
+from yourcast.messages import Note, YourcastError, listing, suggestion
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,8 +20,7 @@ from yourcast.data.labels import (
     standard_sexes,
 )
 from yourcast.data.totals import LARGEST_GAP, Totals, counted_once, find_totals
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, suggestion
+from yourcast.messages import Note, YourcastError, listing, suggestion
 
 PLURALS = {"area": "areas", "sex": "sexes", "cause": "causes"}
 ADDED_TOTALS = {"area": "total", "sex": "both"}

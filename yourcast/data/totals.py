@@ -10,8 +10,7 @@ from scipy.linalg import solve_triangular
 
 from yourcast.arrays import Floats, Integers
 from yourcast.data.labels import CELL, LABELS, Population, is_total
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing
+from yourcast.messages import Note, YourcastError, listing
 
 # For each of area, sex and cause: each total, with the finest labels that make it up.
 Totals: TypeAlias = Mapping[str, Mapping[str, tuple[str, ...]]]

@@ -7,10 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from yourcast.design.expression import Expression, elementwise, parse_expression, variable
-from yourcast.design.formula_size import refuse_large_expansion, refuse_long_text, too_deep
+from yourcast.design.expression import (
+    Expression,
+    elementwise,
+    parse_expression,
+    refuse_large_expansion,
+    refuse_long_text,
+    too_deep,
+    variable,
+)
 from yourcast.design.time_terms import TimeBasis
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 
 DEFAULT_RESPONSE = "log(deaths / exposure)"
 # What formulaic lets through from the likes of (a - a) / b.

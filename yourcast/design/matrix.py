@@ -12,8 +12,7 @@ from yourcast.design.expression import Expression
 from yourcast.design.formula import Formula
 from yourcast.design.response import evaluate
 from yourcast.design.time_terms import Breaks
-from yourcast.errors import YourcastError
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 
 CONSTANT = 1e-12  # Spread, relative to size, that is only rounding.
 COLLINEAR = 1e-9

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from yourcast.data.grid import Grid
 from yourcast.data.limits import HIGHEST_RATE, OLD_AGE
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 
 # The deaths that a smooth series is taken to rest on, and the groups over which noise is pooled.
 MOST_DEATHS, AGES_POOLED = 1e5, 1.5

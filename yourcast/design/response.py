@@ -9,8 +9,7 @@ from yourcast.arrays import Floats, Mask
 from yourcast.data.grid import Grid
 from yourcast.design.expression import Expression
 from yourcast.design.formula import Formula
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted
+from yourcast.messages import Note, YourcastError, counted
 
 FEWEST_DEATHS = 0.5
 # However old a year is, it can still determine a term that no later year does.

@@ -10,8 +10,7 @@ import numpy as np
 from yourcast import settings
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.grid import Grid
-from yourcast.errors import YourcastError
-from yourcast.messages import suggestion
+from yourcast.messages import YourcastError, suggestion
 
 BreakYears = Sequence[int] | Mapping[str, Sequence[int]]
 

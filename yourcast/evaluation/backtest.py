@@ -16,13 +16,19 @@ from yourcast.arrays import LARGEST_LOG
 from yourcast.checks.findings import DATA, LEFT_OUT, Finding, notes_of, unexplained
 from yourcast.data.labels import CELL, COUNTS, LABELS, describe
 from yourcast.data.limits import OLD_AGE
-from yourcast.errors import YourcastError, YourcastWarning
 from yourcast.evaluation.entrants import Entrant, name_entrants
 from yourcast.evaluation.leaks import restatements
-from yourcast.evaluation.result import Backtest
-from yourcast.evaluation.scores import score_cells
+from yourcast.evaluation.result import Backtest, score_cells
 from yourcast.fit import Fit, results_of
-from yourcast.messages import Note, listing, merge, one_line, warn_of
+from yourcast.messages import (
+    Note,
+    YourcastError,
+    YourcastWarning,
+    listing,
+    merge,
+    one_line,
+    warn_of,
+)
 from yourcast.models.base import Model, declared_by, fitter_of
 from yourcast.models.classical.apc.model import APC
 from yourcast.models.origins import Origin

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from yourcast import settings
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.models.base import Model
 from yourcast.models.baselines.lee_carter import LeeCarter
 from yourcast.models.catalogue import MODELS

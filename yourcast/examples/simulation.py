@@ -11,7 +11,7 @@ from scipy.special import expit
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
 from yourcast.data.ages import group_widths
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.panel import Panel
 
 NEAREST_NEIGHBOURS = 5

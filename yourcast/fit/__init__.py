@@ -11,9 +11,8 @@ import pandas as pd
 from yourcast import settings
 from yourcast.arrays import Floats
 from yourcast.data.labels import LABELS
-from yourcast.errors import YourcastError
 from yourcast.fit.tables import TableMethods
-from yourcast.messages import warn_of
+from yourcast.messages import YourcastError, warn_of
 from yourcast.readers.later_inputs import read_scenario
 from yourcast.readers.reading import Source
 from yourcast.results.beliefs.belief import Belief

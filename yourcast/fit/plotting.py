@@ -10,16 +10,13 @@ from matplotlib.figure import Figure
 from yourcast import settings
 from yourcast.data.labels import LABELS, UNLABELLED, Population, describe, is_total
 from yourcast.design.lexis import SCALES
-from yourcast.errors import YourcastError
 from yourcast.fit.tables import parameters, request
-from yourcast.messages import Note, suggestion
+from yourcast.messages import Note, YourcastError, suggestion
 from yourcast.panel import shapes_of
 from yourcast.plots import trends
 from yourcast.plots.cells import Cells
 from yourcast.plots.choropleth import comparison_notes, draw_map, layer_of
-from yourcast.plots.effects import draw_effects
-from yourcast.plots.forecast import draw_population
-from yourcast.plots.maps import draw_lexis, draw_residuals
+from yourcast.plots.forecast import draw_effects, draw_lexis, draw_population, draw_residuals
 from yourcast.results.catalogue import table_name
 from yourcast.results.context import Context
 from yourcast.results.evaluator import tabulate

@@ -10,8 +10,7 @@ import pandas as pd
 
 from yourcast import settings
 from yourcast.data.alignment import GivenTable
-from yourcast.errors import YourcastError
-from yourcast.messages import listing, suggestion, warn_of
+from yourcast.messages import YourcastError, listing, suggestion, warn_of
 from yourcast.panel import Panel
 from yourcast.readers.later_inputs import read_flow, read_population, read_standard
 from yourcast.readers.reading import Source

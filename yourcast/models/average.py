@@ -11,8 +11,7 @@ from yourcast import settings
 from yourcast.arrays import Floats
 from yourcast.data.labels import LABELS
 from yourcast.design.formula import Formula
-from yourcast.errors import YourcastError
-from yourcast.messages import counted, listing
+from yourcast.messages import YourcastError, counted, listing
 from yourcast.models.base import Model, fitter_of
 from yourcast.models.blocks import Study
 from yourcast.models.fitting import fit_part

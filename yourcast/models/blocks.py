@@ -9,7 +9,7 @@ import numpy as np
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
 from yourcast.checks.continuity import covariate_notes
-from yourcast.data.extension.extending import Extensions
+from yourcast.data.extending import Extensions
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
 from yourcast.data.labels import CELL, COUNTS, MEASURES, Population, describe
@@ -19,8 +19,7 @@ from yourcast.data.totals import Totals
 from yourcast.design.formula import Formula
 from yourcast.design.nominal import with_nominal_counts
 from yourcast.design.response import Observing, Response, observe
-from yourcast.errors import YourcastError
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 
 DEFAULT_HORIZON = 20
 # A forecast gets a warning if it runs further than both of these.

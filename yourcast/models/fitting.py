@@ -3,27 +3,28 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from yourcast.checks.findings import Finding, notes_of, unexplained
 from yourcast.checks.results import rate_notes
-from yourcast.data.labels import COUNTS, Population, describe
+from yourcast.data.labels import COUNTS, Place, Population, describe
 from yourcast.design.formula import DEFAULT_RESPONSE, Formula
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted, listing, merge
+from yourcast.messages import Note, YourcastError, counted, listing, merge
 from yourcast.models.blocks import Study
-from yourcast.models.isolation import fit_the_rest
 from yourcast.models.parts import Part
 from yourcast.panel import Panel, data_of
-from yourcast.parallel import Workers
+from yourcast.parallel import Workers, WorkersLost
 from yourcast.results.fit_results import FitResults, PartResults
 from yourcast.results.intervals import TAILS, quantile_of
 from yourcast.results.scenarios.paths import with_covariate_errors
 from yourcast.results.surface import Surface
 
 REASONS_IN_SUMMARY = 5
+Result = TypeVar("Result")
+
+ROUNDS_BEFORE_SWEEP = 3
 
 
 @dataclass(frozen=True)
@@ -118,3 +119,62 @@ def _failure_notes(failures: Sequence[tuple[str, str, str, str]]) -> list[Note]:
     places = tuple(describe(area, sex, cause) for area, sex, cause, _ in failures)
     reasons = list(dict.fromkeys(reason for *_, reason in failures))[:REASONS_IN_SUMMARY]
     return [Note(text, places, serious=True), *(Note(why.removesuffix(".")) for why in reasons)]
+
+
+def fit_the_rest(
+    fit: Callable[[Sequence[Population]], Result],
+    populations: Sequence[Population],
+    has_data: Callable[[Population], bool],
+) -> tuple[Result | None, dict[Population, str]]:
+    """The joint fit of as many as can be fitted, and the reason for each of the others.
+
+    An error that names one population is that one's. If it names several, halving finds those that
+    fail alone. If it names none, as with a bad setting or too large a problem, it is everyone's.
+    """
+
+    def attempt(chosen: Sequence[Population]) -> Result | YourcastError:
+        try:
+            return fit(chosen)
+        except WorkersLost:
+            raise
+        except YourcastError as error:
+            return error
+
+    def failing_alone(chosen: Sequence[Population], error: YourcastError) -> dict[Population, str]:
+        if len(chosen) == 1:
+            return {chosen[0]: str(error)}
+        found: dict[Population, str] = {}
+        for half in (chosen[: len(chosen) // 2], chosen[len(chosen) // 2 :]):
+            if isinstance(outcome := attempt(half), YourcastError):
+                found |= failing_alone(half, outcome)
+        return found
+
+    def same_fault_in_all(error: YourcastError) -> dict[Population, str]:
+        found = {}
+        for population in left:
+            outcome = attempt([population])
+            if not isinstance(outcome, YourcastError) or outcome.kind != error.kind:
+                return {}
+            found[population] = str(outcome)
+        return found
+
+    left, rounds = list(populations), 0
+    failures: dict[Population, str] = {}
+    while left:
+        if not isinstance(outcome := attempt(left), YourcastError):
+            return outcome, failures
+        places = {place.population for place in outcome.places if isinstance(place, Place)}
+        named = [population for population in left if population in places]
+        blamed = {}
+        if len(named) == 1:
+            # A fault that all share would otherwise take a round for each.
+            rounds += 1
+            shared = same_fault_in_all(outcome) if rounds == ROUNDS_BEFORE_SWEEP else {}
+            blamed = shared or {named[0]: str(outcome)}
+        elif named:
+            alone = failing_alone(left, outcome)
+            # One without data fails alone, but may yet be forecast from the others.
+            blamed = {p: reason for p, reason in alone.items() if has_data(p)} or alone
+        failures |= blamed or dict.fromkeys(left, str(outcome))
+        left = [population for population in left if population not in failures]
+    return None, failures

@@ -10,13 +10,12 @@ from scipy.special import ndtri
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.grid import Grid
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.models.baselines.cautions import with_blanks
 from yourcast.records import Record
-from yourcast.results.effects import CovariateEffects
 from yourcast.results.intervals import TAILS, columns_without_exposure, forecast_table
 from yourcast.results.scenarios.paths import stream_of
-from yourcast.results.surface import Surface
+from yourcast.results.surface import CovariateEffects, Surface
 
 # All of an average's surfaces get the same random numbers, and so pick the same member.
 FAMILY = "average"

@@ -8,7 +8,7 @@ import numpy as np
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.labels import UNLABELLED, describe
 from yourcast.design.response import observe
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.models.blocks import Block, Study
 from yourcast.models.screening import Screen
 

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from yourcast.errors import YourcastError
 from yourcast.fit import Fit
+from yourcast.messages import YourcastError
 from yourcast.models.average import Average
 from yourcast.models.catalogue import MODELS
 from yourcast.priors.smooth import Smooth

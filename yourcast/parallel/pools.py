@@ -6,17 +6,19 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any, TypeVar
 
+import scipy.linalg  # noqa: F401  Loads SciPy's own BLAS, so that the controller finds it.
 from joblib.externals.loky import ProcessPoolExecutor
+from threadpoolctl import ThreadpoolController
 
-from yourcast.errors import YourcastError
-from yourcast.parallel.blas import single_thread
+from yourcast.messages import YourcastError
 
+_lock, _limit, _holders = threading.Lock(), ExitStack(), 0
 Result = TypeVar("Result")
 
 TASKS_PER_WORKER = 2  # One running and one waiting. More would only fill memory.
@@ -25,6 +27,28 @@ SECONDS_TO_FINISH = 0.5
 _THREAD_LIMITS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
 # Starting processes takes a second or two, so they are kept for the next fit.
 _idle: dict[int, ProcessPoolExecutor] = {}
+
+
+@contextmanager
+def single_thread() -> Iterator[None]:
+    """The limit is the whole process's, so it lasts until the last thread is done with it."""
+    global _holders
+    with _lock:
+        if not _holders:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if not _holders:
+                _limit.close()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 class WorkersLost(YourcastError):

@@ -13,9 +13,8 @@ import numpy as np
 from joblib import cpu_count
 
 from yourcast import settings
-from yourcast.parallel.blas import single_thread
 from yourcast.parallel.cluster import cluster
-from yourcast.parallel.pools import Pool, processes, threads
+from yourcast.parallel.pools import Pool, processes, single_thread, threads
 from yourcast.parallel.progress import progress_bar
 
 Result = TypeVar("Result")

@@ -13,8 +13,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter, ScalarFormatter
 
-from yourcast.errors import YourcastWarning, printable
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastWarning, printable
 
 BOX = "□"
 _NUMERIC = ScalarFormatter, LogFormatter

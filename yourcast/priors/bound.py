@@ -6,13 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from yourcast.arrays import Floats, Integers
+from yourcast.arrays import Floats, Integers, without_repeats
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
 from yourcast.design.matrix import Design
 from yourcast.inference.regressions.penalty import Penalty
 from yourcast.inference.regressions.pseudo_inverse import prior_variance
-from yourcast.inference.repeats import without_repeats
 from yourcast.messages import Note
 from yourcast.priors.smooth import Smooth, age_root, has_age_part, sds_of, time_root
 

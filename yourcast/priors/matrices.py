@@ -9,8 +9,8 @@ from scipy.linalg import block_diag, null_space
 from yourcast.arrays import Floats, Mask
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
-from yourcast.errors import YourcastError
 from yourcast.inference.regressions.pseudo_inverse import PseudoInverse
+from yourcast.messages import YourcastError
 from yourcast.priors.bound import BoundPrior
 from yourcast.priors.smooth import Smooth, time_root
 

@@ -11,8 +11,8 @@ from scipy.special import erf
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
-from yourcast.errors import YourcastError
 from yourcast.inference.matrices.block_matrix import NO_EDGES, BlockMatrix
+from yourcast.messages import YourcastError
 from yourcast.priors.joint import JointPrior
 
 MeasureName = str | Callable[[Floats], float]

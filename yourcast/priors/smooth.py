@@ -10,7 +10,7 @@ import numpy as np
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
 from yourcast.data.grid import Grid
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.priors.derivatives import midpoints, smoothness_root
 
 Orders = int | Mapping[int, float]

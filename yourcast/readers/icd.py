@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.settings import listed
 
 DETAILED_LISTS = ("103", "104", "10M")

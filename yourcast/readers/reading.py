@@ -10,7 +10,7 @@ import pandas as pd
 from yourcast import settings
 from yourcast.data.labels import LABELS, MEASURES
 from yourcast.data.reshaping import with_totals
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.panel import Panel, data_of, with_rows
 from yourcast.readers import pieces, sources
 from yourcast.readers.format import Reading

@@ -11,8 +11,7 @@ import pandas as pd
 
 from yourcast.data import graph
 from yourcast.data.labels import CELL, LABELS, is_total, words
-from yourcast.errors import YourcastError
-from yourcast.messages import listing, suggestion
+from yourcast.messages import YourcastError, listing, suggestion
 from yourcast.readers import pieces
 from yourcast.readers.catalogue import FORMATS
 from yourcast.readers.format import (

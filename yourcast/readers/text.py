@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from yourcast.data import limits
-from yourcast.errors import YourcastError
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -10,9 +10,8 @@ import pandas as pd
 
 from yourcast.data.grid import Grid
 from yourcast.data.labels import LABELS, Population
-from yourcast.errors import YourcastError
 from yourcast.fit.tables import parameters, read_inputs, request
-from yourcast.messages import Note, one_line
+from yourcast.messages import Note, YourcastError, one_line
 from yourcast.parallel import Workers
 from yourcast.plots import Indicator
 from yourcast.report.charts import age_charts, trend_charts

@@ -10,9 +10,8 @@ from typing import Any
 
 from yourcast import settings
 from yourcast.data.labels import LABELS
-from yourcast.errors import YourcastError
 from yourcast.fit.tables import parameters
-from yourcast.messages import suggestion
+from yourcast.messages import YourcastError, suggestion
 from yourcast.panel import Panel
 from yourcast.readers.reading import Source
 from yourcast.results.catalogue import TABLES

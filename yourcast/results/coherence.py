@@ -8,8 +8,7 @@ import numpy as np
 
 from yourcast.arrays import Floats
 from yourcast.data.labels import UNLABELLED, Population, describe
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, noted
+from yourcast.messages import Note, YourcastError, noted
 from yourcast.results.nesting import NOBODY, Margin, Nesting, Parents
 from yourcast.results.population.people import People
 from yourcast.results.sampling import SMALLEST_BATCH, Batch, shared

@@ -13,8 +13,7 @@ from yourcast.data.alignment import Alignment, GivenTable
 from yourcast.data.grid import Grid, chosen
 from yourcast.data.labels import LABELS, UNLABELLED, Population, is_total, words
 from yourcast.data.totals import counted_once, finest_parts, parents_of
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, noted, suggestion
+from yourcast.messages import Note, YourcastError, listing, noted, suggestion
 from yourcast.results.beliefs.paths import FirmBelief, firm_beliefs, unmet
 from yourcast.results.coherence import LARGEST_GAP, Coherence
 from yourcast.results.fit_results import FitResults

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from yourcast.errors import YourcastError
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 from yourcast.results.context import Context
 from yourcast.results.evaluator import Columns, DerivedTable, Rows, Statistic
 from yourcast.results.fit_results import FitResults

@@ -11,8 +11,7 @@ import pandas as pd
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.checks.results import ROUNDING, interval_notes, taken_as_given
 from yourcast.data.grid import Grid
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, merge
+from yourcast.messages import Note, YourcastError, merge
 from yourcast.parallel import single_thread, thread_map
 from yourcast.parallel.progress import progress_bar
 from yourcast.plots import Indicator

@@ -9,14 +9,12 @@ import numpy as np
 from yourcast.arrays import Floats
 from yourcast.data.labels import LABELS
 from yourcast.data.totals import Totals, parents_of
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, noted
+from yourcast.messages import Note, YourcastError, noted
 from yourcast.records import Record
-from yourcast.results.effects import Sampler
 from yourcast.results.intervals import TAILS, forecast_table, quantile_of
 from yourcast.results.nesting import Nesting
 from yourcast.results.sampling import Tails
-from yourcast.results.surface import Surface
+from yourcast.results.surface import Sampler, Surface
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from yourcast.arrays import LARGEST_LOG, Floats, Integers, Mask
 from yourcast.data.ages import OPEN, age_label
 from yourcast.data.grid import Grid, chosen
 from yourcast.data.labels import LABELS, Population
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, noted
+from yourcast.messages import Note, YourcastError, listing, noted
 from yourcast.results.life.old_ages import LAST_AGE
 from yourcast.results.sampling import Batch, Draws, Sampling, shared
 

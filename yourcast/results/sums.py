@@ -8,8 +8,7 @@ import numpy as np
 from yourcast.arrays import Floats, Integers
 from yourcast.data.grid import Grid
 from yourcast.data.labels import UNLABELLED, Population, describe
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, noted
+from yourcast.messages import Note, YourcastError, listing, noted
 from yourcast.results.sampling import shared
 from yourcast.results.schedules import Observed, Schedule
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.panel import Panel
 from yourcast.results.surface import Surface
 from yourcast.storage.archive import open_archive

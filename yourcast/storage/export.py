@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from yourcast.data.labels import CELL
-from yourcast.errors import YourcastError
 from yourcast.extras import require
+from yourcast.messages import YourcastError
 from yourcast.results.fit_results import FitResults
+from yourcast.storage.paths import INCOMPLETE, explained_writing, whole_file
 from yourcast.storage.spooling import gather, require_format, rows_of, spool
-from yourcast.storage.whole_file import INCOMPLETE, explained_writing, whole_file
 
 ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header.
 MOST_DENSE_VALUES = 1_000_000_000

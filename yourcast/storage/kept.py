@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from yourcast.data.grid import Grid
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.results.fit_results import PartResults
 from yourcast.storage.archive import RELEASE, fingerprint, is_intact, open_archive, write_archive
 from yourcast.storage.deferred import deferred_surfaces
-from yourcast.storage.paths import BLOCK_SUFFIX, BLOCKS, block_path
-from yourcast.storage.whole_file import INCOMPLETE, whole_file
+from yourcast.storage.paths import BLOCK_SUFFIX, BLOCKS, INCOMPLETE, block_path, whole_file
 
 _BLOCK_NAME = re.compile(r"[0-9a-f]{32}")
 

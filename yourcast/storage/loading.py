@@ -10,14 +10,13 @@ import pandas as pd
 
 from yourcast.data.meaning import Meaning
 from yourcast.data.shapes import Shapes
-from yourcast.errors import YourcastError, YourcastWarning
+from yourcast.messages import YourcastError, YourcastWarning
 from yourcast.panel import Panel, with_shapes
 from yourcast.results.fit_results import FitResults
 from yourcast.results.surface import Surface
 from yourcast.storage import paths
-from yourcast.storage.archive import open_archive
+from yourcast.storage.archive import open_archive, require_known
 from yourcast.storage.deferred import Deferred, DeferredPanel, deferred_surfaces
-from yourcast.storage.encoding import require_known
 from yourcast.tidying.table import RawTable
 
 MOST_BYTES_AT_ONCE = 250e6

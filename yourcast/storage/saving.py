@@ -9,7 +9,7 @@ import pandas as pd
 from yourcast.panel import Panel, data_of, shapes_of
 from yourcast.results.fit_results import FitResults
 from yourcast.storage.archive import write_archive
-from yourcast.storage.whole_file import explained_writing, whole_file
+from yourcast.storage.paths import explained_writing, whole_file
 
 
 def save(fit: FitResults, path: Path) -> None:

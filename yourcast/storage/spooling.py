@@ -16,7 +16,7 @@ from yourcast.data.labels import LABELS, Population
 from yourcast.extras import require
 from yourcast.results.intervals import forecast_table
 from yourcast.results.surface import Surface, flatten
-from yourcast.storage import csv_text
+from yourcast.storage import csv_file
 
 BYTES_PER_ROW_GROUP = 32_000_000
 
@@ -51,7 +51,7 @@ def rows_of(surface: Surface, form: str, is_logarithm: bool) -> EncodedRows:
     for area, numbers in zip(grid.areas, by_area, strict=True):
         labels = area, grid.sex, grid.cause
         populations[labels] = (
-            csv_text.lines([csv_text.joined(labels)], 0, numbers.T)
+            csv_file.lines([csv_file.joined(labels)], 0, numbers.T)
             if form == "csv"
             else numbers.tobytes()
         )
@@ -75,7 +75,7 @@ def gather(spools: Sequence[Spool], form: str, file: BinaryIO) -> None:
     if form == "parquet":
         _write_parquet(_in_order(spools), types, file)
     else:
-        file.write(csv_text.joined([*LABELS, *types]) + b"\n")
+        file.write(csv_file.joined([*LABELS, *types]) + b"\n")
         file.writelines(data for _, data in _in_order(spools))
 
 

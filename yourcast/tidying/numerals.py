@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from yourcast.arrays import Floats, Mask
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 
 Decimal: TypeAlias = Literal[".", ","]
 

@@ -13,8 +13,7 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.labels import as_text
 from yourcast.data.meaning import Meaning
 from yourcast.data.shapes import Shapes
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing
+from yourcast.messages import Note, YourcastError, listing
 from yourcast.tidying import numerals
 
 

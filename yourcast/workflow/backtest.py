@@ -9,10 +9,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from yourcast.calibration.tuning import tuning_of
-from yourcast.errors import YourcastError
 from yourcast.evaluation.backtest import backtest
 from yourcast.evaluation.entrants import Entrant, unused_name
-from yourcast.messages import layout, listing
+from yourcast.messages import YourcastError, layout, listing
 from yourcast.models.base import Model
 from yourcast.models.catalogue import DEFAULT_MODEL
 from yourcast.models.girosi_king.model import GirosiKingFamily
@@ -21,9 +20,8 @@ from yourcast.parallel import Workers
 from yourcast.plots.fonts import save_figure
 from yourcast.storage.csv_file import write_csv
 from yourcast.storage.paths import SUMMARY
-from yourcast.workflow.folder import Written, output_folder
+from yourcast.workflow.folder import Written, output_folder, write_warnings
 from yourcast.workflow.forecast import PLOT_DPI
-from yourcast.workflow.output.warnings_file import write_warnings
 from yourcast.workflow.preparation import Preparation
 from yourcast.workflow.run_file import DEFAULT_OUT, Run, load_run
 

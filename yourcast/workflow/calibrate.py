@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 
 from yourcast.calibration.calibrate import calibrate
 from yourcast.calibration.targets import estimate_targets
-from yourcast.errors import YourcastError
-from yourcast.messages import layout, merge
+from yourcast.messages import YourcastError, layout, merge
 from yourcast.plots.fonts import save_figure
 from yourcast.storage.csv_file import write_csv
 from yourcast.storage.paths import RUN_FILE, SUMMARY

@@ -1,23 +1,33 @@
 """An output folder, in which files appear whole or not at all, and only our own are replaced."""
 
 import errno
+import json
 import os
+import re
 import shutil
+import sys
 import tempfile
+import unicodedata
+import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from itertools import count
 from pathlib import Path
+from typing import BinaryIO, Self
 
-from yourcast.errors import YourcastError, printable
-from yourcast.messages import listing
-from yourcast.storage.paths import MANIFEST
-from yourcast.storage.whole_file import INCOMPLETE
-from yourcast.workflow.output.lock import locked
-from yourcast.workflow.output.manifest import Stamp, read_manifest, write_manifest
-from yourcast.workflow.output.names import file_stem, folded
-from yourcast.workflow.output.unlisted import recognised
+import pandas as pd
 
+from yourcast.messages import MOST_PLACES_SHOWN, Note, YourcastError, listing, merge, printable
+from yourcast.storage.csv_file import write_csv
+from yourcast.storage.paths import INCOMPLETE, MANIFEST, whole_file
+from yourcast.workflow.unlisted import recognised
+
+# A larger file is read again only if its time of change is not the recorded one.
+ALWAYS_READ_BYTES = 1 << 24
+LOCK = ".yourcast-lock"
+# Some network file systems have no locks, and a run must still be possible there.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 REPORT_FROM_ELSEWHERE = "report from elsewhere"
 # The verbs whose earlier files a run makes stale, besides its own.
 _OUTDATES = {
@@ -27,6 +37,99 @@ _OUTDATES = {
 }
 _SCRATCH = f"{INCOMPLETE}run-"
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+LONGEST_STEM = 100
+# Most file systems allow 255 bytes, and a number and a suffix may follow.
+MOST_STEM_BYTES = 200
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9¹²³]")
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """A file as ``verb`` wrote it."""
+
+    name: str
+    verb: str
+    size: int
+    modified: int
+    crc32: int
+
+    @classmethod
+    def of(cls, path: Path, verb: str) -> Self:
+        status = path.stat()
+        return cls(path.name, verb, status.st_size, status.st_mtime_ns, _checksum(path))
+
+    def matches(self, folder: Path) -> bool:
+        path = folder / self.name
+        if not path.is_file() or (status := path.stat()).st_size != self.size:
+            return False
+        untouched = self.size > ALWAYS_READ_BYTES and status.st_mtime_ns == self.modified
+        return untouched or _checksum(path) == self.crc32
+
+
+def read_manifest(folder: Path) -> list[Stamp]:
+    try:
+        stamps = [Stamp(**entry) for entry in json.loads((folder / MANIFEST).read_bytes())["files"]]
+        # A folder may come from anyone, so its list must not reach outside it.
+        return [stamp for stamp in stamps if Path(stamp.name).name == stamp.name]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise YourcastError(
+            f"{folder / MANIFEST} is damaged, or is not yourcast's list of its files.\n"
+            "Move it away, or choose another folder with --out."
+        ) from None
+
+
+def write_manifest(folder: Path, stamps: Iterable[Stamp]) -> None:
+    content = {
+        "about": "The files that yourcast wrote here. It replaces or removes no others.",
+        "files": [asdict(stamp) for stamp in sorted(stamps, key=lambda stamp: stamp.name)],
+    }
+    with whole_file(folder / MANIFEST) as file:
+        file.write(json.dumps(content, indent=1).encode() + b"\n")
+
+
+def _checksum(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while piece := file.read(1 << 20):
+            checksum = zlib.crc32(piece, checksum)
+    return checksum
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The lock is the operating system's, so it ends with the process, however that ends."""
+    path = folder / LOCK
+    with path.open("ab") as file:
+        if not _acquire(file) or not _is_at(file, path):
+            raise YourcastError(
+                f"Another run is writing to {folder}.\n"
+                "Wait for it to end, or choose another folder with --out."
+            )
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Windows cannot remove an open file, and need not.
+                path.unlink()
+
+
+def _acquire(file: BinaryIO) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in _NO_LOCKS
+    return True
+
+
+def _is_at(file: BinaryIO, path: Path) -> bool:
+    """Not so if a run that was just ending has removed the file since it was opened."""
+    return path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat())
 
 
 @dataclass(frozen=True)
@@ -181,3 +284,37 @@ def _claimed(folder: Path) -> Iterator[None]:
         for path in created:
             if path.is_dir() and not any(path.iterdir()):
                 path.rmdir()
+
+
+def file_stem(labels: Iterable[str], taken: set[str]) -> str:
+    """A safe name from labels that may hold anything. It joins the `folded` names ``taken``."""
+    text = unicodedata.normalize("NFC", "-".join(labels).lower())
+    words = "".join(c if c == "_" or unicodedata.category(c)[0] in "LMN" else " " for c in text)
+    cut = "-".join(words.split())[:LONGEST_STEM].encode()[:MOST_STEM_BYTES]
+    base = cut.decode(errors="ignore") or "population"
+    if _WINDOWS_DEVICE.fullmatch(base):
+        base += "_"
+    stems = (base if number == 1 else f"{base}-{number}" for number in count(1))
+    stem = next(stem for stem in stems if folded(stem) not in taken)
+    taken.add(folded(stem))
+    return stem
+
+
+def folded(name: str) -> str:
+    """The same for any two names that Windows or macOS would take for one."""
+    return unicodedata.normalize("NFD", name.upper().casefold())
+
+
+def write_warnings(notes: Iterable[Note], out: OutputFolder) -> str:
+    """Write the list if there is call for one, and give the sentence that ends the summary."""
+    notes = sorted(merge(notes), key=lambda note: not note.serious)
+    if not any(note.serious or len(note.places) > MOST_PLACES_SHOWN for note in notes):
+        return ""
+    rows = [
+        ("warning" if note.serious else "note", note.text, place)
+        for note in notes
+        for place in note.places or [""]
+    ]
+    name = out.free_name(["warnings"], ".csv")
+    write_csv(pd.DataFrame(rows, columns=["level", "message", "place"]), out / name)
+    return f"\n\n{name} lists every warning and note, with all of its places."

@@ -10,9 +10,8 @@ import numpy as np
 
 from yourcast.calibration.tuning import Tuning, tuning_of
 from yourcast.data.labels import LABELS, UNLABELLED, Population
-from yourcast.errors import YourcastError
 from yourcast.fit import Fit, results_of
-from yourcast.messages import Note, counted, merge
+from yourcast.messages import Note, YourcastError, counted, merge
 from yourcast.panel import Panel
 from yourcast.parallel import Workers
 from yourcast.storage.archive import write_archive
@@ -21,9 +20,14 @@ from yourcast.storage.kept import KeptBlocks
 from yourcast.storage.paths import BLOCKS, FIT, PAGE, RUN_FILE, SUMMARY
 from yourcast.storage.saving import content_of
 from yourcast.storage.spooling import gather, require_format
-from yourcast.workflow.folder import OutputFolder, Written, output_folder, same_file
-from yourcast.workflow.output.names import file_stem
-from yourcast.workflow.output.warnings_file import write_warnings
+from yourcast.workflow.folder import (
+    OutputFolder,
+    Written,
+    file_stem,
+    output_folder,
+    same_file,
+    write_warnings,
+)
 from yourcast.workflow.run_file import Run, load_run, run_text
 from yourcast.workflow.streaming import stream
 

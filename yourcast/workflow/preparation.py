@@ -6,8 +6,7 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from yourcast.errors import YourcastError
-from yourcast.messages import suggestion
+from yourcast.messages import YourcastError, suggestion
 from yourcast.panel import Panel
 from yourcast.readers.reading import read
 

@@ -3,20 +3,23 @@
 from pathlib import Path
 
 from yourcast import __version__
-from yourcast.errors import YourcastError
 from yourcast.fit import results_of
-from yourcast.messages import layout, merge
+from yourcast.messages import YourcastError, layout, merge
 from yourcast.models.saved import load
 from yourcast.parallel import thread_map
 from yourcast.readers.text import read_text
 from yourcast.report.contents import Report
-from yourcast.report.overview import headlines
-from yourcast.report.page import render
+from yourcast.report.page import headlines, render
 from yourcast.report.requests import Options
 from yourcast.storage.csv_file import write_csv
 from yourcast.storage.paths import FIT, PAGE, RUN_FILE
-from yourcast.workflow.folder import REPORT_FROM_ELSEWHERE, Written, output_folder, same_file
-from yourcast.workflow.output.warnings_file import write_warnings
+from yourcast.workflow.folder import (
+    REPORT_FROM_ELSEWHERE,
+    Written,
+    output_folder,
+    same_file,
+    write_warnings,
+)
 from yourcast.workflow.run_file import load_run
 
 

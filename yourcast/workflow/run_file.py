@@ -1,25 +1,28 @@
 """Run files: every setting of a run, in TOML."""
 
 import os
+import re
+import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from yourcast import __version__, settings
-from yourcast.errors import YourcastError, printable
-from yourcast.messages import suggestion
+from yourcast.data.limits import refuse_above
+from yourcast.messages import YourcastError, printable, suggestion
 from yourcast.models.base import Model
 from yourcast.models.catalogue import DEFAULT_MODEL, MODELS
 from yourcast.panel import Panel
 from yourcast.priors.smooth import Smooth
 from yourcast.readers.sources import files_of
+from yourcast.readers.text import read_text
 from yourcast.results.beliefs.belief import Belief
 from yourcast.workflow.preparation import FLAGS, STEPS, Preparation, arguments_of, paths_in
-from yourcast.workflow.toml_file import read_toml
 
 DEFAULT_OUT = Path("yourcast-output")
 DEFAULT_PLOTS = 4
@@ -28,6 +31,17 @@ _NUMBERS = ("through", "to", "jobs", "seed", "plots")
 _RUN_KEYS = ("model", *_PATHS, *_NUMBERS, "format", "scheduler", "belief", *STEPS)
 FORMATS = ("csv", "parquet")
 MOST_DIGITS = 300
+MOST_RUN_FILE_BYTES = 5_000_000
+DEEPEST_NESTING = 20
+# An unclosed string runs to the end, so that the text is passed over only once.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)'
+    r"|'''.*?(?:'{3,5}|\Z)"
+    r'|"(?:\\.|[^"\\\n])*+"?'
+    r"|'[^'\n]*'?"
+    r"|#[^\n]*",
+    re.DOTALL,
+)
 
 
 @dataclass(frozen=True)
@@ -229,3 +243,29 @@ def _path_from(folder: Path, path: Path) -> str:
     folder, path = folder.resolve(), path.resolve()
     related = folder.parts[:2] == path.parts[:2]
     return Path(os.path.relpath(path, folder) if related else path).as_posix()
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    if path.is_file():
+        refuse_above(MOST_RUN_FILE_BYTES, path.stat().st_size, path.name, "bytes")
+    text = read_text(path)[0]
+    refuse_above(MOST_RUN_FILE_BYTES, len(text), path.name, "bytes")
+    if _nesting(text) > DEEPEST_NESTING:
+        raise YourcastError(
+            f"{path.name} has lists or tables nested more than {DEEPEST_NESTING} deep.\n"
+            "Check its brackets, and that it is a run file."
+        )
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise YourcastError(
+            f"{path.name} is not valid TOML: {error}.\nPut text in quotes, write true and false "
+            "in lower case, and use / in paths."
+        ) from None
+
+
+def _nesting(text: str) -> int:
+    """Of brackets or of dotted keys. It is found first, since the parser chokes on either."""
+    bare = _STRING_OR_COMMENT.sub("", text)
+    brackets = accumulate(1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare))
+    return max([*brackets, *(piece.count(".") for piece in re.split(r"[=,\n]", bare))])

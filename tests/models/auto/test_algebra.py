@@ -12,7 +12,7 @@ from scipy.stats import multivariate_normal
 import yourcast as yc
 from tests.helpers import small_panel
 from yourcast.inference.processes import populations
-from yourcast.inference.processes.inverse import inverses
+from yourcast.inference.processes.populations import inverses
 from yourcast.models.auto.history.events import Events, Excess, explanations, weigh
 from yourcast.models.auto.history.jumps import Jumps
 from yourcast.models.auto.hyperparameters import MULTIPLIER_SDS, Hyperparameters

@@ -11,7 +11,7 @@ import pytest
 
 import yourcast as yc
 from tests.helpers import SHARED, needs_shared
-from yourcast.evaluation.scores import dawid_sebastiani
+from yourcast.evaluation.result import dawid_sebastiani
 
 pytestmark = needs_shared
 

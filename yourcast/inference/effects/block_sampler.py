@@ -16,6 +16,7 @@ from yourcast.arrays import Floats
 from yourcast.inference.effects.conditional import Point
 from yourcast.inference.effects.latent import Conditional
 from yourcast.inference.effects.nested import Draws, Integral, Peak
+from yourcast.inference.effects.predictor import Predictor
 from yourcast.inference.effects.whitening import Whitening
 from yourcast.inference.metropolis import Proposal
 
@@ -24,6 +25,10 @@ WANTED_ACCEPTANCE = 0.85
 THETA_STEPS = 2
 MOST_STEPS = 24
 LEARNING_RATE = 0.15
+LARGEST_GAP = 0.3  # Between means, in posterior sds.
+LARGEST_RATIO = 1.3  # Of the widths of 80% intervals.
+FEWEST_CHAINS, MOST_CHAINS = 2, 8
+DRAWS, WARMUP = 250, 50
 
 
 @dataclass(frozen=True)
@@ -113,3 +118,32 @@ def _renew_theta(state: _State, peak: Peak, proposal: Proposal, rng: np.random.G
 
 def _chance(log_ratio: float) -> float:
     return 0.0 if np.isnan(log_ratio) else float(np.exp(min(log_ratio, 0)))
+
+
+def is_confirmed(
+    integral: Integral, effects: Floats, cells: Predictor, rng: np.random.Generator
+) -> bool:
+    """Whether the sampler agrees, in all ``cells``, with the approximation's draws of ``effects``.
+
+    Chains are added while it does not, since their own error shrinks and a true one stays.
+
+    The weights of the hyperparameters cannot show whether the effects are near normal, and a
+    product of effects may be far from it. So the check is of the predictor itself.
+    """
+    if len(effects) < MOST_CHAINS * DRAWS:  # Too few to judge by.
+        effects = integral.draws(MOST_CHAINS * DRAWS, rng).effects[0]
+    approximate, chains = cells.at(effects), []
+    for stream in rng.spawn(MOST_CHAINS):
+        chains.append(cells.at(sample(integral, DRAWS, WARMUP, stream).effects[0]))
+        if len(chains) >= FEWEST_CHAINS and _agree(approximate, np.concatenate(chains)):
+            return True
+    return False
+
+
+def _agree(approximate: Floats, exact: Floats) -> bool:
+    gap = np.abs(approximate.mean(axis=0) - exact.mean(axis=0))
+    widths = [np.ptp(np.quantile(x, [0.1, 0.9], axis=0), axis=0) for x in (approximate, exact)]
+    return bool(
+        (gap <= LARGEST_GAP * exact.std(axis=0)).all()
+        and (np.maximum(*widths) <= LARGEST_RATIO * np.minimum(*widths)).all()
+    )

@@ -1,21 +1,26 @@
 """A nested Laplace approximation: normal effects, integrated over their hyperparameters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
+from scipy.special import gammaincinv, logsumexp, ndtri, softmax
 
-from yourcast.arrays import Floats
-from yourcast.inference.effects.conditional import Gaussian, Point
-from yourcast.inference.effects.corrections import draws_about
-from yourcast.inference.effects.importance import effective_size, explore, resample
+from yourcast.arrays import Floats, Integers
+from yourcast.inference.effects.conditional import Effects, Gaussian, Point
 from yourcast.inference.effects.latent import Conditional, LatentModel
 from yourcast.inference.effects.predictor import Predictor
+from yourcast.inference.effects.whitening import Whitening
 from yourcast.inference.laplace import Unconverged
+from yourcast.inference.metropolis import DEGREES_OF_FREEDOM, curvature
 
+POINTS_PER_ROUND = 128
+ROUNDS = (3, 12)
+WANTED_EFFECTIVE_POINTS = 250
+LEAST_CURVATURE = 0.1
+WORTH_OF_GUESS = 10
 MOST_ROUNDS = 60
 LONGEST_STEP = 3.0
 SHARES = (1.0, 0.5, 0.2)
@@ -28,6 +33,57 @@ EFFECTIVE_SAMPLE = 75
 MOST_POINTS_DRAWN = 150
 SAME_PEAK = 0.5
 NEGLIGIBLE_PEAK = 3.0  # In log density below the highest.
+
+
+def explore(
+    log_density: Callable[[Floats], float], peak: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """Points, their log densities, and log weights whose exponentials add up to the integral.
+
+    Each round's points are quasi-random, from a t fitted to all the earlier ones. All are weighed
+    against the mixture of the rounds' ts.
+    """
+    from scipy.stats import multivariate_t, qmc  # Slow to import, and few runs need it.
+
+    size = len(peak)
+    if not size:
+        only = np.array([log_density(peak)])
+        return peak[None], only, only
+    floor = log_density(peak) - 1e3
+    hessian = curvature(lambda at: np.array([max(log_density(at[0]), floor)]), peak[None])[0]
+    values, vectors = np.linalg.eigh(hessian)
+    centre, spread = peak, vectors / values.clip(LEAST_CURVATURE) @ vectors.T
+    sobol = qmc.Sobol(size + 1, seed=rng)
+    proposals, points, densities = [], np.zeros((0, size)), np.zeros(0)
+    for rounds in range(1, ROUNDS[1] + 1):
+        uniform = sobol.random(POINTS_PER_ROUND).clip(1e-9, 1 - 1e-9)
+        stretch = gammaincinv(DEGREES_OF_FREEDOM / 2, uniform[:, -1:]) * 2 / DEGREES_OF_FREEDOM
+        new = centre + ndtri(uniform[:, :-1]) @ np.linalg.cholesky(spread).T / np.sqrt(stretch)
+        proposals.append(multivariate_t(centre, spread, DEGREES_OF_FREEDOM))
+        points = np.vstack([points, new])
+        densities = np.append(densities, [log_density(point) for point in new])
+        proposed = logsumexp([proposal.logpdf(points) for proposal in proposals], axis=0)
+        log_weights = densities - proposed - np.log(POINTS_PER_ROUND)
+        shares = softmax(log_weights)
+        effective = effective_size(shares)
+        if rounds >= ROUNDS[0] and effective >= WANTED_EFFECTIVE_POINTS:
+            break
+        trust = effective / (effective + WORTH_OF_GUESS)
+        centre = centre + trust * (shares @ points - centre)
+        spread = spread + trust * ((points - centre).T * shares @ (points - centre) - spread)
+    # In order along their widest direction, which a systematic sample then covers evenly.
+    order = np.argsort(points @ np.linalg.eigh(spread).eigenvectors[:, -1])
+    return points[order], densities[order], log_weights[order]
+
+
+def effective_size(shares: Floats) -> float:
+    return float(1 / (shares**2).sum())
+
+
+def resample(shares: Floats, n: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
+    """The indices that a systematic sample of ``n`` picks, and how often it picks each."""
+    picks = np.searchsorted(shares.cumsum(), (np.arange(n) + rng.uniform()) / n)
+    return np.unique(picks.clip(max=len(shares) - 1), return_counts=True)
 
 
 @dataclass(frozen=True)
@@ -196,3 +252,48 @@ class Integral:
     def _draws(self, index: int, pairs: int, rng: np.random.Generator) -> Point:
         model = self.peak.model.given(self.thetas[index]).effects
         return draws_about(model, self.modes[index], pairs, rng)
+
+
+def draws_about(model: Effects, mode: Point, pairs: int, rng: np.random.Generator) -> Point:
+    """Pairs of opposite draws, centred on the posterior mean and not the mode.
+
+    Few deaths put the mean well below the mode: it is where the likelihood's expected slope
+    balances the prior, and for a Poisson count that slope is the one half a variance further up.
+    """
+    tangent, fitted = (
+        replace(model, predictor=model.predictor.linearised(mode.effects)),
+        model.at(mode),
+    )
+    response, weights = model.counts.working(fitted)
+    plain = Whitening(tangent, Gaussian(tangent, response, weights, mode.effects))
+    noise = rng.normal(size=(pairs, plain.size))
+    variance = ((tangent.at(plain.point(noise)) - fitted) ** 2).mean(axis=0)
+    lift = model.counts.skew(fitted) * variance / 2
+    whitening = Whitening(model, Gaussian(tangent, response - lift, weights, mode.effects))
+    noise = np.concatenate([noise, -noise])
+    if model.predictor.is_linear:
+        return whitening.point(noise)
+    shift = _towards_breadth(whitening)
+    shift = shift + _onto_ridge(whitening, shift + whitening.deviations(noise))
+    return whitening.point(noise, shift)
+
+
+def _towards_breadth(whitening: Whitening) -> Floats:
+    """A product's posterior is broader where its factors are smaller, and has more mass there."""
+    gaussian, predictor = whitening.gaussian, whitening.model.predictor
+    rows, weights = gaussian.model.predictor.jacobian, whitening.cell_gradient(np.ones(()))
+    gradient = np.zeros(predictor.size)
+    for term in predictor.terms:
+        if term.second is not None:
+            for own, other in [(term.first, term.second), (term.second, term.first)]:
+                with_cell = (gaussian.covariance[rows.columns, other] * rows.values).sum(axis=0)
+                np.subtract.at(gradient, own, weights * term.scale * with_cell)
+    return gaussian.solve(gradient)
+
+
+def _onto_ridge(whitening: Whitening, deviations: Floats) -> Floats:
+    """The data hold a product along a curve, and normal draws leave it on the tangent."""
+    gaussian, tangent = whitening.gaussian, whitening.gaussian.model.predictor
+    effects = gaussian.mean.effects + deviations
+    gradient = whitening.cell_gradient(tangent.at(effects) - whitening.model.predictor.at(effects))
+    return gaussian.solve(tangent.jacobian.sparse().T @ gradient.reshape(len(gradient), -1).T).T

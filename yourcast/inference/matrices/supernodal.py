@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from yourcast.arrays import Floats, Mask
-from yourcast.errors import YourcastError
 from yourcast.inference.matrices.block_matrix import BlockMatrix
 from yourcast.inference.matrices.elimination import Supernode, plan_elimination
+from yourcast.messages import YourcastError
 
 LARGEST_FACTOR_BYTES = 8e9
 

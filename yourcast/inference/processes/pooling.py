@@ -18,8 +18,12 @@ from numpy.typing import NDArray
 from scipy.linalg import helmert
 
 from yourcast.arrays import Floats, Integers
-from yourcast.inference.processes.inverse import inverse_roots, inverses
-from yourcast.inference.processes.populations import Inverses, PopulationBatch
+from yourcast.inference.processes.populations import (
+    Inverses,
+    PopulationBatch,
+    inverse_roots,
+    inverses,
+)
 
 Result = TypeVar("Result")
 # Like `map`, and perhaps on several threads. Results come in order, so that sums do not vary.

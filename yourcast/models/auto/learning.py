@@ -5,7 +5,8 @@ from itertools import count
 
 import numpy as np
 
-from yourcast.arrays import Floats
+from yourcast.arrays import Floats, Integers
+from yourcast.inference.laplace import Counts, find_mode
 from yourcast.inference.processes.pooling import Mapper
 from yourcast.inference.processes.populations import plan_batches
 from yourcast.models.auto.cause import Cause
@@ -16,9 +17,9 @@ from yourcast.models.auto.posterior.covariance import Covariance
 from yourcast.models.auto.posterior.field import Field
 from yourcast.models.auto.posterior.paths import ProcessPosterior
 from yourcast.models.auto.prior import CausePrior
-from yourcast.models.auto.profile import mean_profiles
 from yourcast.models.auto.search import Search
 from yourcast.models.auto.working import Solution, Working
+from yourcast.priors.derivatives import derivative
 
 # A bin of years is this many times narrower than its distance from the last fitted year.
 YEAR_BIN_RATIO = 5.0
@@ -26,6 +27,10 @@ MOST_NEWTON_STEPS = 30
 SETTLED_ERROR = 0.05
 TYPICAL_POPULATIONS = 16
 REUSED_VALUES = 4_000_000
+# The sd of a second difference, for single ages. It matters only where deaths are few.
+ROUGHNESS = 0.05
+CHILDHOOD, CHILDHOOD_ROUGHNESS = 15, 10
+LEVEL_SD = 5.0
 
 
 @dataclass(frozen=True)
@@ -90,3 +95,26 @@ def _mode(
         surface, log_ratio = solution.surface, solution.log_ratio
         working = Working.about(prior, at, covariance, profile, surface, log_ratio)
         del solution  # Its inverses are most of the memory.
+
+
+def mean_profiles(cause: Cause) -> Floats:
+    """Total deaths over total exposure, lightly smoothed, for each population: (C, A, 1)."""
+    sexes = np.eye(cause.sex.max() + 1)[cause.sex]
+    deaths, exposure = (sexes.T @ x.sum(axis=-1) for x in (cause.deaths, cause.exposure))
+    centre = np.log((deaths.sum() + 0.5) / exposure.sum())
+    prior = _smoothness(cause.ages) + np.eye(len(cause.ages)) / LEVEL_SD**2
+
+    def solve(response: Floats, weights: Floats) -> tuple[Floats, None]:
+        precision = prior + weights[..., None] * np.eye(len(prior))
+        return centre + np.linalg.solve(precision, (weights * (response - centre))[..., None])[
+            ..., 0
+        ], None
+
+    return find_mode(Counts.of(deaths, exposure), solve).log_rate[cause.sex, :, None]
+
+
+def _smoothness(ages: Integers) -> Floats:
+    width = np.median(np.diff(ages)) if len(ages) > 1 else 1
+    sd = ROUGHNESS * width**1.5 * np.where(ages < CHILDHOOD, CHILDHOOD_ROUGHNESS, 1)
+    root = derivative(2, np.arange(len(ages), dtype=float)) / sd[:, None]
+    return root.T @ root

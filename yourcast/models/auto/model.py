@@ -17,9 +17,8 @@ from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.matrix import Design, build_design
 from yourcast.design.response import without_future_outcome
 from yourcast.design.time_terms import Breaks, BreakYears, checked_breaks, require_areas
-from yourcast.errors import YourcastError
 from yourcast.inference.laplace import NoMode
-from yourcast.messages import Note, merge
+from yourcast.messages import Note, YourcastError, merge
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.learning import Learned, learn
 from yourcast.models.auto.posterior.paths import Paths, Slopes
@@ -27,8 +26,7 @@ from yourcast.models.base import Model
 from yourcast.models.blocks import Block, Study
 from yourcast.panel import Panel
 from yourcast.parallel import Workers, thread_map
-from yourcast.results.effects import CovariateEffects
-from yourcast.results.surface import Surface, Table
+from yourcast.results.surface import CovariateEffects, Surface, Table
 
 SECONDS_PER_SECTION = 0.005
 

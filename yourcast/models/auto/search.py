@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from yourcast.arrays import Floats
+from yourcast.inference.processes.gradient import newton_step
 from yourcast.inference.processes.pooling import Mapper
-from yourcast.inference.processes.scoring import newton_step
 from yourcast.models.auto import defaults
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.history.events import Events, weigh

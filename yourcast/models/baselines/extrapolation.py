@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from yourcast.design.formula import Formula, parse_formula
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.models.base import Model
 from yourcast.models.baselines.cautions import with_blanks, zero_notes
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Block, Study

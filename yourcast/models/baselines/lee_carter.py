@@ -9,8 +9,7 @@ from scipy.special import logsumexp
 
 from yourcast import settings
 from yourcast.arrays import Floats, Mask
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted, listing
+from yourcast.messages import Note, YourcastError, counted, listing
 from yourcast.models.baselines.extrapolation import Extrapolation
 from yourcast.models.baselines.overdispersion import beyond_counting, counting_variance
 from yourcast.models.baselines.walk import FEWEST_YEARS, Walks
@@ -133,7 +132,7 @@ class LeeCarter(Extrapolation):
                 "the oldest ages (Panel.regroup, or [regroup] in a run file), remove those "
                 "populations, or use poisson-lee-carter or auto, which allow gaps.",
                 kind="too few years",
-                places=[where],
+                places=short,
             )
         return whole
 

@@ -11,17 +11,15 @@ from yourcast.arrays import Floats, Mask
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.matrix import CONSTANT, build_design
 from yourcast.design.response import evaluate, without_future_outcome
-from yourcast.errors import YourcastError
 from yourcast.inference.regressions.regression import COLLINEAR, Regression
-from yourcast.messages import Note, counted
+from yourcast.messages import Note, YourcastError, counted
 from yourcast.models.base import Model
 from yourcast.models.baselines.cautions import with_blanks, zero_notes
 from yourcast.models.baselines.overdispersion import beyond_counting
 from yourcast.models.blocks import Block, Study
 from yourcast.parallel import Workers
 from yourcast.records import Record
-from yourcast.results.effects import CovariateEffects
-from yourcast.results.surface import Surface, Table
+from yourcast.results.surface import CovariateEffects, Surface, Table
 
 SECONDS_PER_CELL = 1e-6
 

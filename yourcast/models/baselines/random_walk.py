@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.errors import YourcastError
-from yourcast.messages import listing
+from yourcast.messages import YourcastError, listing
 from yourcast.models.baselines.extrapolation import Extrapolation
 from yourcast.models.baselines.overdispersion import counting_variance
 from yourcast.models.baselines.walk import FEWEST_YEARS, Walks
@@ -36,7 +35,9 @@ class RandomWalk(Extrapolation):
             raise YourcastError(
                 f"A random walk needs {FEWEST_YEARS} observed years, and there are fewer for "
                 f"{listing(short, '; ', most=3)}.\nRemove those rows, merge the oldest ages, or "
-                "use a model that borrows from other ages and areas."
+                "use a model that borrows from other ages and areas.",
+                kind="too few years",
+                places=short,
             )
         walks = Walks(block.response.values)
         sd = np.linalg.norm(walks.root, axis=-1)

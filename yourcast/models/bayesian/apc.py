@@ -12,15 +12,14 @@ from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.lexis import SCALES, ScaleName
 from yourcast.design.matrix import build_design
 from yourcast.design.response import evaluate, without_future_outcome
-from yourcast.errors import YourcastError
 from yourcast.inference.effects.hyperpriors import GammaPrecision, Hyperprior
 from yourcast.inference.effects.predictor import Term
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 from yourcast.models.bayesian.family import BayesianFamily
 from yourcast.models.bayesian.strata import Strata
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.models.blocks import Block
-from yourcast.priors.walks import walk_root
+from yourcast.priors.derivatives import walk_root
 
 Walk = Literal["rw1", "rw2", "none"]
 Likelihood = Literal["poisson", "binomial"]

@@ -9,10 +9,9 @@ import numpy as np
 from yourcast import settings
 from yourcast.data.labels import LABELS
 from yourcast.design.lexis import SCALES
-from yourcast.errors import YourcastError
 from yourcast.inference.effects.hyperpriors import FisherZ, GammaPrecision, Hyperprior
 from yourcast.inference.effects.predictor import Term
-from yourcast.messages import Note, suggestion
+from yourcast.messages import Note, YourcastError, suggestion
 from yourcast.models.bayesian.family import BayesianFamily, Rates
 from yourcast.models.bayesian.posterior import SampledPosterior
 from yourcast.models.bayesian.strata import Strata
@@ -20,7 +19,7 @@ from yourcast.models.bayesian.summaries import summarised
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.models.blocks import Block
 from yourcast.panel import Panel
-from yourcast.priors.walks import walk_root
+from yourcast.priors.derivatives import walk_root
 from yourcast.results.surface import Surface, Table
 
 Sharing = Literal["correlated", "separate", "shared", "none"]

@@ -1,36 +1,48 @@
 """What the Bayesian age-period-cohort and Lee-Carter models share: how they are fitted."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import ClassVar, Literal, get_args
+from dataclasses import dataclass, fields
+from typing import ClassVar, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from yourcast import settings
 from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.response import FEWEST_DEATHS
-from yourcast.errors import YourcastError
 from yourcast.inference.effects.block_sampler import joined, sample
-from yourcast.inference.effects.hyperpriors import Hyperprior
+from yourcast.inference.effects.hyperpriors import (
+    Fixed,
+    GammaPrecision,
+    Hyperprior,
+    PenalisedComplexity,
+)
 from yourcast.inference.effects.nested import Integral, Peak
 from yourcast.inference.laplace import Counts, Unconverged
 from yourcast.inference.likelihoods import Binomial, LogNormal
-from yourcast.models.bayesian.hyperpriors import Hyperpriors, as_priors, checked_hyperpriors
+from yourcast.messages import YourcastError
+from yourcast.models.base import GroupModel
 from yourcast.models.bayesian.posterior import SampledPosterior
 from yourcast.models.bayesian.strata import Strata
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.models.blocks import Block
-from yourcast.models.groups import GroupModel
 from yourcast.results.diagnostics import convergence
 from yourcast.results.surface import Surface
+from yourcast.settings import FrozenMap
 
 Rates = Literal["smooth", "realised"]
 Method = Literal["laplace", "mcmc"]
 
 SECONDS_PER_POPULATION = {"laplace": 1.0, "mcmc": 10.0}
 MOST_DRAWN_VALUES = 200_000_000
+Hyperpriors: TypeAlias = Mapping[str, Mapping[str, float]]
+
+_KINDS = {
+    frozenset(field.name for field in fields(kind)): kind
+    for kind in (GammaPrecision, PenalisedComplexity, Fixed)
+}
+_FORMS = "{shape = 1, rate = 0.005}, {sd = 1, probability = 0.01} or {precision = 100}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,3 +166,22 @@ def _explained(strata: Strata) -> Iterator[None]:
             f"The fit of {strata.name} did not converge.\nWith so few deaths or years, drop an "
             "effect, merge age groups or state hyperpriors, or use the model auto."
         ) from None
+
+
+def checked_hyperpriors(given: object, names: Collection[str]) -> Hyperpriors:
+    if not isinstance(given, Mapping):
+        raise YourcastError(f"hyperpriors must be a table from effects to priors, not {given!r}.")
+    checked = {}
+    for name, prior in given.items():
+        settings.choice("A key of hyperpriors", name, names)
+        if not isinstance(prior, Mapping) or frozenset(prior) not in _KINDS:
+            raise YourcastError(f"The hyperprior of {name} is {prior!r}.\nWrite it as {_FORMS}.")
+        numbers = {k: settings.positive(f"hyperpriors.{name}.{k}", v) for k, v in prior.items()}
+        if numbers.get("probability", 0) >= 1:
+            raise YourcastError(f"hyperpriors.{name}.probability must be below 1.")
+        checked[name] = FrozenMap(numbers)
+    return FrozenMap(checked)
+
+
+def as_priors(written: Hyperpriors) -> dict[str, Hyperprior]:
+    return {name: _KINDS[frozenset(prior)](**prior) for name, prior in written.items()}

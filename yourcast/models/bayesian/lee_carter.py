@@ -10,12 +10,12 @@ from yourcast import settings
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.design.lexis import ScaleName
 from yourcast.design.response import FEWEST_DEATHS
-from yourcast.errors import YourcastError
 from yourcast.inference.effects.hyperpriors import GammaPrecision, Hyperprior, PenalisedComplexity
 from yourcast.inference.effects.predictor import Term
+from yourcast.messages import YourcastError
 from yourcast.models.bayesian.family import BayesianFamily
 from yourcast.models.bayesian.wiring import Wiring
-from yourcast.priors.walks import around_mean, typical_sd, walk_root
+from yourcast.priors.derivatives import around_mean, typical_sd, walk_root
 
 Period = Literal["rw2", "drift", "rw1"]
 Likelihood = Literal["poisson", "normal"]

@@ -7,28 +7,58 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, log_expit
 
-from yourcast.arrays import Floats
+from yourcast.arrays import Floats, Integers
 from yourcast.design.formula import parse_formula
 from yourcast.design.lexis import ScaleName
+from yourcast.inference.effects.block_sampler import is_confirmed
 from yourcast.inference.effects.nested import Draws, Integral
 from yourcast.inference.effects.predictor import Predictor, Term
-from yourcast.inference.effects.verification import is_confirmed
 from yourcast.inference.likelihoods import Binomial, LogNormal
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 from yourcast.models.baselines.overdispersion import beyond_counting
-from yourcast.models.bayesian.paths import CellPaths, EffectPaths
-from yourcast.models.bayesian.scores import criteria, predictive_deviance
-from yourcast.models.bayesian.summaries import quantiles, summarised
+from yourcast.models.bayesian.summaries import criteria, predictive_deviance, quantiles, summarised
 from yourcast.models.bayesian.wiring import Wiring
+from yourcast.records import Record
 from yourcast.results.diagnostics import diagnose
-from yourcast.results.effects import CovariateEffects
 from yourcast.results.intervals import TAILS
-from yourcast.results.surface import Surface, Table
+from yourcast.results.surface import CovariateEffects, Surface, Table
 
 FEWEST_EFFECTIVE_POINTS = 15
 YEARS_CHECKED = 12
 # Below this, a probability of dying is within 2.6% of the death rate.
 HIGH_PROBABILITY = 0.05
+
+
+@dataclass(frozen=True)
+class EffectPaths(Record, kind="effect-draws"):
+    """The predictor at some of ``effects``, (draws, size). With ``logit``, it is a rate's logit."""
+
+    predictor: Predictor
+    effects: Floats
+    logit: bool
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        values = self.predictor.at(self.effects[_choose(n, len(self.effects), rng)].astype(float))
+        return log_expit(values) if self.logit else values
+
+
+@dataclass(frozen=True)
+class CellPaths(Record, kind="cell-draws"):
+    """Some of ``log_rates``, (draws, C, A, T)."""
+
+    log_rates: Floats
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
+        return self.log_rates[_choose(n, len(self.log_rates), rng)].astype(float)
+
+
+def _choose(n: int, kept: int, rng: np.random.Generator) -> Integers:
+    if n > kept:
+        raise YourcastError(
+            f"{n:,} draws were asked for, but the fit kept {kept:,}.\n"
+            "Ask for fewer, or fit again with more draws."
+        )
+    return rng.choice(kept, n, replace=False)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ import numpy as np
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.grid import Grid
 from yourcast.design.lexis import COLUMNS, LexisGrid, ScaleName
-from yourcast.errors import YourcastError
-from yourcast.messages import listing
+from yourcast.messages import YourcastError, listing
 from yourcast.models.blocks import Block
 from yourcast.priors.derivatives import midpoints
 

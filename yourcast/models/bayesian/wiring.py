@@ -7,14 +7,13 @@ import numpy as np
 
 from yourcast.arrays import Floats, Integers
 from yourcast.design.lexis import ScaleName
-from yourcast.errors import YourcastError
 from yourcast.inference.effects.conditional import Point
 from yourcast.inference.effects.constraints import Constraints
 from yourcast.inference.effects.hyperpriors import FisherZ, Hyperprior
 from yourcast.inference.effects.latent import Component, LatentModel
 from yourcast.inference.effects.predictor import Positions, Predictor, Term
 from yourcast.inference.laplace import Counts
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 from yourcast.models.bayesian.strata import Strata
 
 MOST_EFFECTS = 3000

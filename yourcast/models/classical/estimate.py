@@ -9,12 +9,11 @@ from scipy.special import chdtrc, kl_div
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.design.response import FEWEST_DEATHS
-from yourcast.errors import YourcastError
 from yourcast.inference.effects.conditional import Effects, Gaussian, Point
 from yourcast.inference.effects.constraints import Constraints
 from yourcast.inference.effects.predictor import Predictor
 from yourcast.inference.laplace import TOLERANCE, Counts, NoMode
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 from yourcast.models.classical.population import PopulationCounts
 from yourcast.priors.derivatives import derivative
 

@@ -9,12 +9,11 @@ import numpy as np
 from yourcast import settings
 from yourcast.arrays import Floats, Mask
 from yourcast.design.lexis import ScaleName
-from yourcast.errors import YourcastError
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
+from yourcast.models.base import GroupModel
 from yourcast.models.blocks import Block
 from yourcast.models.classical.estimate import Estimate
 from yourcast.models.classical.population import PopulationCounts
-from yourcast.models.groups import GroupModel
 from yourcast.results.surface import Surface, Table
 
 SECONDS_PER_CELL = 2e-5

@@ -8,9 +8,8 @@ import numpy as np
 
 from yourcast.arrays import Floats, Mask
 from yourcast.design.lexis import COLUMNS, LexisGrid, ScaleName
-from yourcast.errors import YourcastError
 from yourcast.inference.laplace import Counts
-from yourcast.messages import Note, counted, listing
+from yourcast.messages import Note, YourcastError, counted, listing
 from yourcast.models.baselines.walk import FEWEST_YEARS
 from yourcast.models.blocks import Block
 

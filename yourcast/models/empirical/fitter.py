@@ -6,18 +6,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
-from yourcast.arrays import Floats, Integers, Mask
+from yourcast.arrays import LARGEST_LOG, Floats, Integers, Mask
 from yourcast.data.labels import UNLABELLED, Population, describe
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, counted, listing, one_line
+from yourcast.design.response import Response
+from yourcast.messages import Note, YourcastError, counted, listing, one_line
 from yourcast.models.blocks import LONGEST_SCORED, MOST_YEARS_AHEAD_PER_YEAR, Block, Study
-from yourcast.models.empirical.correlation import ErrorCorrelation
 from yourcast.models.empirical.errors import CauseLayout, PastErrors, stated_parts
-from yourcast.models.empirical.misfit import squared_misfit
 from yourcast.models.empirical.paths import EmpiricalPaths
-from yourcast.models.empirical.variance import TINY, ErrorVariance
+from yourcast.models.empirical.variance import TINY, ErrorCorrelation, ErrorVariance
 from yourcast.models.fitting import Fitter, fit_part
 from yourcast.models.origins import earlier_origins, horizons, rewound
 from yourcast.models.parts import Part, cut
@@ -34,6 +33,7 @@ MOST_FROM_MODEL = 0.1
 SHORTEST_REACH = 5
 _NO_DRAWS: dict[str, Any] = {"paths": None, "effects": None, "chains": {}}
 _INTERVAL_COLUMNS = {"log_rate_sd", *(f"{x}_{name}" for x in ("rate", "deaths") for name in TAILS)}
+YEAR_BANDWIDTH = 2.0
 
 
 def with_empirical_intervals(fitter: Fitter, screen: Screen) -> Fitter:
@@ -182,3 +182,19 @@ def _reach_note(study: Study, cause: str, origins: Sequence[int], reach: int) ->
 
 def _name(cause: str) -> str:
     return describe(UNLABELLED, UNLABELLED, cause)
+
+
+def squared_misfit(response: Response, log_rate: Floats) -> Floats:
+    """Of the mean residual over nearby years, less what counting explains, (C, A, T)."""
+
+    def nearby(values: Floats | float, bandwidth: float = YEAR_BANDWIDTH) -> Floats:
+        """Sums in which a year itself has the weight one."""
+        known = np.where(response.observed & np.isfinite(log_rate), values, 0.0)
+        return gaussian_filter1d(known, bandwidth, mode="constant") * np.sqrt(2 * np.pi) * bandwidth
+
+    if response.counts is None or response.exposure is None:
+        return (nearby(response.values - log_rate) / nearby(1.0).clip(1)) ** 2
+    expected = np.exp(log_rate.clip(max=LARGEST_LOG)) * response.exposure
+    deaths, fitted = nearby(response.counts) + 0.5, nearby(expected) + 0.5
+    counting = nearby(expected, YEAR_BANDWIDTH / np.sqrt(2)) / fitted**2
+    return (np.log(deaths / fitted) ** 2 - counting).clip(0)

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from yourcast.data.grid import Grid
-from yourcast.errors import YourcastError
 from yourcast.inference.laplace import NoMode, Unconverged
 from yourcast.inference.regressions.gaussian import IllConditioned, Improper
-from yourcast.messages import counted, listing
+from yourcast.messages import YourcastError, counted, listing
 from yourcast.models.girosi_king.problem import Problem
 
 

@@ -9,16 +9,14 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats
-from yourcast.errors import YourcastError
 from yourcast.inference.regressions.modes import Start, find_starts
 from yourcast.inference.regressions.sampler import Chain, sample
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.failures import explained
-from yourcast.models.girosi_king.model import GirosiKingFamily
+from yourcast.models.girosi_king.model import GirosiKingFamily, surface_of
 from yourcast.models.girosi_king.paths import SampledPaths, with_own_coefficients
 from yourcast.models.girosi_king.problem import Problem
-from yourcast.models.girosi_king.reporting import surface_of
 from yourcast.parallel import Workers
 from yourcast.results.diagnostics import convergence, diagnose
 from yourcast.results.intervals import TAILS

@@ -9,10 +9,9 @@ import numpy as np
 
 from yourcast.arrays import Floats, Mask
 from yourcast.design.response import FEWEST_DEATHS
-from yourcast.errors import YourcastError
 from yourcast.inference.regressions.penalty import Penalty
 from yourcast.inference.regressions.regression import Regression
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 from yourcast.models.blocks import Block
 
 Variance = Literal[

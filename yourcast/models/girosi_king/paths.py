@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from yourcast.arrays import Floats, Integers
-from yourcast.errors import YourcastError
+from yourcast.arrays import Floats, Integers, without_repeats
 from yourcast.inference.matrices.cholesky import factorise
 from yourcast.inference.regressions.gaussian import LinearModel
 from yourcast.inference.regressions.penalty import Penalty
 from yourcast.inference.regressions.regression import Regression
-from yourcast.inference.repeats import without_repeats
+from yourcast.messages import YourcastError
 from yourcast.priors.bound import BoundPrior
 from yourcast.records import Record
 from yourcast.results.surface import Surface

@@ -19,8 +19,7 @@ from yourcast.models.blocks import SECTIONS_PER_BLOCK, Block, Study
 from yourcast.models.girosi_king.likelihood import Laplace, approximate
 from yourcast.models.girosi_king.noise import Noise, NoiseEstimator
 from yourcast.models.girosi_king.paths import Basis
-from yourcast.models.girosi_king.profile import profile_by_age
-from yourcast.models.girosi_king.specification import Specification
+from yourcast.models.girosi_king.specification import Specification, profile_by_age
 from yourcast.priors.bound import BoundPrior, bind
 from yourcast.priors.joint import JointPrior
 

@@ -4,18 +4,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, Self, get_args
 
+import numpy as np
+
 from yourcast import settings
 from yourcast.design.formula import Formula, parse_formula
-from yourcast.design.response import HalfLife, Observing
+from yourcast.design.response import FEWEST_DEATHS, HalfLife, Observing
 from yourcast.design.time_terms import BreakYears, checked_breaks, require_areas
-from yourcast.errors import YourcastError
-from yourcast.messages import suggestion
+from yourcast.messages import YourcastError, listing, suggestion
 from yourcast.models.base import Model
+from yourcast.models.blocks import Block
 from yourcast.models.girosi_king.likelihood import Likelihood
 from yourcast.models.girosi_king.noise import Variance
-from yourcast.models.girosi_king.profile import MeanProfile, checked_profile
 from yourcast.panel import Panel, data_of
 from yourcast.priors.smooth import Smooth
+
+MeanProfile = Literal["estimated", "zero"] | Mapping[int, float]
 
 
 @dataclass(frozen=True)
@@ -118,3 +121,38 @@ def half_life_text(half_life: HalfLife) -> str:
     if isinstance(half_life, Mapping):
         return ", ".join(f"{years:g} years for {cause}" for cause, years in half_life.items())
     return f"{half_life:g} years"
+
+
+def checked_profile(profile: object) -> object:
+    if isinstance(profile, str):
+        return settings.choice("mean_profile", profile, ["estimated", "zero"])
+    return settings.numbered("mean_profile", profile)
+
+
+def profile_by_age(
+    profile: MeanProfile, block: Block, *, from_totals: bool = False
+) -> dict[int, float]:
+    """The profile of a whole sex and cause.
+
+    ``from_totals`` estimates it from each age's total deaths, which zero counts do not bias.
+    """
+    ages = block.grid.ages.tolist()
+    if not isinstance(profile, str):
+        if absent := [age for age in ages if age not in profile]:
+            raise YourcastError(
+                f"mean_profile has no value for age {listing(absent)}.\n"
+                'Give one for every age group, or use "estimated".'
+            )
+        return dict(profile)
+    years = block.response.observed.sum(axis=-1)
+    areas = np.count_nonzero(years, axis=0)
+    if profile == "zero" or not areas.any():
+        return dict.fromkeys(ages, 0.0)
+    area_means = np.nansum(block.response.values, axis=-1) / np.maximum(years, 1)
+    known = areas > 0
+    means = area_means.sum(axis=0)[known] / areas[known]
+    deaths, exposure = block.response.counts, block.response.exposure
+    if from_totals and deaths is not None and exposure is not None:
+        totals = np.nansum([deaths, exposure * block.response.observed], axis=(1, 3))[:, known]
+        means = np.log(np.maximum(totals[0], FEWEST_DEATHS) / totals[1])
+    return dict(zip(ages, np.interp(ages, block.grid.ages[known], means).tolist(), strict=True))

@@ -10,8 +10,7 @@ import pandas as pd
 
 from yourcast.data.labels import COUNTS, UNLABELLED, as_text
 from yourcast.data.limits import OLDEST_AGE
-from yourcast.errors import YourcastError
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 from yourcast.readers.format import Database, NeighbourFile, Reading
 from yourcast.readers.text import opening, read_bytes, read_text
 from yourcast.tidying import columns

@@ -12,7 +12,7 @@ import pandas as pd
 
 from yourcast.data import limits
 from yourcast.data.labels import CELL, as_text
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.readers import outline
 from yourcast.readers.format import FileType, Reading
 from yourcast.readers.text import decode

@@ -12,9 +12,8 @@ import pandas as pd
 
 from yourcast.data import limits
 from yourcast.data.labels import CELL, as_text
-from yourcast.errors import YourcastError
 from yourcast.extras import require
-from yourcast.messages import suggestion
+from yourcast.messages import YourcastError, suggestion
 from yourcast.readers import outline
 from yourcast.readers.format import FileType, Reading
 from yourcast.readers.text import ZIP_MARK

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from yourcast.data import limits
-from yourcast.errors import YourcastError
 from yourcast.extras import require
+from yourcast.messages import YourcastError
 from yourcast.readers.format import FileType, Reading
 from yourcast.tidying.table import RawTable
 

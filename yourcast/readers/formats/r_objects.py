@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from yourcast.errors import YourcastError
 from yourcast.extras import require
-from yourcast.messages import listing
+from yourcast.messages import YourcastError, listing
 from yourcast.readers.format import FileType, Reading
 from yourcast.readers.formats import csid
 from yourcast.tidying.table import RawTable

@@ -10,7 +10,7 @@ import pandas as pd
 
 from yourcast.data import limits
 from yourcast.data.labels import MEASURES
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.readers.format import FileType, Reading
 from yourcast.tidying.headers import column_meaning, scale_in
 from yourcast.tidying.table import RawTable

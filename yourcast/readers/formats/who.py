@@ -10,8 +10,7 @@ import pandas as pd
 from yourcast.arrays import Floats
 from yourcast.data.ages import OPEN, age_labels
 from yourcast.data.labels import UNLABELLED, words
-from yourcast.errors import YourcastError
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 from yourcast.readers import icd
 from yourcast.readers.format import Database, Reading
 from yourcast.readers.formats.delimited import read_table

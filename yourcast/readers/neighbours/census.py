@@ -9,7 +9,7 @@ import pandas as pd
 
 from yourcast.data.graph import ENDS
 from yourcast.data.labels import as_text, words
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.readers.format import NeighbourFile
 from yourcast.readers.published import code
 from yourcast.readers.text import opening, read_bytes, read_text

@@ -14,9 +14,8 @@ from yourcast.arrays import Floats
 from yourcast.data import limits
 from yourcast.data.graph import ENDS
 from yourcast.data.labels import as_text, is_unknown, words
-from yourcast.errors import YourcastError
 from yourcast.extras import require
-from yourcast.messages import Note, counted, listing
+from yourcast.messages import Note, YourcastError, counted, listing
 from yourcast.readers.format import BoundaryFile, Reading
 from yourcast.readers.published import code
 from yourcast.readers.text import decode, opening, read_bytes

@@ -8,8 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from yourcast.data.graph import ENDS
-from yourcast.errors import YourcastError
-from yourcast.messages import listing
+from yourcast.messages import YourcastError, listing
 from yourcast.readers.format import NeighbourFile
 from yourcast.readers.published import code
 from yourcast.readers.text import opening, read_bytes, read_text

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from yourcast import settings
 from yourcast.data.labels import LABELS
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.results.life.old_ages import LAWS
 
 # The settings that each measure takes. It needs the first.

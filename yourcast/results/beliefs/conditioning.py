@@ -11,8 +11,7 @@ from yourcast.arrays import Floats
 from yourcast.data.ages import group_widths
 from yourcast.data.grid import Grid
 from yourcast.data.totals import level_of
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, merge, noted
+from yourcast.messages import Note, YourcastError, listing, merge, noted
 from yourcast.parallel import single_thread
 from yourcast.results.beliefs.belief import Belief, years_of
 from yourcast.results.beliefs.paths import (

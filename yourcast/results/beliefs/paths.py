@@ -12,15 +12,13 @@ import numpy as np
 
 from yourcast.arrays import LARGEST_LOG, Floats, Integers
 from yourcast.data.labels import Population, describe
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, noted
+from yourcast.messages import Note, YourcastError, noted
 from yourcast.records import Record
-from yourcast.results.effects import Sampler
 from yourcast.results.life.life_table import life_expectancy
 from yourcast.results.life.old_ages import Closure, limit_open_group
 from yourcast.results.sampling import of_stream
 from yourcast.results.schedules import Schedule
-from yourcast.results.surface import Surface
+from yourcast.results.surface import Sampler, Surface
 
 MOST_STEPS, TOLERANCE, DIFFERENCE, LONGEST_STEP = 60, 1e-6, 1e-4, 2.0
 # A firm belief keeps this share of the sd, so that its interval is not taken for a missing one.

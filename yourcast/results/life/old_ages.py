@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from yourcast.arrays import Floats, Integers
-from yourcast.errors import YourcastError
-from yourcast.messages import listing
+from yourcast.messages import YourcastError, listing
 
 Law = Literal["kannisto", "gompertz"]
 

@@ -6,7 +6,7 @@ from scipy.special import log_expit, logit
 
 from yourcast.arrays import LARGEST_LOG, Floats, Integers
 from yourcast.data.separation import INFANTS_SHARE_OF_UNDER_FIVES, MOST_BY_THE_RULE, rates_of
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.results.life.life_table import closed_groups, life_expectancy
 from yourcast.results.life.old_ages import LAST_AGE, LOWEST_RATE, PLATEAU, YEARS_OF_ANCHOR
 

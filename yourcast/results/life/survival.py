@@ -9,8 +9,7 @@ import numpy as np
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.checks.results import impossible_lives, too_low_throughout
 from yourcast.data.labels import UNLABELLED, describe
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, noted
+from yourcast.messages import Note, YourcastError, listing, noted
 from yourcast.results.life.life_table import CohortRates, life_expectancy, life_table
 from yourcast.results.life.old_ages import LAST_AGE, LATEST_TAKEOVER, Closure, limit_open_group
 from yourcast.results.life.removal import Removal

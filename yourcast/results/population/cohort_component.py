@@ -12,8 +12,7 @@ from yourcast.data.ages import OPEN
 from yourcast.data.alignment import Alignment
 from yourcast.data.grid import Grid
 from yourcast.data.labels import UNLABELLED
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, noted
+from yourcast.messages import Note, YourcastError, noted
 from yourcast.results.life.old_ages import LOWEST_RATE
 from yourcast.results.population.recent_years import (
     ONE_PERSON,

@@ -12,8 +12,7 @@ from yourcast.checks.continuity import population_notes
 from yourcast.data.alignment import Alignment
 from yourcast.data.grid import Grid
 from yourcast.data.labels import UNLABELLED, describe
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, noted
+from yourcast.messages import Note, YourcastError, noted
 from yourcast.results.nesting import Nesting, Parents
 from yourcast.results.population.cohort_component import CohortComponent
 from yourcast.results.sampling import Batch, Draws, Sampling, shared

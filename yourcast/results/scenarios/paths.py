@@ -9,13 +9,12 @@ import numpy as np
 from yourcast.arrays import Floats, Mask
 from yourcast.data.grid import Grid
 from yourcast.design.expression import Expression
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.parallel import single_thread
 from yourcast.records import Record
-from yourcast.results.effects import CovariateEffects, Sampler
 from yourcast.results.revision import revised
 from yourcast.results.sampling import Sampling
-from yourcast.results.surface import Surface
+from yourcast.results.surface import CovariateEffects, Sampler, Surface
 
 # Surfaces that share an uncertain covariate must get the same random numbers.
 FAMILY = "extended covariates"

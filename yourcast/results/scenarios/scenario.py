@@ -11,8 +11,7 @@ from yourcast.data.alignment import Alignment, GivenTable
 from yourcast.data.grid import Grid
 from yourcast.data.labels import LABELS, MEASURES
 from yourcast.design.response import evaluate
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, merge, noted
+from yourcast.messages import Note, YourcastError, listing, merge, noted
 from yourcast.results.beliefs.paths import unmet
 from yourcast.results.context import Context
 from yourcast.results.fit_results import FitResults

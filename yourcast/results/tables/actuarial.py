@@ -11,8 +11,7 @@ from numpy.polynomial.legendre import leggauss
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
-from yourcast.errors import YourcastError
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 from yourcast.plots import Indicator
 from yourcast.results.context import Context
 from yourcast.results.evaluator import Rows, Statistic

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from yourcast.arrays import Mask
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, merge
+from yourcast.messages import Note, YourcastError, merge
 from yourcast.results.context import Context
 from yourcast.results.evaluator import Columns, DerivedTable, Result, Rows, Statistic
 from yourcast.results.intervals import TAILS, forecast_table

@@ -7,8 +7,7 @@ import numpy as np
 
 from yourcast.arrays import Floats
 from yourcast.data.ages import OPEN
-from yourcast.errors import YourcastError
-from yourcast.messages import listing
+from yourcast.messages import YourcastError, listing
 from yourcast.plots import Indicator
 from yourcast.results.context import Context
 from yourcast.results.evaluator import DerivedTable, Rows, Statistic

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from yourcast.arrays import Floats
-from yourcast.errors import YourcastError
-from yourcast.messages import listing, noted
+from yourcast.messages import YourcastError, listing, noted
 from yourcast.results.context import Context
 from yourcast.results.evaluator import DerivedTable, Rows, Statistic
 from yourcast.results.sampling import Batch

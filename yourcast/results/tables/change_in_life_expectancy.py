@@ -10,8 +10,7 @@ import pandas as pd
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
 from yourcast.data.labels import UNLABELLED, describe
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, noted
+from yourcast.messages import Note, YourcastError, listing, noted
 from yourcast.results.coherence import LARGEST_GAP
 from yourcast.results.context import Context
 from yourcast.results.evaluator import Rows, Statistic

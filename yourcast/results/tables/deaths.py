@@ -13,8 +13,7 @@ from yourcast.checks.counts import FittedCounts
 from yourcast.checks.data import examine
 from yourcast.checks.findings import Finding
 from yourcast.data.labels import COUNTS
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, noted
+from yourcast.messages import Note, YourcastError, noted
 from yourcast.plots import Indicator
 from yourcast.results.context import Context
 from yourcast.results.evaluator import Rows, Statistic

@@ -11,8 +11,7 @@ from yourcast import settings
 from yourcast.arrays import Integers
 from yourcast.data.grid import chosen
 from yourcast.data.labels import UNLABELLED, describe, is_total
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing, noted
+from yourcast.messages import Note, YourcastError, listing, noted
 from yourcast.plots import Indicator
 from yourcast.results.beliefs.paths import unmet
 from yourcast.results.context import Context

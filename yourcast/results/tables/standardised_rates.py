@@ -11,8 +11,7 @@ from yourcast.arrays import Floats, Integers
 from yourcast.data.ages import OPEN, regrouping
 from yourcast.data.labels import UNLABELLED, describe
 from yourcast.data.limits import OLDEST_AGE
-from yourcast.errors import YourcastError
-from yourcast.messages import listing, noted
+from yourcast.messages import YourcastError, listing, noted
 from yourcast.plots import Indicator
 from yourcast.results.context import Context
 from yourcast.results.evaluator import DerivedTable, Rows, Statistic

@@ -10,8 +10,7 @@ import pandas as pd
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
 from yourcast.data.labels import CELL
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing
+from yourcast.messages import Note, YourcastError, listing
 from yourcast.results.context import Context
 from yourcast.results.evaluator import Columns, DerivedTable, Rows
 from yourcast.results.schedules import Schedule

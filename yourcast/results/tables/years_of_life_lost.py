@@ -11,8 +11,7 @@ from yourcast import settings
 from yourcast.arrays import Floats, Integers
 from yourcast.data.grid import Grid
 from yourcast.data.limits import OLDEST_AGE
-from yourcast.errors import YourcastError
-from yourcast.messages import Note, listing
+from yourcast.messages import Note, YourcastError, listing
 from yourcast.plots import Indicator
 from yourcast.results.context import Context
 from yourcast.results.evaluator import Rows, Statistic

@@ -9,10 +9,9 @@ from scipy.special import ndtri
 from yourcast.arrays import LARGEST_LOG, Floats, Mask
 from yourcast.design.lexis import ScaleName
 from yourcast.design.response import FEWEST_DEATHS
-from yourcast.errors import YourcastError
+from yourcast.messages import YourcastError
 from yourcast.models.baselines.walk import FEWEST_YEARS
-from yourcast.models.classical.apc.deviances import REMEDY
-from yourcast.models.classical.apc.form import ApcDesign
+from yourcast.models.classical.apc.form import REMEDY, ApcDesign
 from yourcast.models.classical.estimate import Estimate
 from yourcast.models.classical.population import PopulationCounts
 from yourcast.models.classical.projection import Extension, Projection

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from yourcast.data.labels import UNLABELLED
-from yourcast.errors import YourcastError
 from yourcast.fit import results_of
+from yourcast.messages import YourcastError
 from yourcast.models.saved import load
 from yourcast.storage.paths import BLOCKS, PAGE, RUN_FILE, SUMMARY
 

@@ -10,14 +10,13 @@ import pandas as pd
 
 from yourcast import settings
 from yourcast.arrays import Floats, Mask
-from yourcast.data.extension.errors import FEWEST_CHANGES, CovariateErrors
+from yourcast.data.covariate_errors import FEWEST_CHANGES, CovariateErrors
 from yourcast.data.grid import Grid
 from yourcast.data.labels import CELL, MEASURES, Population
 from yourcast.data.limits import LONGEST_SPAN
 from yourcast.data.meaning import Meaning
 from yourcast.data.panel_data import PanelData
-from yourcast.errors import YourcastError
-from yourcast.messages import Note
+from yourcast.messages import Note, YourcastError
 
 METHODS = {"hold": "held at its last value", "trend": "extended by a damped trend"}
 # A trend is the mean change over so many years, and keeps this share of its slope each year.
