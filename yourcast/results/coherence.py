@@ -25,8 +25,8 @@ class Coherence:
     """Scales ``schedules`` so that, in each cell of each draw, parts have their total's deaths.
 
     Causes alone need no ``people``, since they share theirs. What must be scaled together with a
-    population that ``failed`` is blank. Those that are ``held`` keep their own rates after the
-    year ``through``, and their totals give way.
+    population that ``failed`` is blank. Those that are ``held`` keep their own rates from the
+    last fitted year, ``through``, and their totals give way.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class Coherence:
         self._schedules, self._people, self._years = schedules, people, schedules[0].grid.years
         self._tree = tree = Nesting([schedule.grid for schedule in schedules], parents, failed)
         self._held = [tree.row[labels] for labels in held if labels in tree.row]
-        self._ahead = slice(np.count_nonzero(self._years <= through), None)
+        self._ahead = slice(np.count_nonzero(self._years <= through) - 1, None)
         for _, sex, cause in (p for p in tree.populations if p[1:] not in tree.kinds):
             raise YourcastError(
                 f"coherent needs a forecast of the sex '{sex}' and the cause '{cause}' together, "

@@ -23,6 +23,7 @@ def from_nothing(schedule: Schedule, seen: Mapping[tuple[str, str], Mask]) -> Sc
     before &= np.array([seen[area, grid.sex] for area in grid.areas])
     if not before.any():
         return schedule
+    deaths, exposure = (np.where(before[:, None], np.nan_to_num(x), x) for x in data[:2])
     text = (
         "These causes are taken to have had no deaths before their first rows (if so, read the "
         'data with absent="zero", and otherwise leave out the earlier years)'
@@ -30,7 +31,7 @@ def from_nothing(schedule: Schedule, seen: Mapping[tuple[str, str], Mask]) -> Sc
     return Schedule(
         grid,
         lambda batch: np.where(before[:, None], 0, schedule.rates(batch)),
-        lambda: data._replace(deaths=np.where(before[:, None], 0, data.deaths)),
+        lambda: data._replace(deaths=deaths, exposure=exposure),
         (*schedule.notes, *noted(text, grid.first_years(own & before.any(axis=-1, keepdims=True)))),
     )
 
@@ -52,7 +53,7 @@ def _unforecast(grid: Grid, through: int) -> Schedule:
         return np.zeros((batch.size if batch else 1, *grid.shape))
 
     deaths, exposure = (grid.columns[name] for name in COUNTS)
-    observed = Observed(deaths, exposure, np.zeros(grid.shape), np.ones(grid.shape))
+    observed = Observed(deaths, np.nan_to_num(exposure), np.zeros(grid.shape), np.ones(grid.shape))
     text = (
         f"These had no deaths through {through}, so their later ones are counted but not expected"
     )

@@ -84,11 +84,10 @@ class Sum:
         def observed() -> Observed:
             def stacked(part: Schedule) -> Floats:
                 deaths, exposure, *_ = part.observed()
-                known = ~np.isnan(exposure)
-                return np.stack([deaths, np.where(known, exposure, 0), known])
+                return np.stack([deaths, np.nan_to_num(exposure), exposure > 0, exposure >= 0])
 
-            deaths, exposure, count = self.add(stacked)
-            people = exposure / np.where(count > 0, count, np.nan)
+            deaths, exposure, count, known = self.add(stacked)
+            people = np.where(known > 0, exposure / count.clip(1), np.nan)
             return Observed(deaths, people, np.zeros(count.shape), np.ones(count.shape))
 
         single = len({part.grid.cause for part in self.parts}) == 1

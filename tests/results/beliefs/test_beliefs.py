@@ -175,3 +175,21 @@ def test_a_run_file_has_beliefs_and_repeats_them(command):
     assert "84.0 in 2032" in command("report", "out", "--draws", 20).out
     assert not command("forecast", "--config", "out/run.toml", "--out", "again").failed
     assert_allclose(pd.read_csv("again/forecast.csv").log_rate, yc.load("out").forecast().log_rate)
+
+
+def test_a_firm_belief_is_met_even_by_draws_that_covariances_cannot_bend():
+    fit = yc.RandomWalk().fit(yc.denmark(age_width=5).select(sexes="male"), to=2060)
+    table = fit.given(yc.Belief("life_expectancy", year=2060, mean=85, sd=0)).life_expectancy()
+    assert_allclose(table.filter(like="life_expectancy").iloc[-1], 85, atol=0.01)
+
+
+def test_the_table_follows_draws_that_a_belief_moves_far_from_linearly(monkeypatch):
+    monkeypatch.setattr(conditioning, "MOST_DRAWS", 2000)
+    with pytest.warns(yc.YourcastWarning, match="too few to trust them further ahead"):
+        fit = yc.LeeCarter(intervals="empirical").fit(yc.denmark(age_width=5), to=2060)
+    found = fit.given(yc.Belief("life_expectancy", sex="male", year=2060, mean=85, sd=1))
+    cells = {"sex": "male", "ages": (70, 74)}
+    row, draws = found.forecast(**cells).iloc[-1], found.draws(2000, seed=1, **cells).iloc[-1]
+    assert row.log_rate_sd == pytest.approx(draws.std(), rel=0.08)
+    ends = np.log([row.rate_lower_95, row.rate_upper_95])
+    assert_allclose(ends, draws.quantile([0.025, 0.975]), atol=0.3 * draws.std())

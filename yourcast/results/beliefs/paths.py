@@ -5,7 +5,7 @@ A belief's measure is a function of some years of one population's log rates, (n
 
 from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +23,9 @@ from yourcast.results.surface import Sampler, Surface
 MOST_STEPS, TOLERANCE, DIFFERENCE, LONGEST_STEP = 60, 1e-6, 1e-4, 2.0
 # A firm belief keeps this share of the sd, so that its interval is not taken for a missing one.
 FIRMEST = 1e-3
-# It no longer holds if it is missed by this share of the sd that the model had.
-MISSED = 0.01
+# It no longer holds if it is missed by both these shares: of the model's sd, and of its own value.
+MISSED, VISIBLE = 0.01, 1e-4
+UNMET = "Some firm beliefs do not hold, since"
 
 
 @dataclass(frozen=True)
@@ -179,6 +180,13 @@ class FirmBelief(NamedTuple):
     mean: float
     scale: float
 
+    def missed(self, found: float, years: Integers) -> list[str]:
+        """Its place, if this value of its measure is too far out."""
+        if abs(found - self.mean) < max(MISSED * self.scale, VISIBLE * abs(self.mean)):
+            return []
+        place = describe(*self.population, year=years[self.measure.years[-1]])
+        return [f"{place} ({found:.4g} for {self.mean:.4g})"]
+
 
 def firm_beliefs(surface: Surface) -> Iterator[FirmBelief]:
     paths: Any = surface.paths
@@ -195,24 +203,16 @@ def firm_beliefs(surface: Surface) -> Iterator[FirmBelief]:
         paths = getattr(paths, "paths", None)
 
 
-def unmet(
-    beliefs: Sequence[FirmBelief], schedules: Iterable[Schedule], reason: str, **closing: str | None
-) -> list[Note]:
-    """A warning of those that the schedules miss. With ``close``, only of life expectancy by it."""
+def unmet(beliefs: Sequence[FirmBelief], schedules: Iterable[Schedule], reason: str) -> list[Note]:
+    """A warning of those that the schedules miss."""
     places = []
     for schedule in schedules if beliefs else ():
         grid = schedule.grid
-        for (area, *_), measure, ages, mean, scale in (
-            b for b in beliefs if b.population in grid.populations
-        ):
-            if closing and not isinstance(measure, YearsLeft):
-                continue
-            rates = schedule.estimate[grid.areas.index(area), np.searchsorted(grid.ages, ages)]
-            found = replace(measure, **closing)(np.log(rates[None][..., measure.years]))[0]  # type: ignore[arg-type]
-            if not abs(found - mean) < MISSED * scale:
-                name = describe(area, grid.sex, grid.cause, year=grid.years[measure.years[-1]])
-                places.append(f"{name} ({found:.4g} for {mean:.4g})")
-    return noted(f"Some firm beliefs do not hold, since {reason}", places)
+        for belief in (belief for belief in beliefs if belief.population in grid.populations):
+            area, ages = grid.areas.index(belief.population[0]), grid.ages.searchsorted(belief.ages)
+            rates = schedule.estimate[area, ages][None][..., belief.measure.years]
+            places += belief.missed(belief.measure(np.log(rates))[0], grid.years)
+    return noted(f"{UNMET} {reason}", places)
 
 
 def _rates(log_rates: Floats) -> Floats:

@@ -189,6 +189,8 @@ def _data_notes(context: Context, summed: Sum) -> list[Note]:
 
     years, through = summed.grid.years, context.fit.through
     new = (
-        findings(part, years > -np.inf) - findings(part, years <= through) for part in summed.parts
+        findings(part, years > -np.inf) - findings(part, years <= through)
+        for part in summed.parts
+        if part.estimate.any()
     )
     return later_year_notes(sorted(set().union(*new), key=repr), through)

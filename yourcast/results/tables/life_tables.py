@@ -13,7 +13,7 @@ from yourcast.data.grid import chosen
 from yourcast.data.labels import UNLABELLED, describe, is_total
 from yourcast.messages import Note, YourcastError, listing, noted
 from yourcast.plots import Indicator
-from yourcast.results.beliefs.paths import unmet
+from yourcast.results.beliefs.paths import UNMET, YearsLeft
 from yourcast.results.context import Context
 from yourcast.results.evaluator import Columns, DerivedTable, Rows, Statistic
 from yourcast.results.intervals import TAILS
@@ -94,10 +94,6 @@ class FromLifeTables(DerivedTable):
             notes += noted(
                 text, (describe(UNLABELLED, grid.sex, c) for c in sorted(removed - tried))
             )
-        if not context.parents or context.sum_causes:
-            reason = "this table has another close or sum_causes (give it those of the belief)"
-            of_all = replace(schedule, grid=replace(grid, cause=context.all_causes or grid.cause))
-            notes += unmet(context.beliefs, [of_all], reason, close=self.close)
         options = self.cohort, self.close, context.has_all_deaths, self.single_ages, removal
         survival = Survival(schedule, context.fit.through, *options)
         return survival, notes + survival.notes
@@ -128,7 +124,11 @@ class LifeTable(FromLifeTables):
             columns: Columns = dict(survival.columns)
             columns["Tx"] = np.where(survival.known, columns["Tx"], np.nan)
             columns["ex"] = Statistic(survival.expectancy, widest=WIDEST_INTERVAL)
-            rows = self.rows_of(survival, columns | {"observed_ex": survival.observed()}, notes)
+            rows = self.rows_of(
+                survival,
+                columns | {"observed_ex": survival.observed()},
+                notes + _unmet(context, survival),
+            )
             yield from _with_gain(rows, survival, "ex", slice(None))
 
     def finished(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -144,7 +144,8 @@ class LifeExpectancy(FromLifeTables):
     COMPARED = ("life_expectancy", "gain")
 
     def rows(self, context: Context) -> Iterator[Rows]:
-        found = [self._rows(*each) for each in self.survivals(context, "Life expectancy")]
+        tables = self.survivals(context, "Life expectancy")
+        found = [self._rows(each, notes + _unmet(context, each)) for each, notes in tables]
         if self.cohort and found:
             youngest = min(np.asarray(rows[0].axes["age"])[0] for rows in found)
             self.require_a_cohort(
@@ -177,6 +178,19 @@ def no_life_table(area: str, sex: str) -> YourcastError:
 def listed_ages(age: int | Sequence[int] | None) -> list[int]:
     wanted = [] if age is None else settings.listed(age)
     return sorted({settings.whole("age", each) for each in wanted})
+
+
+def _unmet(context: Context, survival: Survival) -> list[Note]:
+    """Of firm beliefs about a life expectancy that this table works out in another way."""
+    grid, places = survival.schedule.grid, []
+    for belief in context.beliefs if not (survival.cohort or survival.removal) else ():
+        (area, sex, _), measure = belief.population, belief.measure
+        if not isinstance(measure, YearsLeft) or sex != grid.sex or area not in grid.areas:
+            continue
+        if survival.close != measure.close or survival.single_ages or context.sum_causes:
+            left = survival.columns["ex"][grid.areas.index(area), measure.year]
+            places += belief.missed(np.interp(measure.age, survival.ages, left), grid.years)
+    return noted(f"{UNMET} this table has another close, single_ages or sum_causes", places)
 
 
 def _with_gain(rows: Rows, survival: Survival, name: str, at: Integers | slice) -> list[Rows]:
