@@ -42,3 +42,8 @@ def reference_run(name):
     """The model and the panel of one of the book's runs."""
     run = load_run(SHARED / f"reference/girosi_king/{name}.toml", {})
     return run.model, yc.read(run.data, run.neighbours)
+
+
+def expecting(*beginnings):
+    """Lets a test have the warnings that begin so. Any other warning fails it."""
+    return pytest.mark.filterwarnings(*(f"ignore:{beginning}" for beginning in beginnings))

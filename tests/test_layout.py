@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that lint-imports does not check."""
 
 import ast
+import re
 from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -31,3 +32,9 @@ def test_no_two_classes_share_a_name():
     classes = (node for nodes in NODES.values() for node in nodes if isinstance(node, ast.ClassDef))
     counts = Counter(node.name.lstrip("_") for node in classes)
     assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_no_test_lets_every_warning_pass():
+    blanket = re.compile(r"""filterwarnings\("ignore(::|")|simplefilter\("ignore|action="ignore""")
+    tests = (path for path in ROOT.glob("tests/**/*.py") if path.name != Path(__file__).name)
+    assert [path.name for path in tests if blanket.search(path.read_text("utf-8"))] == []

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import nbinom
 
 import yourcast as yc
-from tests.helpers import cube, edited, small_panel
+from tests.helpers import cube, edited, expecting, small_panel
 from yourcast.calibration.candidates import formulas
 
 YEARS, AGES = np.arange(1971, 2011), np.array([50, 60, 70])
@@ -14,7 +14,6 @@ TRENDS = {
     "steady": -0.02 * (YEARS - 1971),
     "turning": 0.03 * np.minimum(YEARS - 1971, 19) - 0.03 * (YEARS - 1990).clip(0),
 }
-pytestmark = pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 
 
 def panel_of(*causes, exposure=1e5, step=1):
@@ -113,6 +112,7 @@ def test_shapes_in_time(given, expected):
     assert formulas(yc.GirosiKing(given), 1950) == curves
 
 
+@expecting("Mortality jumps to a new level")
 def test_periods_of_five_years_are_tuned_and_refitted():
     panel = panel_of("turning", step=5)
     model = tuned(yc.GirosiKing(), panel).model

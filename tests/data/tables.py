@@ -1,7 +1,5 @@
 """A small clean table, which the readers' tests write in other ways and expect back."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -20,12 +18,6 @@ def clean(areas=("all",), sexes=("female", "male"), ages=AGES, years=range(2000,
     frame["deaths"] = rng.integers(0, 2000, len(frame)).astype(float)
     frame["exposure"] = width * 40_000 + rng.integers(0, 1000, len(frame)) + 0.5
     return frame
-
-
-def quietly(*sources, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", yc.YourcastWarning)
-        return yc.read(*sources, **options)
 
 
 def assert_same(panel, expected):

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import yourcast as yc
-from tests.data.tables import assert_same, clean, quietly, said, summed
+from tests.data.tables import assert_same, clean, said, summed
+from tests.helpers import expecting
 
 FINE = [0, 1, *range(5, 100, 5)]
 COARSE = {
@@ -34,11 +35,12 @@ def test_layouts_are_merged_to_the_common_groups(layout, rows, write):
     assert_same(panel, summed(fine, COARSE[layout]))
 
 
+@expecting("Age layouts differ")
 def test_real_exposure_tells_an_open_group_from_lost_rows():
     danish = yc.denmark(5).to_frame()
     early, late = danish.query("year < 1990"), danish.query("year >= 1990")
     bounds = range(0, 90, 5)
-    assert_same(quietly(pd.concat([summed(early, bounds), late])), summed(danish, bounds))
+    assert_same(yc.read(pd.concat([summed(early, bounds), late])), summed(danish, bounds))
     lost = pd.concat([early.query("age < 90"), late])
     assert_same(yc.read(lost), lost)
 
@@ -55,10 +57,11 @@ def test_rows_lost_at_random_merge_nothing(share):
     assert_same(yc.read(sparse), sparse)
 
 
+@expecting("Age layouts differ", "Deaths are unknown in 2 merged cells")
 def test_a_merged_group_is_unknown_if_a_part_is():
     fine = clean(["A", "B"]).assign(deaths=lambda f: f.deaths.mask((f.age == 1) & (f.year == 2000)))
     mixed = [fine.query("area == 'A'"), summed(fine.query("area == 'B'"), [0, 5, 10, 15])]
-    panel = quietly(pd.concat(map(labelled, mixed)))
+    panel = yc.read(pd.concat(map(labelled, mixed)))
     unknown = panel.to_frame().query("deaths.isna()")
     assert unknown[["area", "age", "year"]].drop_duplicates().to_numpy().tolist() == [
         ["A", 0, 2000]
@@ -66,21 +69,23 @@ def test_a_merged_group_is_unknown_if_a_part_is():
     assert "unknown in 2 merged cells" in said(panel)
 
 
+@expecting("Age layouts differ")
 def test_a_selection_gets_the_finer_groups_back():
     fine = clean(["A", "B"], ages=FINE)
     mixed = [fine.query("area == 'A'"), summed(fine.query("area == 'B'"), COARSE["ten years"])]
-    chosen = quietly(pd.concat(map(labelled, mixed))).select(areas="A", ages=(1, 90))
+    chosen = yc.read(pd.concat(map(labelled, mixed))).select(areas="A", ages=(1, 90))
     assert_same(chosen, fine.query("area == 'A' and 1 <= age <= 90"))
     assert "merged" not in said(chosen)
 
 
+@expecting("Age layouts differ")
 def test_a_wide_group_stands_in_for_parts_that_are_not_given():
     fine = clean(sexes=["male"], ages=[80, 85, 90])
     oldest = summed(fine.query("age >= 85"), [85]).assign(age="85+")
     parts = labelled(
         fine.assign(deaths=np.where((fine.year == 2000) & (fine.age > 80), np.nan, fine.deaths))
     )
-    assert_same(quietly(pd.concat([parts, oldest])), summed(fine, [80, 85]))
+    assert_same(yc.read(pd.concat([parts, oldest])), summed(fine, [80, 85]))
 
 
 def test_ages_that_no_row_covers_are_pointed_out():

@@ -100,7 +100,6 @@ def test_a_table_by_cohort_is_read_by_year():
 
 
 @pytest.mark.parametrize("name", sorted(set(MODELS) - {"gibbs", "correlated-apc"}))
-@pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 def test_rates_alone_give_about_the_forecast_that_counts_do(name):
     rates = yc.Panel(MEN.to_frame().eval("mx = deaths / exposure")[[*KEYS, "mx"]])
     alone, counted = (MODELS[name]().fit(panel, to=2022) for panel in (rates, MEN))

@@ -8,7 +8,6 @@ import contextlib
 import inspect
 import io
 import tempfile
-import warnings
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
@@ -101,12 +100,6 @@ def files():
 PARTS = (names, flags, run_file_keys, model_tables, returned_values, files)
 
 
-def lines(part):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", yc.YourcastWarning)
-        return set(part())
-
-
 def _panel():
     return yc.denmark(age_width=10).select(ages=(50, None), years=(2000, None))
 
@@ -136,5 +129,5 @@ def _members(name, cls):
 
 
 if __name__ == "__main__":
-    found = set().union(recorded(), *map(lines, PARTS))
+    found = set().union(recorded(), *(part() for part in PARTS))
     RECORD.write_text("".join(f"{line}\n" for line in sorted(found)), "utf-8")

@@ -18,7 +18,7 @@ from tests.laws.worlds import (
     rows,
 )
 
-pytestmark = pytest.mark.filterwarnings(*EXPECTED)
+pytestmark = EXPECTED
 JUMP = "does not go on from that of the data"
 
 

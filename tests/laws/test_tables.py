@@ -32,7 +32,7 @@ from yourcast.results import catalogue
 from yourcast.results.beliefs import conditioning
 from yourcast.results.life.life_table import life_expectancy
 
-pytestmark = pytest.mark.filterwarnings(*EXPECTED)
+pytestmark = EXPECTED
 every_pair = pytest.mark.parametrize(("shape", "model"), PAIRS)
 DRAWS = {"draws": 12, "seed": 5}
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import yourcast as yc
+from tests.helpers import expecting
 
 CELL = ["area", "sex", "cause", "age", "year"]
 FIRST, THROUGH, TO = 1980, 2009, 2024
@@ -49,11 +50,11 @@ TABLES = {
 }
 NEED_PEOPLE = ("total_deaths", "population", "change_in_deaths", "years_of_life_lost")
 # What these data rightly give rise to, whatever the law.
-EXPECTED = [
-    "ignore:Life expectancy takes the last age group to be open, but it ends at 89",
-    "ignore:Many zeros were taken as half a death",
-    "ignore:Annuities are blank for cohorts",
-]
+EXPECTED = expecting(
+    "Life expectancy takes the last age group to be open, but it ends at 89",
+    "Many zeros were taken as half a death",
+    "Annuities are blank for cohorts",
+)
 
 
 def rows(shape="plain", causes=(), through=THROUGH, seed=0):

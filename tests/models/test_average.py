@@ -7,11 +7,9 @@ import pandas as pd
 import pytest
 
 import yourcast as yc
-from tests.helpers import small_panel
+from tests.helpers import expecting, small_panel
 from yourcast.fit import results_of
 from yourcast.models.catalogue import MODELS
-
-pytestmark = pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 
 SAVED = Path(__file__).parents[1] / "storage/saved"
 DENMARK = yc.denmark(age_width=25).select(years=(2000, None))
@@ -37,6 +35,7 @@ CASES = {name: (model(**QUICK.get(name, {})), DENMARK) for name, model in MODELS
 
 
 @pytest.mark.parametrize(("model", "panel"), CASES.values(), ids=CASES)
+@expecting("Rates are high probabilities", "The chains have not converged")
 def test_the_average_of_a_model_with_itself_is_that_model(model, panel):
     fits = [m.fit(panel, to=2016, jobs=1) for m in (model, yc.Average([model, model], [1, 2]))]
     pd.testing.assert_frame_equal(*(fit.forecast() for fit in fits), rtol=1e-9)
@@ -67,6 +66,7 @@ def test_an_average_ends_with_the_ages_that_all_members_have(tmp_path):
         assert set(fit.life_table(draws=10).age) == {25, 50}
 
 
+@expecting("Deaths after 2012 need the future population", "The chains have not converged")
 def test_a_member_with_few_draws_does_not_stop_a_table():
     fit = yc.Average([yc.Gibbs(chains=1, draws=10, warmup=0), yc.RandomWalk()]).fit(MEN)
     assert fit.total_deaths().query("year == 2012").deaths_upper_95.notna().all()

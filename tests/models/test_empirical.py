@@ -6,13 +6,13 @@ import pandas as pd
 import pytest
 
 import yourcast as yc
-from tests.helpers import edited, small_panel
+from tests.helpers import edited, expecting, small_panel
 from yourcast.fit import results_of
 from yourcast.models.catalogue import MODELS
 
 AGES, YEARS, THROUGH = np.arange(40, 90, 10), np.arange(1970, 2021), 2010
 STEP = 0.02
-lenient = pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
+lenient = expecting("Mortality is implausibly high")
 
 
 @cache
@@ -118,6 +118,7 @@ def test_life_expectancy_is_covered():
 
 
 @lenient
+@expecting("The intervals rest on errors up to 15")
 def test_the_sd_grows_beyond_the_horizons_tried_and_ignores_the_one_asked_for():
     panel = wandering(areas=3)[0]
     near, far = (fitted(yc.LeastSquares(), panel, to).forecast() for to in (2015, 2070))
@@ -151,6 +152,7 @@ NAMES = [name for name in MODELS if name != "bayes-lee-carter"]
 
 @lenient
 @pytest.mark.parametrize("name", [*NAMES, "average", "deaths alone", "rates alone", "own response"])
+@expecting("The chains have not converged", "The intervals rest on errors up to 2 ")
 def test_every_model_keeps_its_forecast_and_is_saved_whole(name, tmp_path):
     panel = small_panel(areas=2, missing=0, ages=[50, 55, 60, 65], since=1997, to=2007)
     frame = panel.to_frame()
@@ -200,6 +202,7 @@ def test_short_series_are_refused_or_warned_of():
 
 
 @lenient
+@expecting("The chains have not converged")
 def test_effects_and_beliefs_follow_the_wrapped_draws():
     model = yc.Gibbs("year + log(gdp)", chains=1, draws=200, warmup=20, intervals="empirical")
     fit = model.fit(yc.Panel(small_panel(areas=2, missing=0).to_frame().drop(columns="cause")))

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import yourcast as yc
-from tests.helpers import cube, edited, small_panel
+from tests.helpers import cube, edited, expecting, small_panel
 
 AGE = yc.Smooth(age=2, sd=0.3)
 MODEL = yc.GirosiKing("year", [AGE])
@@ -142,8 +142,8 @@ EVERY_KIND = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 @pytest.mark.parametrize("model", EVERY_KIND, ids=lambda model: type(model).__name__)
+@expecting("Mortality is implausibly high", "Years in which only some ages were observed")
 def test_awkward_but_sound_data_give_the_true_rates(model):
     """Abridged ages, five-year periods, fractions, a rate above one and a cell without exposure."""
     ages, years = np.array([0, 1, *range(5, 110, 5)]), np.arange(1970, 2020, 5)

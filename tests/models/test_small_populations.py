@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import yourcast as yc
-from tests.helpers import edited
+from tests.helpers import edited, expecting
 from yourcast.models.baselines.walk import Walks, _log_likelihood
 
 MEN = yc.denmark().to_frame().query("sex == 'male' and year >= 1990")
@@ -51,8 +51,8 @@ def test_a_rate_that_is_taken_as_given_has_no_interval(model):
 
 
 @each_walk
-@pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 @pytest.mark.parametrize("panel", [yc.Panel(MEN), thinned(20), thinned(200)])
+@expecting("Many zeros were taken")
 def test_life_expectancy_is_inside_its_interval(model, panel):
     table = model.fit(panel, to=2030).life_expectancy(draws=300).query("year > 2012")
     lower, upper = table.life_expectancy_lower_95, table.life_expectancy_upper_95
@@ -61,7 +61,7 @@ def test_life_expectancy_is_inside_its_interval(model, panel):
 
 
 @each_walk
-@pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
+@expecting("Years in which only some ages were observed")
 def test_draws_have_the_sds_of_the_table_with_noise_and_gaps(model):
     panel = edited(
         thinned(50), "year in (2000, 2001) or (age == 10 and year < 1993)", deaths=np.nan

@@ -8,8 +8,8 @@ import pytest
 import rdata
 
 import yourcast as yc
-from tests.data.tables import assert_same, clean, quietly, said, summed
-from tests.helpers import SHARED, needs_shared, reference_run
+from tests.data.tables import assert_same, clean, said, summed
+from tests.helpers import SHARED, expecting, needs_shared, reference_run
 from yourcast.readers.formats import who
 
 RAW = SHARED / "data/raw"
@@ -36,6 +36,7 @@ def hmd_text(country, what, frame, values, grid="5x1"):
     return "\n".join(lines).replace("nan", "  .") + "\n"
 
 
+@expecting("Age layouts differ", "Left out, for lack of an Exposures")
 def test_hmd_folders():
     france = clean(["France, Total Population"], ages=range(20))
     iceland = clean(["Iceland"], seed=1).assign(deaths=lambda f: f.deaths.mask(f.year == 2001))
@@ -51,7 +52,7 @@ def test_hmd_folders():
     assert_same(yc.read("hmd/FRA"), france)
     assert_same(yc.read("hmd/ISL.Deaths_5x1.txt"), iceland)
     assert "exposure" not in yc.read("hmd/BEL").to_frame()
-    panel = quietly("hmd")
+    panel = yc.read("hmd")
     assert_same(panel, pd.concat([summed(france, [0, 1, 5, 10, 15]), iceland]))
     assert "lack of an Exposures file: Belgium" in said(panel)
 
@@ -64,6 +65,7 @@ def who_text(prefix, rows):
     return "\n".join([header, *(",".join([key, *map(str, counts)]) for key, counts in rows)])
 
 
+@expecting("Age layouts differ", "Deaths from typhoid", "Left out, for lack of (ages|population)")
 def test_who_raw_files():
     def counts(each, blank=()):
         return [99, *("" if number in blank else each for number in range(2, 26)), 1]
@@ -86,7 +88,7 @@ def test_who_raw_files():
     write("who/Morticd10_part1", who_text("Deaths", deaths))
     write("who/pop", who_text("Pop", [*people, ("2,,,1970,2,00", counts(500))]))
     write("who/country_codes", 'country,name\n1,"Here, Former"\n2,There')
-    panel = quietly("who", icd={"lung": ["C33-C34", "08A:A051"], "typhoid": "A01-A09"})
+    panel = yc.read("who", icd={"lung": ["C33-C34", "08A:A051"], "typhoid": "A01-A09"})
     frame = panel.to_frame().set_index(["area", "cause", "age", "year"])[["deaths", "exposure"]]
     assert frame.loc["Here, Former", "lung", 1, 2000].tolist() == [4 * 3, 4000]
     assert frame.loc["Here, Former", "lung", 75, 2001].tolist() == [0, 5000]
@@ -218,12 +220,13 @@ class TestRealDownloads:
         assault = yc.read(RAW / "cdc_wonder/assault_icd10.txt").to_frame()
         assert assault.iloc[0, 3:].tolist() == [0, 1999, 144, 1852123]
 
+    @expecting("Age layouts differ", "Left out, for lack of (ages|population)")
     def test_who(self):
         stated = pd.read_csv(RAW / "who_mdb/frmat_age_layouts.csv").groupby("frmat")
         assert {f: who.AGES[used].tolist() for f, used in who.LAYOUTS.items()} == {
             frmat: rows.age_from.tolist() for frmat, rows in stated
         }
-        totals = quietly(RAW / "who_mdb").to_frame().groupby(["area", "sex"]).deaths.sum()
+        totals = yc.read(RAW / "who_mdb").to_frame().groupby(["area", "sex"]).deaths.sum()
         assert totals["Iceland"].tolist() == [1155, 1178]
         assert totals["Seychelles"].tolist() == [444, 481]
 

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import yourcast as yc
-from tests.data.tables import quietly, said
-from tests.helpers import SHARED, needs_shared
+from tests.data.tables import said
+from tests.helpers import SHARED, expecting, needs_shared
 from yourcast.data import limits
 
 DOWNLOADS = SHARED / "data/downloads"
@@ -150,10 +150,10 @@ SAVINGS = [
 
 @pytest.mark.parametrize("saving", SAVINGS, ids=str)
 @pytest.mark.parametrize("layout", LAYOUTS)
+@expecting(".*is not UTF-8")
 def test_each_layout_however_it_is_saved(layout, saving):
     data, exposure = LAYOUTS[layout]
-    read = quietly if saving.get("encoding") == "cp1252" else yc.read
-    panel = read(
+    panel = yc.read(
         save("a.csv", data, **saving), exposure=exposure and save("b.csv", exposure, **saving)
     )
     assert_truth(panel)
@@ -225,7 +225,7 @@ def test_gbd_ids(names):
     frame = pd.DataFrame(rows, columns=header)
     for key in header[:6]:
         frame[f"{key}_id"], frame[f"{key}_name"] = frame[key].map(ids), frame.pop(key)
-    panel = quietly(frame if names else frame.filter(regex="(?<!_name)$"))
+    panel = yc.read(frame if names else frame.filter(regex="(?<!_name)$"))
     assert_truth(panel)
     assert (panel.areas, panel.causes) == (("Côte d'Ivoire" if names else "205",), ("all",))
 
@@ -430,7 +430,7 @@ def test_real_gbd():
     row = cell(panel, "sex == 'male' and age == 70")
     assert panel.ages == (0, 1, *range(5, 100, 5))
     assert (row.deaths, row.deaths / row.exposure) == pytest.approx((7961.57, 978.043e-5), rel=1e-6)
-    panel = quietly(DOWNLOADS / "gbd/IHME-GBD_2019_4_Cause_Mortality_Rates.csv")
+    panel = yc.read(DOWNLOADS / "gbd/IHME-GBD_2019_4_Cause_Mortality_Rates.csv")
     assert cell(panel, "cause == 'Total cancers' and age == 95").rate == pytest.approx(0.0352014)
     case = SHARED / "cases/gbd-rate-read-as-deaths"
     frame = yc.read(case / "export.csv", exposure=case / "population.csv").to_frame()
@@ -438,9 +438,10 @@ def test_real_gbd():
 
 
 @needs_shared
+@expecting("Deaths are rounded to thousands")
 def test_real_wpp():
     deaths, people = sorted((DOWNLOADS / "wpp").iterdir())
-    panel = quietly(deaths, exposure=people)
+    panel = yc.read(deaths, exposure=people)
     row = cell(panel, "area == 'Japan' and sex == 'male' and age == 60 and year == 2010")
     assert (row.deaths, row.exposure) == (214_000, 23_711_000)
     assert "rounded to thousands" in said(panel)
@@ -451,14 +452,15 @@ def test_real_hcd():
     frame = yc.read(DOWNLOADS / "hcd/JPN_d_short_idr.csv").to_frame()
     totals = frame.query("year == 2010 and cause == 'all'").groupby("sex").deaths.sum()
     assert totals.to_dict() == pytest.approx({"male": 633_699.97, "female": 563_312.02}, abs=0.1)
-    panel = quietly(DOWNLOADS / "hcd/BLR_m_full_idr.csv", exposure=DOWNLOADS / "hcd/BLR_e.csv")
+    panel = yc.read(DOWNLOADS / "hcd/BLR_m_full_idr.csv", exposure=DOWNLOADS / "hcd/BLR_e.csv")
     row = cell(panel, "sex == 'male' and cause == 'all' and age == 0 and year == 1965")
     assert (row.deaths / row.exposure, row.exposure) == pytest.approx((0.031563, 79_902.95))
 
 
 @needs_shared
+@expecting("20 cells with no population")
 def test_real_portal():
-    panel = quietly(DOWNLOADS / "who_portal/self_inflicted_injuries.csv")
+    panel = yc.read(DOWNLOADS / "who_portal/self_inflicted_injuries.csv")
     assert panel.to_frame().groupby("sex").deaths.sum().to_dict() == {"female": 25, "male": 48}
     row = cell(panel, "sex == 'male' and age == 20")
     assert (row.deaths, row.deaths / row.exposure) == pytest.approx((17, 11.258e-5), rel=1e-4)
@@ -467,7 +469,7 @@ def test_real_portal():
 @needs_shared
 def test_real_pxweb():
     people, deaths = sorted((DOWNLOADS / "pxweb_iceland").iterdir())
-    panel = quietly(deaths, exposure=people)
+    panel = yc.read(deaths, exposure=people)
     totals = panel.to_frame().groupby("sex").deaths.sum().to_dict()
     row = cell(panel, "sex == 'male' and age == 0 and year == 1998")
     assert (totals, row.deaths, row.exposure) == ({"female": 25_175, "male": 26_018}, 4, 2158.5)

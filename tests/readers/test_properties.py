@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import yourcast as yc
-from tests.data.tables import LABELS, assert_same, clean, quietly
+from tests.data.tables import LABELS, assert_same, clean
+from tests.helpers import expecting
 from tests.readers.test_formats import EUROSTAT_TSV, WONDER, hmd_text, who_text
 
 NAMES = [
@@ -50,12 +51,13 @@ def saved_somehow(frame, rng):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@expecting(".*is not UTF-8", ".*text under the table")
 def test_any_way_of_saving_gives_the_same_table(seed, tmp_path):
     rng = np.random.default_rng(seed)
     frame = clean(rng.choice(NAMES, 2, replace=False).tolist(), years=[2000, 2001], seed=seed)
     frame.loc[rng.random(len(frame)) < 0.1, "deaths"] = np.nan
     (tmp_path / "d.csv").write_bytes(saved_somehow(frame, rng))
-    assert_same(quietly(tmp_path / "d.csv"), frame)
+    assert_same(yc.read(tmp_path / "d.csv"), frame)
 
 
 SAMPLES = {
@@ -77,15 +79,21 @@ def damaged(text, rng):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
+@expecting(
+    "The population of 1 cell",
+    "These labels look alike",
+    ".*left out 1 row",
+    ".*text under the table",
+)
 def test_a_damaged_file_gives_a_sound_panel_or_a_message(name, tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "d.txt"
     path.write_text(SAMPLES[name], encoding="utf-8")
-    panels = [quietly(path).to_frame()]
+    panels = [yc.read(path).to_frame()]
     for _ in range(8):
         path.write_text(damaged(SAMPLES[name], rng), encoding="utf-8")
         with contextlib.suppress(yc.YourcastError):
-            panels.append(quietly(path).to_frame())
+            panels.append(yc.read(path).to_frame())
     for frame in panels:
         assert frame.age.between(0, 150).all()
         assert not frame.duplicated(list(frame.columns[:5])).any()
-        pd.testing.assert_frame_equal(quietly(frame).to_frame(), frame)
+        pd.testing.assert_frame_equal(yc.read(frame).to_frame(), frame)

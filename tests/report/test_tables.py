@@ -9,13 +9,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 import yourcast as yc
+from tests.helpers import expecting
 from tests.report.test_page import Page
 from tests.results.known import counts_only, fit_of, surface
 from yourcast.fit import results_of
 from yourcast.report import contents, page
 from yourcast.report.contents import Options, Report
 
-pytestmark = pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 DRAWS = {"draws": 20, "seed": 3}
 
 
@@ -61,6 +61,7 @@ def notes_of(report):
     return " ".join(map(str, report.notes))
 
 
+@expecting("15 years of data say little")
 def test_all_writes_every_answer_as_python_gives_it(run, fit):
     printed = " ".join(run("all").out.split())
     projected = {"exposure": "projected", **DRAWS}
@@ -96,6 +97,7 @@ def test_all_writes_every_answer_as_python_gives_it(run, fit):
     assert {path.name for path in Path("out").iterdir()} & files == {"total_deaths.csv"}
 
 
+@expecting("The rate of cancer, any is above")
 def test_arguments_and_flags_reach_their_tables(run, fit):
     outcome = run(
         "annuity age=60,67 interest=0.02 cohort=false",

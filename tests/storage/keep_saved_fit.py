@@ -6,7 +6,6 @@ A third argument may change the fit, as in "lambda fit: fit.given(...)".
 """
 
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -28,9 +27,7 @@ def keep(name, model, then=lambda fit: fit):
     if path.exists():
         sys.exit(f"{path} exists, and must stay as it is. Choose another name.")
     panel = small_panel(areas=2, missing=0, ages=[50, 60, 70], since=1995, to=2007)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", yc.YourcastWarning)
-        fit = then(model.fit(panel))
+    fit = then(model.fit(panel))
     fit.save(path)
     np.save(path.with_suffix(".npy"), numbers(fit))
 

@@ -11,12 +11,10 @@ import pandas as pd
 import pytest
 
 import yourcast as yc
-from tests.helpers import small_panel
+from tests.helpers import expecting, small_panel
 from tests.storage.keep_saved_fit import SAVED, numbers
 from yourcast.fit import results_of
 from yourcast.storage import loading
-
-pytestmark = pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 
 PRIORS = [yc.Smooth(age={1: 0.5, 2: 1}, sd=0.3, age_weight={50: 2}), yc.Smooth(area=True, sd=0.5)]
 MODELS = [
@@ -57,6 +55,7 @@ def rewrite(path, change):
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+@expecting("The chains have not converged")
 def test_a_fit_opens_whole_at_once_or_as_it_is_used(model, tmp_path, monkeypatch):
     fit = model.fit(PANEL)
     fit.save(tmp_path / "first")

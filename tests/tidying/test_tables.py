@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import yourcast as yc
-from tests.data.tables import LABELS, assert_same, clean, quietly, said, summed
+from tests.data.tables import LABELS, assert_same, clean, said, summed
+from tests.helpers import expecting
 from yourcast.data.ages import OPEN
 from yourcast.tidying.age_groups import age_span
 
@@ -261,6 +262,7 @@ def test_deaths_or_rates_alone_are_read_and_a_fit_says_what_it_lacks():
             yc.LeastSquares().fit(yc.read(table))
 
 
+@expecting(".*left out .* rows of unknown")
 def test_totals_and_unknowns_beside_their_parts_are_left_out():
     parts = clean(["A", "B"]).assign(age=lambda frame: frame.age.map(LABELS))
     extras = [("area", "Total"), ("sex", "Both"), ("age", "All ages"), ("year", "Total")]
@@ -270,7 +272,7 @@ def test_totals_and_unknowns_beside_their_parts_are_left_out():
         for name, label in extras
     ]
     subtotal = pd.DataFrame({"area": ["A Total"], "deaths": 1e6})
-    panel = quietly(saved(pd.concat([parts, *margins, subtotal])))
+    panel = yc.read(saved(pd.concat([parts, *margins, subtotal])))
     assert_same(panel, clean(["A", "B"]))
     for words in ["Totals are left out", "totals over sex: Both", "of unknown area", "twice: 0-14"]:
         assert words in said(panel)

@@ -171,7 +171,7 @@ def test_a_second_run_is_kept_out_of_the_folder(fitted, command):
 def test_failures_are_listed_and_set_the_status(fitted, command):
     panel = edited(PANEL, "area == 'Simland 2' and sex == 'male' and year == 2006", gdp=0)
     write(edited(panel, f"sex == 'female' and cause == '{PANEL.causes[0]}'", gdp=0))
-    with pytest.warns(yc.YourcastWarning):
+    with pytest.warns(yc.YourcastWarning, match="could not be fitted|covariate gdp jumps"):
         fit = in_python(yc.GirosiKing("log(gdp)"), skip_failures=True)
     for _ in ("fitted", "resumed"):
         outcome = command(*RUN, "--formula", "log(gdp)")

@@ -1,7 +1,6 @@
 """Crises, shortfalls, changes of coding and lasting rises."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 import pytest
 
 import yourcast as yc
-from tests.helpers import DANISH_MEN, SHARED, cube, needs_shared, small_panel
+from tests.helpers import DANISH_MEN, SHARED, cube, expecting, needs_shared, small_panel
 
 PANEL = small_panel(areas=6, missing=0)
 LAST_FITTED = 19
@@ -19,11 +18,6 @@ def scaled(rows, factor, panel=PANEL):
     frame = panel.to_frame()
     frame["deaths"] *= np.where(frame.eval(rows), frame.eval(str(factor)), 1)
     return yc.Panel(frame, panel.neighbours)
-
-
-def quietly(model, panel, **options):
-    with warnings.catch_warnings(action="ignore", category=yc.YourcastWarning):
-        return model.fit(panel, **options)
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +79,7 @@ def test_an_area_that_ends_early_has_the_doubt_of_a_longer_forecast():
 
 
 def test_a_rise_that_has_gone_on_for_years_is_not_reversed(calm):
-    fit = quietly(yc.Auto(), scaled("year > 1999", "1.15 ** (year - 1999)"))
+    fit = yc.Auto().fit(scaled("year > 1999", "1.15 ** (year - 1999)"))
     change = (cube(fit) - calm).mean(axis=(0, 1))
     assert change[LAST_FITTED + 1] > change[LAST_FITTED] > 0.6
 
@@ -145,9 +139,10 @@ def test_breaks_are_checked_and_come_from_a_run_file(command):
         ("methadone", 2002, [1999]),
     ],
 )
+@expecting("Deaths jump to a new level", "There are zero deaths where many")
 def test_american_drug_deaths_stay_within_the_intervals(cause, through, breaks):
     panel = yc.Panel(pd.read_csv(SHARED / "data/us_drugs.csv.gz").query("cause == @cause"))
-    fit = quietly(yc.Auto(breaks=breaks), panel, through=through, to=through + 2)
+    fit = yc.Auto(breaks=breaks).fit(panel, through=through, to=through + 2)
     last, *ahead = fit.total_deaths().query("year >= @through").itertuples()
     assert all(year.deaths_lower_95 < year.deaths < year.deaths_upper_95 for year in ahead)
     assert 0.8 < ahead[0].expected_deaths / last.deaths < 1.5
@@ -155,11 +150,12 @@ def test_american_drug_deaths_stay_within_the_intervals(cause, through, breaks):
 
 
 @needs_shared
+@expecting("Deaths far above what earlier years")
 def test_covid_is_not_extended():
     data = pd.read_csv(SHARED / "data/hmd_5x1.csv.gz").query("year >= 1985 and age <= 95")
     panel = yc.Panel(data)
     before, after = (
-        quietly(yc.Auto(), panel, through=year, to=2035).forecast().query("year == 2035")
+        yc.Auto().fit(panel, through=year, to=2035).forecast().query("year == 2035")
         for year in (2019, 2021)
     )
     assert abs((after.log_rate - before.log_rate)[before.age.between(40, 85)].mean()) < 0.04

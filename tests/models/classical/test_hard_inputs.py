@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import yourcast as yc
-from tests.helpers import cube
+from tests.helpers import cube, expecting
 from tests.models.classical.counts import changed, fit, table
 
 ROWS = table()
@@ -77,8 +77,15 @@ def test_an_age_with_deaths_in_one_year_has_no_trend():
     assert_allclose(cube(found, "rate")[0, 0], ROWS["deaths"][15] / 16e5)
 
 
-@pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 @each("APC", "lee-carter", "apc", "cbd", "m7")
+@expecting(
+    "Ages with deaths in only one year",
+    "Cohorts are forecast from fewer than 5",
+    "Intervals of the rate are absurdly wide",
+    "Some death rates under age 95",
+    "The forecast is barely determined",
+    "Zeros left the likelihood",
+)
 def test_a_tiny_population_has_a_finite_forecast(model):
     rows = table(exposure=25)
     assert (rows["deaths"] == 0).mean() > 0.5

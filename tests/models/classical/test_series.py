@@ -9,7 +9,6 @@ from yourcast.models.classical.series import Series
 SEEN = ~np.isin(np.arange(46), [0, 1, 17, 18, *range(40, 46)])
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("lags", "differences"), [(1, 1), (2, 0), (3, 1)])
 def test_an_arima_with_gaps_matches_statsmodels(lags, differences):
     values = np.random.default_rng(lags).normal(size=46).cumsum() + 0.3 * np.arange(46)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.data.tables import quietly
+import yourcast as yc
 from tests.helpers import SHARED, needs_shared
 
 
@@ -17,13 +17,13 @@ def test_the_digits_of_the_age_are_found_without_names(save, areas, ages, digits
     for area in areas:
         for age in ages:
             save(f"r/csid{area}{age:0{digits}}.txt", [["allc3", "popu3"], [2000, age, 900.5]], " ")
-    frame = quietly("r").to_frame()
+    frame = yc.read("r").to_frame()
     expected = [[area, age, age, 900.5] for area in areas for age in ages]
     assert frame[["area", "age", "deaths", "exposure"]].to_numpy().tolist() == expected
 
 
 @needs_shared
 def test_real_files_with_three_digits():
-    frame = quietly(SHARED / "data/downloads/csid_three_digit_ages").to_frame()
+    frame = yc.read(SHARED / "data/downloads/csid_three_digit_ages").to_frame()
     assert set(frame.area) == {"2450"}
     assert frame.query("year == 2000 and age in (0, 100)").mallcauses.tolist() == [0.00642, 1]

@@ -5,7 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tests.data.tables import quietly
+import yourcast as yc
 
 
 @pytest.mark.parametrize("storage", ["pyarrow", "python"])
@@ -23,4 +23,4 @@ def test_text_in_the_first_row_of_a_sheet(storage, first, deaths):
         book.active.append(row)
     book.save("d.xlsx")
     with pd.option_context("mode.string_storage", storage):
-        np.testing.assert_array_equal(quietly("d.xlsx").to_frame().deaths, deaths)
+        np.testing.assert_array_equal(yc.read("d.xlsx").to_frame().deaths, deaths)

@@ -1,7 +1,7 @@
 import pytest
 
 import yourcast as yc
-from tests.data.tables import quietly
+from tests.helpers import expecting
 from tests.readers.test_formats import who_text
 
 CAUSES = {
@@ -20,6 +20,7 @@ CAUSES = {
         ("101", ["1000", "1034", "1101", "1103", "1095"]),
     ],
 )
+@expecting("Deaths from .* are unknown, since Y34")
 def test_external_causes_are_unknown_where_a_residual_code_holds_them(save, tabulation, codes):
     years = {2000: [99, 7, 0, 40, 40], 2001: [99, 7, 1, 39, 40], 2002: [99, 7, 30, 10, 40]}
     rows = [
@@ -29,7 +30,7 @@ def test_external_causes_are_unknown_where_a_residual_code_holds_them(save, tabu
         if each
     ]
     path = save("Morticd10", [line.split(",") for line in who_text("Deaths", rows).splitlines()])
-    frame = quietly(path, icd=CAUSES).to_frame().query("age == 20").fillna({"deaths": -1})
+    frame = yc.read(path, icd=CAUSES).to_frame().query("age == 20").fillna({"deaths": -1})
     assert frame.groupby("cause").deaths.agg(list).to_dict() == {
         "all": [99, 99, 99],
         "external": [40, 40, 40],

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import yourcast as yc
-from tests.data.tables import quietly, said
-from tests.helpers import SHARED, needs_shared
+from tests.data.tables import said
+from tests.helpers import SHARED, expecting, needs_shared
 
 DOWNLOADS = SHARED / "data/downloads"
 PEOPLE = {"Black": 1000, "White": 8000}
@@ -94,11 +94,14 @@ def test_a_wrapped_list_of_causes_is_read_whole(save):
 
 
 @needs_shared
+@expecting(
+    "Rows with few or no deaths", "The population of 270 cells", ".*partial years are left out"
+)
 def test_real_exports():
-    frame = quietly(next(DOWNLOADS.glob("wonder_cause_by_race/*"))).to_frame()
+    frame = yc.read(next(DOWNLOADS.glob("wonder_cause_by_race/*"))).to_frame()
     assert (frame.deaths.sum(), len(frame)) == (1700, 2 * 2 * 11 * 9)
     assert frame.query("sex == 'female' and age == 25 and year == 1970").exposure.isna().all()
-    frame = quietly(DOWNLOADS / "wonder_provisional/ageLocation.csv").to_frame()
+    frame = yc.read(DOWNLOADS / "wonder_provisional/ageLocation.csv").to_frame()
     assert frame.deaths.sum() == 21_984_633
     for path in DOWNLOADS.glob("wonder_two_periods/*"):
         assert yc.read(path).to_frame().query("year == 2019").deaths.sum() == 45_877

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import yourcast as yc
+from tests.helpers import expecting
 from tests.results.known import fit_of, surface
 from yourcast.models.catalogue import MODELS
 from yourcast.results.beliefs import conditioning
@@ -119,7 +120,7 @@ def test_several_beliefs_are_met_together_and_are_saved(fit, tmp_path):
 
 
 @pytest.mark.parametrize("name", sorted(set(MODELS) - {"auto"}))
-@pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
+@expecting("The chains have not converged", "These beliefs conflict")
 def test_every_model_meets_a_belief(name):
     options = {"draws": 50, "warmup": 20} if name == "gibbs" else {}
     fit = MODELS[name](**options).fit(PANEL.select(ages=(50, None), years=(2000, None)), to=2016)

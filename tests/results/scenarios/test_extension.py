@@ -42,7 +42,6 @@ def test_the_extended_values(values, method, expected):
     assert frame.deaths.isna().tolist() == [False] * 8 + [True] * 2
 
 
-@pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 @pytest.mark.parametrize(
     ("method", "drift", "persistence"), [("hold", 0, 0), ("trend", 0.02, 0), ("trend", 0.01, 0.6)]
 )

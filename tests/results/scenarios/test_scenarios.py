@@ -79,7 +79,6 @@ def test_a_scenario_equals_a_new_fit_to_its_covariates(name):
         np.testing.assert_allclose(scenario.draws(5), again.draws(5), atol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 @pytest.mark.parametrize("likelihood", ["poisson", "binomial"])
 def test_the_bayesian_apc_draws_as_a_new_fit_would(likelihood):
     rows = world(1, ["male"], ages=range(60, 64)).query("year >= 1995")

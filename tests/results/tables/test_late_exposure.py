@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import yourcast as yc
+from tests.helpers import expecting
 from tests.results.known import fit_of, surface
 
 BOUNDS = ["deaths_lower_80", "deaths_upper_80", "deaths_lower_95", "deaths_upper_95"]
@@ -41,8 +42,8 @@ def rows():
     return rows.assign(deaths=np.where(rows.year <= 2005, deaths, np.nan), exposure=20_000.0)
 
 
-@pytest.mark.filterwarnings("ignore::yourcast.YourcastWarning")
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+@expecting("The chains have not converged")
 def test_totals_are_the_same_whenever_exposure_is_given(rows, model):
     early, late = (
         model.fit(yc.Panel(table), through=2005, to=2007, jobs=1)
