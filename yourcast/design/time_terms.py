@@ -10,7 +10,7 @@ import numpy as np
 from yourcast import settings
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.grid import Grid
-from yourcast.messages import YourcastError, suggestion
+from yourcast.messages import YourcastError
 
 BreakYears = Sequence[int] | Mapping[str, Sequence[int]]
 
@@ -88,11 +88,3 @@ def checked_breaks(breaks: Any) -> BreakYears:
     if isinstance(breaks, Mapping):
         return settings.FrozenMap({str(area): years(own) for area, own in breaks.items()})
     return years(breaks)
-
-
-def require_areas(breaks: BreakYears, areas: Sequence[str]) -> None:
-    for area in breaks if isinstance(breaks, Mapping) else ():
-        if area not in areas:
-            raise YourcastError(
-                f"breaks names '{area}', which is no area. {suggestion(area, areas)}"
-            )

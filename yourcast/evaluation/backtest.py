@@ -29,7 +29,7 @@ from yourcast.messages import (
     one_line,
     warn_of,
 )
-from yourcast.models.base import Model, declared_by, fitter_of
+from yourcast.models.base import Model, declared_by
 from yourcast.models.classical.apc.model import APC
 from yourcast.models.origins import Origin
 from yourcast.panel import Panel, data_of, with_rows
@@ -251,7 +251,7 @@ def _require_deaths(model: object) -> None:
             f"the function returned a {type(model).__name__}, not a model.\n"
             "Return one, as in calibrate(model, panel, holdout=10).model."
         )
-    formula = fitter_of(model).formula()
+    formula = model._formula()
     if formula.rate != COUNTS and not isinstance(model, APC):
         raise YourcastError(
             f"the response is {formula.response.text}, but a backtest scores deaths.\n"

@@ -3,18 +3,18 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
-from typing import ClassVar, Literal, Self, TypeVar, get_args
+from typing import ClassVar, Literal, Self, TypeVar, get_args, get_origin
 
 import numpy as np
 
 from yourcast import settings
 from yourcast.data.labels import LABELS
-from yourcast.design.formula import Formula
+from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.response import Observing
 from yourcast.fit import Fit
-from yourcast.messages import warn_of
+from yourcast.messages import YourcastError, suggestion, warn_of
 from yourcast.models.blocks import Block, Study, required_columns
 from yourcast.models.empirical.fitter import with_empirical_intervals
 from yourcast.models.fitting import Fitter, assemble, fit_part
@@ -48,7 +48,12 @@ class Model(ABC):
     _BORROWS: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        settings.choice("intervals", self.intervals, get_args(Intervals))
+        # Choices and flags are checked here, by their types. A model checks its other settings.
+        for field in fields(self):
+            if get_origin(field.type) is Literal:
+                settings.choice(field.name, getattr(self, field.name), get_args(field.type))
+            elif field.type is bool:
+                settings.flag(field.name, getattr(self, field.name))
         if self.year_weights is not None:
             checked = settings.numbered("year_weights", self.year_weights, settings.non_negative)
             settings.assign(self, year_weights=checked)
@@ -96,9 +101,8 @@ class Model(ABC):
         model, study = study_of(self, panel, through, to, skip_failures)
         study, findings = screen_of(model)(study)
         fitter = fitter_of(model)
-        outcomes = workers.run_jobs(
-            [partial(fit_part, fitter, part, skip_failures) for part in fitter.parts(study)]
-        )
+        parts = [partial(fit_part, fitter, part, skip_failures) for part in fitter.parts(study)]
+        outcomes = workers.run_jobs(parts)
         results = assemble(fitter, panel, study, findings, outcomes, time.perf_counter() - started)
         warn_of(results.notes[len(data_of(panel).notes) :])
         return Fit(results)
@@ -118,8 +122,9 @@ class Model(ABC):
     def _observing(self) -> Observing:
         return Observing(year_weights=self.year_weights or {})
 
-    @abstractmethod
-    def _formula(self) -> Formula: ...
+    def _formula(self) -> Formula:
+        """That of its setting ``formula``, or else log mortality with no terms."""
+        return parse_formula(getattr(self, "formula", "1"))
 
     @abstractmethod
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
@@ -141,6 +146,14 @@ def study_of(
     data, model = data_of(panel), model._resolved(panel)
     formula, rules, columns = model._formula(), model._observing(), model._columns(panel)
     return model, Study.of(data, formula, through, to, rules, columns, skip_failures)
+
+
+def require_known(name: str, setting: object, label: str, known: Sequence[str]) -> None:
+    """A setting that is given by area or by cause may name only those of the panel."""
+    for key in setting if isinstance(setting, Mapping) else ():
+        if key not in known:
+            hint = suggestion(key, known)
+            raise YourcastError(f"{name} names '{key}', which is no {label}. {hint}")
 
 
 def declared_by(models: Iterable[Model]) -> Declared:

@@ -13,16 +13,16 @@ from yourcast.checks.findings import EVENT, EVENT_TEXTS
 from yourcast.data.graph import Graph
 from yourcast.data.labels import UNLABELLED, describe
 from yourcast.data.totals import level_of
-from yourcast.design.formula import Formula, parse_formula
+from yourcast.design.formula import parse_formula
 from yourcast.design.matrix import Design, build_design
 from yourcast.design.response import without_future_outcome
-from yourcast.design.time_terms import Breaks, BreakYears, checked_breaks, require_areas
+from yourcast.design.time_terms import Breaks, BreakYears, checked_breaks
 from yourcast.inference.laplace import NoMode
 from yourcast.messages import Note, YourcastError, merge
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.learning import Learned, learn
 from yourcast.models.auto.posterior.paths import Paths, Slopes
-from yourcast.models.base import Model
+from yourcast.models.base import Model, require_known
 from yourcast.models.blocks import Block, Study
 from yourcast.panel import Panel
 from yourcast.parallel import Workers, thread_map
@@ -72,11 +72,8 @@ class Auto(Model):
             )
 
     def _resolved(self, panel: Panel) -> Self:
-        require_areas(self.breaks, panel.areas)
+        require_known("breaks", self.breaks, "area", panel.areas)
         return self
-
-    def _formula(self) -> Formula:
-        return parse_formula(self.formula)
 
     def _joined(self) -> tuple[str, ...]:
         return ("area", "sex")

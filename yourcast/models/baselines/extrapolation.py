@@ -4,7 +4,6 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial
 
-from yourcast.design.formula import Formula, parse_formula
 from yourcast.messages import YourcastError
 from yourcast.models.base import Model
 from yourcast.models.baselines.cautions import with_blanks, zero_notes
@@ -29,9 +28,6 @@ class Extrapolation(Model):
                     f"{type(self).__name__} cannot give {year} a weight of {weight:g}.\n"
                     "Give 0 to leave the year out, or 1 to keep it."
                 )
-
-    def _formula(self) -> Formula:
-        return parse_formula("1")
 
     def _joined(self) -> tuple[str, ...]:
         return ()

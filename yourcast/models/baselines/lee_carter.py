@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 from scipy.special import logsumexp
@@ -56,8 +56,6 @@ class LeeCarter(Extrapolation):
     def __post_init__(self) -> None:
         super().__post_init__()
         settings.assign(self, components=settings.whole("components", self.components, least=1))
-        settings.choice("second_stage", self.second_stage, get_args(SecondStage))
-        settings.choice("jump_off", self.jump_off, get_args(JumpOff))
 
     def _extend(self, block: Block) -> Surface:
         grid, values = block.grid, block.response.values

@@ -8,7 +8,7 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Mask
-from yourcast.design.formula import Formula, parse_formula
+from yourcast.design.formula import parse_formula
 from yourcast.design.matrix import CONSTANT, build_design
 from yourcast.design.response import evaluate, without_future_outcome
 from yourcast.inference.regressions.regression import COLLINEAR, Regression
@@ -48,15 +48,11 @@ class Pooled(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.flag("intercept_correction", self.intercept_correction)
         if parse_formula(settings.text("formula", self.formula)).time_basis:
             raise YourcastError(
                 f"The pooled model has no priors to extend the basis in time in '{self.formula}'.\n"
                 "Use terms such as year and log(year - 1900)."
             )
-
-    def _formula(self) -> Formula:
-        return parse_formula(self.formula)
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
         cells = sum(block.response.values.size for block in study.blocks)

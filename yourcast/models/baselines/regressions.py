@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from yourcast.design.formula import Formula
 from yourcast.models.base import Model
 from yourcast.models.baselines.cautions import with_blanks, zero_notes
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Study
@@ -27,9 +26,6 @@ class SeparateRegressions(Model):
 
     @abstractmethod
     def _engine(self) -> GirosiKing: ...
-
-    def _formula(self) -> Formula:
-        return self._engine()._formula()
 
     def _joined(self) -> tuple[str, ...]:
         return ()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, get_args
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from yourcast.models.blocks import Block
 from yourcast.priors.derivatives import walk_root
 
 Walk = Literal["rw1", "rw2", "none"]
-Likelihood = Literal["poisson", "binomial"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +58,7 @@ class BayesAPC(BayesianFamily):
     cohort: Walk = "rw2"
     heterogeneity: Sequence[ScaleName] = ()
     overdispersion: bool = True
-    likelihood: Likelihood = "poisson"
+    likelihood: Literal["poisson", "binomial"] = "poisson"
     period_covariate: str | None = None
     cohort_covariate: str | None = None
     periods_per_age_group: int | None = None
@@ -74,10 +73,6 @@ class BayesAPC(BayesianFamily):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for scale in SCALES:
-            settings.choice(scale, getattr(self, scale), get_args(Walk))
-        settings.flag("overdispersion", self.overdispersion)
-        settings.choice("likelihood", self.likelihood, get_args(Likelihood))
         given = self.heterogeneity
         is_empty = isinstance(given, list | tuple) and not given
         scales = () if is_empty else settings.choices("heterogeneity", given, SCALES)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, Self, get_args
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -23,8 +23,6 @@ from yourcast.priors.derivatives import walk_root
 from yourcast.results.surface import Surface, Table
 
 Sharing = Literal["correlated", "separate", "shared", "none"]
-Overdispersion = Literal["correlated", "separate", "none"]
-Walk = Literal["rw1", "rw2"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,8 +58,8 @@ class CorrelatedAPC(BayesianFamily):
     age: Sharing = "correlated"
     period: Sharing = "correlated"
     cohort: Sharing = "correlated"
-    overdispersion: Overdispersion = "correlated"
-    walk: Walk = "rw2"
+    overdispersion: Literal["correlated", "separate", "none"] = "correlated"
+    walk: Literal["rw1", "rw2"] = "rw2"
     correlation_precision: float = 0.2
     reference: str | None = None
     rates: Rates = "realised"
@@ -75,10 +73,6 @@ class CorrelatedAPC(BayesianFamily):
         super().__post_init__()
         if self.strata is not None:
             settings.choice("strata", self.strata, LABELS)
-        for scale in SCALES:
-            settings.choice(scale, getattr(self, scale), get_args(Sharing))
-        settings.choice("overdispersion", self.overdispersion, get_args(Overdispersion))
-        settings.choice("walk", self.walk, get_args(Walk))
         settings.positive("correlation_precision", self.correlation_precision)
         settings.optional(settings.text, "reference", self.reference)
 

@@ -4,12 +4,11 @@ from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from typing import ClassVar, Literal, TypeAlias, get_args
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
 from yourcast import settings
-from yourcast.design.formula import Formula, parse_formula
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.inference.effects.block_sampler import joined, sample
 from yourcast.inference.effects.hyperpriors import (
@@ -32,7 +31,6 @@ from yourcast.results.surface import Surface
 from yourcast.settings import FrozenMap
 
 Rates = Literal["smooth", "realised"]
-Method = Literal["laplace", "mcmc"]
 
 SECONDS_PER_POPULATION = {"laplace": 1.0, "mcmc": 10.0}
 MOST_DRAWN_VALUES = 200_000_000
@@ -63,7 +61,7 @@ class BayesianFamily(GroupModel):
 
     hyperpriors: Hyperpriors | None = None
     rates: Rates = "smooth"
-    method: Method = "laplace"
+    method: Literal["laplace", "mcmc"] = "laplace"
     chains: int = 4
     draws: int = 1000
     warmup: int = 300
@@ -72,8 +70,6 @@ class BayesianFamily(GroupModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.choice("rates", self.rates, get_args(Rates))
-        settings.choice("method", self.method, get_args(Method))
         for name, least in {"chains": 1, "draws": 10, "warmup": 0}.items():
             settings.assign(self, **{name: settings.count(name, getattr(self, name), least)})
         if self.hyperpriors is not None:
@@ -94,9 +90,6 @@ class BayesianFamily(GroupModel):
 
     def _with_extras(self, posterior: SampledPosterior) -> list[Surface]:
         return posterior.surfaces()
-
-    def _formula(self) -> Formula:
-        return parse_formula("1")
 
     def _seconds(self, population: Block) -> float:
         return SECONDS_PER_POPULATION[self.method]

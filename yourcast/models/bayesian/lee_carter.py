@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Literal, get_args
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from yourcast import settings
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.design.lexis import ScaleName
 from yourcast.design.response import FEWEST_DEATHS
@@ -16,9 +15,6 @@ from yourcast.messages import YourcastError
 from yourcast.models.bayesian.family import BayesianFamily
 from yourcast.models.bayesian.wiring import Wiring
 from yourcast.priors.derivatives import around_mean, typical_sd, walk_root
-
-Period = Literal["rw2", "drift", "rw1"]
-Likelihood = Literal["poisson", "normal"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,10 +39,10 @@ class BayesLeeCarter(BayesianFamily):
         2020
     """
 
-    period: Period = "rw2"
+    period: Literal["rw2", "drift", "rw1"] = "rw2"
     cohort: bool = True
     overdispersion: bool = True
-    likelihood: Likelihood = "poisson"
+    likelihood: Literal["poisson", "normal"] = "poisson"
 
     _HYPERPRIORS: ClassVar[dict[str, Hyperprior]] = {
         **dict.fromkeys(["age", "period", "cohort"], PenalisedComplexity(1, 0.01)),
@@ -55,10 +51,6 @@ class BayesLeeCarter(BayesianFamily):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.choice("period", self.period, get_args(Period))
-        settings.flag("cohort", self.cohort)
-        settings.flag("overdispersion", self.overdispersion)
-        settings.choice("likelihood", self.likelihood, get_args(Likelihood))
         if self.likelihood == "normal" and (self.rates != "smooth" or not self.overdispersion):
             raise YourcastError(
                 "With a normal likelihood, the error term is all of the noise.\n"

@@ -4,11 +4,10 @@ import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 
-from yourcast import settings
 from yourcast.arrays import Floats
 from yourcast.data.grid import find_population
 from yourcast.design.time_terms import TimeBasis
@@ -27,7 +26,6 @@ from yourcast.panel import Panel
 from yourcast.parallel import Workers
 from yourcast.results.surface import CovariateEffects, Surface, Table
 
-Estimator = Literal["conditional", "joint", "marginal"]
 TYPICAL_ITERATIONS = 20
 
 
@@ -118,13 +116,12 @@ class GirosiKing(GirosiKingFamily):
         20
     """
 
-    estimator: Estimator = "conditional"
+    estimator: Literal["conditional", "joint", "marginal"] = "conditional"
     likelihood: Likelihood = "normal"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings.choice("estimator", self.estimator, get_args(Estimator))
-        if settings.choice("likelihood", self.likelihood, get_args(Likelihood)) == "normal":
+        if self.likelihood == "normal":
             return
         for name in ("estimator", "variance", "sigma", "sigma_sd", "sigma_by", "add_half"):
             if getattr(self, name) != getattr(GirosiKing, name):

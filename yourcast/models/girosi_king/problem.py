@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.design.formula import Formula, parse_formula
+from yourcast.design.formula import Formula
 from yourcast.design.matrix import Design, build_design
 from yourcast.design.response import without_future_outcome
 from yourcast.design.time_terms import Breaks, TimeBasis
@@ -71,7 +71,7 @@ class Problem:
 
     @property
     def formula(self) -> Formula:
-        return parse_formula(self.model.formula)
+        return self.model._formula()
 
     @cached_property
     def profile(self) -> Floats:

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Literal, Self, get_args
+from typing import Literal, Self
 
 import numpy as np
 
 from yourcast import settings
-from yourcast.design.formula import Formula, parse_formula
+from yourcast.design.formula import parse_formula
 from yourcast.design.response import FEWEST_DEATHS, HalfLife, Observing
-from yourcast.design.time_terms import BreakYears, checked_breaks, require_areas
-from yourcast.messages import YourcastError, listing, suggestion
-from yourcast.models.base import Model
+from yourcast.design.time_terms import BreakYears, checked_breaks
+from yourcast.messages import YourcastError, listing
+from yourcast.models.base import Model, require_known
 from yourcast.models.blocks import Block
 from yourcast.models.girosi_king.likelihood import Likelihood
 from yourcast.models.girosi_king.noise import Variance
@@ -56,21 +56,12 @@ class Specification(Model):
             breaks=checked_breaks(self.breaks),
             half_life=_checked_half_life(self.half_life),
         )
-        settings.choice("variance", self.variance, get_args(Variance))
-        settings.choice("sigma_by", self.sigma_by, ["cross-section", "age"])
-        settings.flag("add_half", self.add_half)
-        settings.flag("break_slopes", self.break_slopes)
         if self.sigma is not None and self.variance != "pooled":
             raise YourcastError("sigma and variance both set the noise.\nGive only one of them.")
 
     def _resolved(self, panel: Panel) -> Self:
-        require_areas(self.breaks, panel.areas)
-        for cause in self.half_life if isinstance(self.half_life, Mapping) else ():
-            if cause not in panel.causes:
-                raise YourcastError(
-                    f"half_life names '{cause}', which is no cause. "
-                    f"{suggestion(cause, panel.causes)}"
-                )
+        require_known("breaks", self.breaks, "area", panel.areas)
+        require_known("half_life", self.half_life, "cause", panel.causes)
         if self.priors is not None:
             return self
         formula = self._formula()
@@ -82,9 +73,6 @@ class Specification(Model):
         if (graph := data_of(panel).graph) and len(graph.edges):
             priors.append(Smooth(area=True, time=1, sd=0.1))
         return replace(self, priors=priors)
-
-    def _formula(self) -> Formula:
-        return parse_formula(self.formula)
 
     def _observing(self) -> Observing:
         return Observing(self.weights, self.year_weights or {}, self.add_half, self.half_life)

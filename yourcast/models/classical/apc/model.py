@@ -62,7 +62,6 @@ class APC(Classical):
         if "drift" in effects and len(effects) > 2:
             raise YourcastError("Any two effects include a drift.\nLeave it out of effects.")
         settings.optional(settings.flag, "exposure", self.exposure)
-        settings.flag("intercept_correction", self.intercept_correction)
         settings.assign(
             self,
             effects=effects,

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import get_args
 
 import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats
 from yourcast.data.labels import LABELS, UNLABELLED
-from yourcast.design.formula import Formula, parse_formula
 from yourcast.inference.laplace import Counts
 from yourcast.messages import YourcastError, counted, listing
 from yourcast.models.baselines.lee_carter import JumpOff
@@ -78,8 +76,6 @@ class PoissonLeeCarter(Classical):
     def __post_init__(self) -> None:
         super().__post_init__()
         shape = SHAPES[settings.choice("variant", self.variant, SHAPES)]
-        settings.choice("jump_off", self.jump_off, get_args(JumpOff))
-        settings.flag("cohort_trend", self.cohort_trend)
         for name in ("clip", "bootstrap"):
             settings.assign(self, **{name: settings.whole(name, getattr(self, name), least=0)})
         if 0 < self.bootstrap < FEWEST_REFITS:
@@ -107,9 +103,6 @@ class PoissonLeeCarter(Classical):
                     f"{MOST_LAGS} lags and 0 or 1 differences."
                 )
             settings.assign(self, cohort_arima=order)
-
-    def _formula(self) -> Formula:
-        return parse_formula("1")
 
     def _joined(self) -> tuple[str, ...]:
         return tuple(self.strata or USUAL_STRATA) if self.variant == "li-lee" else ()
