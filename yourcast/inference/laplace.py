@@ -110,9 +110,8 @@ class Counts:
         The variance allows for the degrees of freedom that the fit has used.
         """
         deaths, mean = self.deaths, self.expected(log_rate)
-        low, high = (
-            np.full_like(deaths.sum(axis, keepdims=True), np.log(end)) for end in DISPERSION_RANGE
-        )
+        totals = deaths.sum(axis, keepdims=True)
+        low, high = (np.full_like(totals, np.log(end)) for end in DISPERSION_RANGE)
         for _ in range(BISECTIONS):
             middle = (low + high) / 2
             size = np.exp(-middle)
@@ -128,16 +127,10 @@ class Counts:
 
 @dataclass(frozen=True)
 class Mode(Generic[Solution]):
-    """The posterior mode, and the Gaussian problem that approximates the posterior there.
-
-    ``response`` and ``weights`` were last given to the solver, and ``solution`` came back.
-    """
+    """The posterior mode, and the solver's ``solution`` of the Gaussian problem there."""
 
     log_rate: Floats
-    response: Floats
-    weights: Floats
     solution: Solution
-    steps: int
 
 
 def find_mode(
@@ -159,13 +152,13 @@ def find_mode(
     seen = counts.weights > 0
     current = np.where(seen, counts.crude() if start is None else start, 0)
     gradient = None
-    for steps in range(1, MOST_STEPS + 1):
+    for _ in range(MOST_STEPS):
         response, weights = counts.working(current, dispersion)
         proposed, solution = solve(response, weights)
         step = np.where(seen, proposed - current, 0)
         moving = ~(np.abs(step) <= tolerance)
         if not moving.any():
-            return Mode(proposed, response, weights, solution, steps)
+            return Mode(proposed, solution)
         if not np.isfinite(step).all():
             break
         new_gradient = weights * (response - current - step)

@@ -68,9 +68,8 @@ class Proposal:
             total = draws.shape[-1] + WORTH_OF_GUESS
             self._centre = (draws.sum(axis=-1) + WORTH_OF_GUESS * self._peak) / total
             deviations = draws - self._centre[..., None]
-            self._root = np.linalg.cholesky(
-                (deviations @ deviations.mT + WORTH_OF_GUESS * self._guess) / total
-            )
+            squares = deviations @ deviations.mT + WORTH_OF_GUESS * self._guess
+            self._root = np.linalg.cholesky(squares / total)
 
     def _shift(self) -> Floats:
         return (self._root @ self._rng.normal(size=(*self._peak.shape, 1)))[..., 0] * self._free
@@ -78,8 +77,5 @@ class Proposal:
     def _log_t(self, point: Floats) -> Floats:
         deviation = (point - self._centre) * self._free
         distance = (np.linalg.solve(self._root, deviation[..., None]) ** 2).sum(axis=(1, 2))
-        return (
-            -(DEGREES_OF_FREEDOM + self._free.sum(axis=1))
-            / 2
-            * np.log1p(distance / DEGREES_OF_FREEDOM)
-        )
+        power = (DEGREES_OF_FREEDOM + self._free.sum(axis=1)) / 2
+        return -power * np.log1p(distance / DEGREES_OF_FREEDOM)

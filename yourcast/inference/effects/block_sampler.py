@@ -74,13 +74,11 @@ def sample(integral: Integral, draws: int, warmup: int, rng: np.random.Generator
 
 
 def joined(chains: Sequence[Draws]) -> Draws:
-    parts = ((chain.theta, chain.effects, chain.overdispersion) for chain in chains)
-    theta, effects, overdispersion = zip(*parts, strict=True)
-    return Draws(
-        np.concatenate(theta),
-        np.concatenate(effects),
-        np.concatenate(overdispersion) if np.ndim(overdispersion[0]) else 0.0,
+    theta, effects, errors = zip(
+        *((c.theta, c.effects, c.overdispersion) for c in chains), strict=True
     )
+    overdispersion = np.concatenate(errors) if np.ndim(errors[0]) else 0.0
+    return Draws(np.concatenate(theta), np.concatenate(effects), overdispersion)
 
 
 def _renew_noise(state: _State, angle: float, rng: np.random.Generator) -> tuple[_State, float]:
@@ -111,9 +109,8 @@ def _renew_theta(state: _State, peak: Peak, proposal: Proposal, rng: np.random.G
         new = _State.at(peak, theta, state.noise)
     except np.linalg.LinAlgError:
         return state
-    return (
-        new if rng.uniform() < _chance(new.log_density - state.log_density + log_ratio) else state
-    )
+    acceptance = _chance(new.log_density - state.log_density + log_ratio)
+    return new if rng.uniform() < acceptance else state
 
 
 def _chance(log_ratio: float) -> float:

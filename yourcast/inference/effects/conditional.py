@@ -81,6 +81,9 @@ class Effects:
         fitted = self.at(start) if start else None
         return find_mode(self.counts, solve, start=fitted, tolerance=tolerance).solution
 
+    def tangent(self, effects: Floats) -> "Effects":
+        return replace(self, predictor=self.predictor.linearised(effects))
+
     def _by_linearising(self, point: Point, tolerance: float, steps: int) -> "Gaussian":
         """Fit the predictor's tangent, and search towards that fit (Behrens 2022, section 4.3).
 
@@ -90,8 +93,7 @@ class Effects:
         """
         previous = np.inf
         for _ in range(steps):
-            fitted = self.at(point)
-            tangent = replace(self, predictor=self.predictor.linearised(point.effects))
+            fitted, tangent = self.at(point), self.tangent(point.effects)
             response, weights = self.counts.working(fitted)
             gaussian = Gaussian(tangent, response, weights, point.effects)
             step = np.where(self.counts.weights > 0, np.abs(tangent.at(gaussian.mean) - fitted), 0)
@@ -135,6 +137,7 @@ class Gaussian:
 
     It is solved as a step from the effects ``near``, which meet the constraints. ``curvature`` is
     taken from the precision, if the predictor is the tangent there of one that is not linear.
+    ``cells`` is the precision of any overdispersion, given the effects.
     """
 
     def __init__(
@@ -148,10 +151,10 @@ class Gaussian:
         self.model, self.response, self.weights = model, response, weights
         rows, residual = model.predictor.jacobian, response - model.predictor.at(near)
         if model.overdispersion is None:
-            self._cells, by_cell = None, weights * residual
+            self.cells, by_cell = None, weights * residual
             precision = rows.gram(weights)
         else:
-            self._cells = cells = model.overdispersion.plus(weights)
+            self.cells = cells = model.overdispersion.plus(weights)
             by_cell = model.overdispersion.times(cells.solve(weights * residual))
             kept = weights / cells.diagonal
             precision = rows.gram(kept * model.overdispersion.diagonal)
@@ -165,7 +168,8 @@ class Gaussian:
             raise np.linalg.LinAlgError("The effects are not determined")
         gradient = model.predictor.transposed(near, by_cell) - np.dot(model.prior, near)
         effects = near + self.solve(gradient)
-        self.mean = Point(effects, self._errors_given(response - model.predictor.at(effects)))
+        residual = response - model.predictor.at(effects)
+        self.mean = Point(effects, self.cells.solve(weights * residual) if self.cells else 0.0)
 
     def solve(self, gradient: Floats) -> Floats:
         """The effects' covariance times a vector."""
@@ -188,8 +192,5 @@ class Gaussian:
     @property
     def log_determinant(self) -> float:
         """That of the precision of the free effects and the overdispersion together."""
-        cells = self._cells.log_determinant if self._cells else 0.0
+        cells = self.cells.log_determinant if self.cells else 0.0
         return float(2 * np.log(self._root.diagonal()).sum() + cells)
-
-    def _errors_given(self, residual: Floats) -> Floats | float:
-        return self._cells.solve(self.weights * residual) if self._cells else 0.0

@@ -69,16 +69,13 @@ class LatentModel:
 
     @cached_property
     def bounds(self) -> Floats:
-        limits = [
-            FISHER_ZS if isinstance(p, FisherZ) else LOG_PRECISIONS for p in self._hyperpriors
-        ]
-        return np.reshape(limits, (-1, 2))
+        is_z = [isinstance(prior, FisherZ) for prior in self._hyperpriors]
+        return np.reshape([FISHER_ZS if z else LOG_PRECISIONS for z in is_z], (-1, 2))
 
     def first_theta(self) -> Floats:
         """Weak priors, from which the climb finds the peak that the data support."""
-        return np.array(
-            [FIRST_LOG_PRECISION * (not isinstance(p, FisherZ)) for p in self._hyperpriors]
-        )
+        is_precision = [not isinstance(prior, FisherZ) for prior in self._hyperpriors]
+        return FIRST_LOG_PRECISION * np.array(is_precision)
 
     def allows(self, theta: Floats) -> bool:
         return bool(((self.bounds[:, 0] <= theta) & (theta <= self.bounds[:, 1])).all())

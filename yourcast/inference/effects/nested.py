@@ -154,8 +154,7 @@ class Peak:
         gaussian = Gaussian(replace(model, predictor=self._tangent), *working, self.point.effects)
         if again and not model.predictor.is_linear:
             effects = gaussian.mean.effects
-            tangent = replace(model, predictor=model.predictor.linearised(effects))
-            gaussian = Gaussian(tangent, *working, effects)
+            gaussian = Gaussian(model.tangent(effects), *working, effects)
         return given, gaussian
 
     def rough_density(self, theta: Floats) -> float:
@@ -260,10 +259,7 @@ def draws_about(model: Effects, mode: Point, pairs: int, rng: np.random.Generato
     Few deaths put the mean well below the mode: it is where the likelihood's expected slope
     balances the prior, and for a Poisson count that slope is the one half a variance further up.
     """
-    tangent, fitted = (
-        replace(model, predictor=model.predictor.linearised(mode.effects)),
-        model.at(mode),
-    )
+    tangent, fitted = model.tangent(mode.effects), model.at(mode)
     response, weights = model.counts.working(fitted)
     plain = Whitening(tangent, Gaussian(tangent, response, weights, mode.effects))
     noise = rng.normal(size=(pairs, plain.size))

@@ -146,9 +146,8 @@ class Sparse:
     def pooled(self, weights: Floats) -> "Sparse":
         """The weighted sums of the rows along their first axis."""
         shape = (-1, *self.columns.shape[2:])
-        return Sparse(
-            self.columns.reshape(shape), (self.values * weights).reshape(shape), self.size
-        )
+        columns, values = self.columns.reshape(shape), (self.values * weights).reshape(shape)
+        return Sparse(columns, values, self.size)
 
     @cached_property
     def _pairs(self) -> tuple[Integers, Floats]:

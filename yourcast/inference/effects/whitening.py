@@ -1,7 +1,6 @@
 """Effects and overdispersion as functions of white noise, by way of a normal approximation."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -57,7 +56,6 @@ class Whitening:
     def _freedom(self) -> int:
         return self.model.constraints.freedom
 
-    @cached_property
+    @property
     def _cells(self) -> Exchangeable | None:
-        noise = self.model.overdispersion
-        return noise.plus(self.gaussian.weights) if noise else None
+        return self.gaussian.cells

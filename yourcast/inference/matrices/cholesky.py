@@ -124,6 +124,13 @@ def factorise_singular(matrix: BlockMatrix, tolerance: float) -> tuple[Cholesky,
     return Batched(blocks), pinned
 
 
+def invert_lower(roots: Floats) -> Floats:
+    """Invert a stack of lower triangular matrices in place."""
+    for root in roots:
+        lapack.dtrtri(root.T, overwrite_c=True)
+    return roots
+
+
 class Batched:
     """A `Cholesky` factor of the blocks (C, b, b)."""
 
@@ -132,10 +139,7 @@ class Batched:
 
     @cached_property
     def _inverse_root(self) -> Floats:
-        inverse = self._root.copy()
-        for root in inverse:
-            lapack.dtrtri(root.T, overwrite_c=True)
-        return inverse
+        return invert_lower(self._root.copy())
 
     def whiten(self, vectors: Floats) -> Floats:
         """``L⁻¹ vectors``, by substitution, which loses fewer digits than `solve` does."""

@@ -123,17 +123,10 @@ def _plan(areas: int, edge_bytes: bytes, block_size: int) -> Elimination:
     supernodes = []
     for index, (start, stop) in enumerate(pairwise(starts)):
         links = np.flatnonzero(link_panel == index)
-        supernodes.append(
-            Supernode(
-                slice(start, stop),
-                boundaries[index],
-                moves[index],
-                links,
-                link_row[links],
-                link_column[links],
-                tuple(panel for panel, reader in enumerate(first_reader) if reader == index),
-            )
-        )
+        places = link_row[links], link_column[links]
+        last = tuple(panel for panel, reader in enumerate(first_reader) if reader == index)
+        own = slice(start, stop)
+        supernodes.append(Supernode(own, boundaries[index], moves[index], links, *places, last))
     upper = position[edges[:, 0]] < position[edges[:, 1]]
     return Elimination(np.argsort(position), position, tuple(supernodes), upper)
 

@@ -209,9 +209,7 @@ class PooledProcess:
         precision[:split, split:], precision[split:, :split] = side, side.T
         grams = layout.by_area(layout.features.mT @ self.on_features)
         for term in range(terms):
-            weighted = layout.modes[:, :, None] * grams[:, term, None]
-            precision[split + term :: terms, split:] = layout.modes.T @ weighted.reshape(
-                len(weighted), -1
-            )
+            weighted = (layout.modes[:, :, None] * grams[:, term, None]).reshape(len(grams), -1)
+            precision[split + term :: terms, split:] = layout.modes.T @ weighted
         np.einsum("ii->i", precision)[split:] += 1 / self.local_variances.ravel()
         return precision

@@ -7,9 +7,9 @@ just those takes the memory for ``n`` observations from n² to n.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from yourcast.arrays import Floats, Integers
+from yourcast.inference.matrices.cholesky import invert_lower
 from yourcast.records import Record
 
 LARGEST_WHOLE = 40
@@ -44,10 +44,7 @@ def inverses(matrices: Floats) -> Floats:
 
 def _fill(matrices: Floats, roots: Floats) -> None:
     if (size := matrices.shape[-1]) <= LARGEST_WHOLE:
-        factors = np.linalg.cholesky(matrices)
-        for factor in factors:
-            lapack.dtrtri(factor.T, overwrite_c=True)
-        roots[:] = factors
+        roots[:] = invert_lower(np.asarray(np.linalg.cholesky(matrices), dtype=float))
         return
     top, bottom = slice(size // 2), slice(size // 2, None)
     _fill(matrices[:, top, top], roots[:, top, top])

@@ -33,9 +33,8 @@ class Gamma:
 
     def log_density(self, multipliers: Floats) -> Floats:
         """Of their logarithms, summed over the last axis."""
-        return ((self.shape * np.log(multipliers) - self.rate * multipliers) * self.free).sum(
-            axis=-1
-        )
+        densities = self.shape * np.log(multipliers) - self.rate * multipliers
+        return (densities * self.free).sum(axis=-1)
 
 
 @cache
@@ -80,9 +79,8 @@ class Hierarchy:
         return factorise(BlockMatrix.total([data, *self._weighted(self.penalty_matrices, weights)]))
 
     def prior_factor(self, weights: Floats) -> Cholesky:
-        return factorise(
-            BlockMatrix.total(self._weighted(self.prior_parts, weights)).plus_entries(self.pins)
-        )
+        precision = BlockMatrix.total(self._weighted(self.prior_parts, weights))
+        return factorise(precision.plus_entries(self.pins))
 
     def mean(self, noise: Floats, weights: Floats, factor: Cholesky) -> Floats:
         """Of the coefficients, well within their sd. Refining it is seldom worth the time."""
@@ -107,12 +105,9 @@ class Hierarchy:
     def roughness(self, coefficients: Floats) -> Floats:
         """``θ_k β' D_k β`` at the centre's θ, (G, P)."""
         by_area = np.empty((len(coefficients), len(self.centre.thetas)))
-        for k, (penalty, theta) in enumerate(
-            zip(self.centre.penalties, self.centre.thetas, strict=True)
-        ):
-            by_area[:, k] = np.einsum(
-                "ca,cak,cak->c", theta, coefficients, penalty.times(coefficients)
-            )
+        for k, theta in enumerate(self.centre.thetas):
+            gradient = self.centre.penalties[k].times(coefficients)
+            by_area[:, k] = np.einsum("ca,cak,cak->c", theta, coefficients, gradient)
         return self.by_group(by_area)
 
     def log_prior(self, weights: Floats) -> Floats:

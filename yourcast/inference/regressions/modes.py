@@ -85,9 +85,8 @@ def _climb(model: Hierarchy, weights: Floats) -> Start:
         mean, inverse = model.mean(noise, weights, factor), factor.inverse_blocks()
         shape, rate = model.noise_posterior(mean, section_blocks(inverse.diagonal, mean.shape[1]))
         new_noise = np.where(model.noise_prior.free, shape / rate, 1)
-        determined = model.rank_shares(weights) - model.shares(
-            model.penalty_matrices, inverse, weights
-        )
+        undetermined = model.shares(model.penalty_matrices, inverse, weights)
+        determined = model.rank_shares(weights) - undetermined
         new_weights = _weights(model, determined.clip(0), mean)
         change = _change((noise, new_noise), (weights, new_weights))
         noise, weights = new_noise, new_weights
@@ -98,9 +97,8 @@ def _climb(model: Hierarchy, weights: Floats) -> Start:
 
 def _weights(model: Hierarchy, ranks: Floats, mean: Floats) -> Floats:
     prior = model.weight_prior
-    return np.where(
-        prior.free, (prior.shape + ranks / 2) / (prior.rate + model.roughness(mean) / 2), 1
-    )
+    shape, rate = prior.shape + ranks / 2, prior.rate + model.roughness(mean) / 2
+    return np.where(prior.free, shape / rate, 1)
 
 
 def _change(*pairs: tuple[Floats, Floats]) -> float:

@@ -58,9 +58,8 @@ class Regression:
     def least_squares(self) -> tuple[Floats, Integers]:
         """Each cross section's coefficients, the shortest where several fit alike, and its rank."""
         root = np.sqrt(self.weights)
-        left, singular, right = np.linalg.svd(
-            (self.basis * root[..., None, :]).mT, full_matrices=False
-        )
+        weighted = (self.basis * root[..., None, :]).mT
+        left, singular, right = np.linalg.svd(weighted, full_matrices=False)
         determined = singular > COLLINEAR * singular[..., :1]
         rotated = ((root * self.response)[..., None, :] @ left)[..., 0, :]
         scaled = np.divide(rotated, singular, out=np.zeros_like(rotated), where=determined)
