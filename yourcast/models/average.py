@@ -56,9 +56,7 @@ class Average(Model):
                 "Average only models of the same one."
             )
         given = [1.0] * len(models) if self.weights is None else self.weights
-        weights = tuple(
-            settings.positive("Each weight", weight) for weight in settings.listed(given)
-        )
+        weights = tuple(settings.positive("Each weight", w) for w in settings.listed(given))
         if len(weights) != len(models):
             raise YourcastError(
                 f"The average has {counted(len(weights), 'weight')} for {len(models)} models.\n"
@@ -99,9 +97,8 @@ class Average(Model):
             # Cut as it would be alone, so that each model draws the same random numbers too.
             fitter = fitter_of(model)
             own = replace(study, blocks=certain).observing(fitter.formula(), model._observing())
-            outcomes = workers.run_jobs(
-                [partial(fit_part, fitter, part, False) for part in fitter.parts(own)]
-            )
+            tasks = [partial(fit_part, fitter, part, False) for part in fitter.parts(own)]
+            outcomes = workers.run_jobs(tasks)
             fitted.append([surface for outcome in outcomes for surface in outcome.surfaces])
             study.notes.extend([*own.notes, *(note for o in outcomes for note in o.notes)])
             study.notes.extend(note for surface in fitted[-1] for note in surface.notes)

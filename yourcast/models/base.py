@@ -101,8 +101,8 @@ class Model(ABC):
         model, study = study_of(self, panel, through, to, skip_failures)
         study, findings = screen_of(model)(study)
         fitter = fitter_of(model)
-        parts = [partial(fit_part, fitter, part, skip_failures) for part in fitter.parts(study)]
-        outcomes = workers.run_jobs(parts)
+        tasks = [partial(fit_part, fitter, part, skip_failures) for part in fitter.parts(study)]
+        outcomes = workers.run_jobs(tasks)
         results = assemble(fitter, panel, study, findings, outcomes, time.perf_counter() - started)
         warn_of(results.notes[len(data_of(panel).notes) :])
         return Fit(results)
@@ -146,6 +146,11 @@ def study_of(
     data, model = data_of(panel), model._resolved(panel)
     formula, rules, columns = model._formula(), model._observing(), model._columns(panel)
     return model, Study.of(data, formula, through, to, rules, columns, skip_failures)
+
+
+def check_sampler(model: Model) -> None:
+    for name, least in {"chains": 1, "draws": 10, "warmup": 0}.items():
+        settings.assign(model, **{name: settings.count(name, getattr(model, name), least)})
 
 
 def require_known(name: str, setting: object, label: str, known: Sequence[str]) -> None:

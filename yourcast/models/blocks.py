@@ -19,7 +19,7 @@ from yourcast.data.totals import Totals
 from yourcast.design.formula import Formula
 from yourcast.design.nominal import with_nominal_counts
 from yourcast.design.response import Observing, Response, observe
-from yourcast.messages import Note, YourcastError
+from yourcast.messages import Note, YourcastError, noted
 
 DEFAULT_HORIZON = 20
 # A forecast gets a warning if it runs further than both of these.
@@ -56,9 +56,8 @@ class Block:
         return self.take(areas, _ages_of(self.grid, areas))
 
     def take(self, areas: Sequence[int], ages: Sequence[int]) -> "Block":
-        return replace(
-            self, grid=self.grid.take(areas, ages), response=self.response.take(areas, ages)
-        )
+        grid, response = self.grid.take(areas, ages), self.response.take(areas, ages)
+        return replace(self, grid=grid, response=response)
 
     def separate_areas(self, sections: int = SECTIONS_PER_BLOCK) -> Iterator["Block"]:
         """Batches of areas that have the same age groups, of about so many cross sections."""
@@ -109,9 +108,8 @@ class Study:
         through, to = _window(data, "rate" if nominal else formula.outcome, through, to, notes)
         if nominal:
             columns = {*columns, "rate"} - set(COUNTS)
-            notes.append(
-                Note("The data have only rates, whose precision is judged from their noise")
-            )
+            text = "The data have only rates, whose precision is judged from their noise"
+            notes.append(Note(text))
         blocks, new = [], _new_causes(data, through)
         for grid in map(Extensions(data).added_to, data.grids(columns, to)):
             grid = with_nominal_counts(grid, through) if nominal else grid
@@ -127,18 +125,10 @@ class Study:
                 grid = grid.take(sound, _ages_of(grid, sound))
                 response = observe(formula, grid, through, rules)
             notes += response.notes
-            covariates = grid.columns.keys() - {
-                *MEASURES,
-                *formula.response.variables,
-                rules.weights,
-            }
-            notes += covariate_notes(grid, sorted(covariates), through)
-            place = (describe("all", grid.sex, grid.cause),)
-            if (
-                response.counts is not None
-                and response.observed.any()
-                and not np.nansum(response.counts)
-            ):
+            others = {*MEASURES, *formula.response.variables, rules.weights}
+            notes += covariate_notes(grid, sorted(grid.columns.keys() - others), through)
+            place, counts = (describe("all", grid.sex, grid.cause),), response.counts
+            if counts is not None and response.observed.any() and not np.nansum(counts):
                 text = f"Skipped, because every count of {formula.outcome} is zero"
                 notes.append(Note(text, place, serious=True))
             elif grid.cause in new:
@@ -180,9 +170,8 @@ def required_columns(data: PanelData, formula: Formula, rules: Observing) -> lis
     nominal = _needs_nominal_counts(data, formula)
     outcome = ["rate"] if nominal else formula.response.variables
     data.require_numbers(outcome, f"The response {formula.response.text}")
-    data.require_numbers(
-        [n for n in formula.variables if not (nominal and n in COUNTS)], "The formula"
-    )
+    variables = [name for name in formula.variables if not (nominal and name in COUNTS)]
+    data.require_numbers(variables, "The formula")
     weights = [rules.weights] if rules.weights else []
     data.require_numbers(weights, "The setting weights")
     if set(weights) & set(CELL):
@@ -255,10 +244,8 @@ def _window(
 
 
 def _layout_notes(grid: Grid) -> list[Note]:
-    if grid.present.all():
-        return []
     text = (
         "Some areas have no rows for age groups that others have (if their groups are wider, "
         "regroup the ages so that like is compared with like)"
     )
-    return [Note(text, grid.places(~grid.present), serious=True)]
+    return noted(text, grid.places(~grid.present))

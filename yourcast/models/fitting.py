@@ -67,9 +67,8 @@ def cautions(surface: Surface, formula: Formula, through: int) -> list[Note]:
         return []
     lower, upper = (quantile_of(surface, TAILS[end]) for end in ("lower_95", "upper_95"))
     grid, covered = surface.grid, surface.covered & surface.grid.present[..., None]
-    return rate_notes(
-        grid, covered, (surface.log_rate, lower, upper), through, formula.rate == COUNTS
-    )
+    log_rates = surface.log_rate, lower, upper
+    return rate_notes(grid, covered, log_rates, through, formula.rate == COUNTS)
 
 
 def assemble(

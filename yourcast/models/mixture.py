@@ -13,7 +13,7 @@ from yourcast.data.grid import Grid
 from yourcast.messages import YourcastError
 from yourcast.models.baselines.cautions import with_blanks
 from yourcast.records import Record
-from yourcast.results.intervals import TAILS, columns_without_exposure, forecast_table
+from yourcast.results.intervals import TAILS, columns_without_exposure, forecast_table, quantile_of
 from yourcast.results.scenarios.paths import stream_of
 from yourcast.results.surface import CovariateEffects, Surface
 
@@ -32,10 +32,8 @@ class Mixture:
             for surfaces in members
         ]
         self._pieces = [piece for member in self._members for piece in member]
-        self._rows = {area: row for row, area in enumerate(grid.areas)}
-        self._ages = np.flatnonzero(
-            np.all([np.isin(grid.ages, _ages_of(member)) for member in self._members], axis=0)
-        )
+        in_each = [np.isin(grid.ages, _ages_of(member)) for member in self._members]
+        self._ages = np.flatnonzero(np.all(in_each, axis=0))
         if not self._ages.size:
             raise YourcastError(
                 f"The models have no age group in common for {grid.describe(0)}.\n"
@@ -53,7 +51,7 @@ class Mixture:
         means, sds = self._each(attrgetter("log_rate")), self._each(attrgetter("log_rate_sd"))
         mean, shares = means @ self._shares, self._shares
         ends = [s.grid.last_age for s in self._pieces if s.grid.last_age is not None]
-        grid = self._grid.take(range(len(self._rows)), self._ages.tolist())
+        grid = self._grid.take(range(len(self._grid.areas)), self._ages.tolist())
         members = tuple(tuple(map(self._placed, member)) for member in self._members)
         surface = Surface(
             replace(grid, last_age=min(ends, default=grid.last_age)),
@@ -107,16 +105,12 @@ class Mixture:
         whole = np.full((*self._grid.shape, len(self._members)), absent, dtype=float)
         for index, member in enumerate(self._members):
             for piece in member:
-                whole[..., index][self._place(piece)] = values(piece)
+                whole[..., index][self._grid.cells_of(piece.grid)] = values(piece)
         return whole[:, self._ages]
-
-    def _place(self, piece: Surface) -> tuple[Integers, Integers]:
-        areas = np.array([[self._rows[area]] for area in piece.grid.areas])
-        return areas, np.searchsorted(self._grid.ages, piece.grid.ages)
 
     def _placed(self, piece: Surface) -> "PlacedPaths":
         kept = min((c.shape[0] * c.shape[1] for c in piece.chains.values()), default=None)
-        return PlacedPaths(piece.paths, *self._place(piece), stream_of(piece), kept)
+        return PlacedPaths(piece.paths, *self._grid.cells_of(piece.grid), stream_of(piece), kept)
 
     def _effects(self) -> CovariateEffects | None:
         """The members' terms side by side. In a draw, those of the other members have no effect."""
@@ -130,7 +124,8 @@ class Mixture:
             for piece in member:
                 if piece.effects:
                     padded = PaddedCoefficients(piece.effects, start, shape)
-                    mean[self._place(piece)] += share * padded.padded(piece.effects.mean)
+                    cells = self._grid.cells_of(piece.grid)
+                    mean[cells] += share * padded.padded(piece.effects.mean)
                     placed.append(replace(self._placed(piece), paths=padded))
             start += member[0].effects.mean.shape[2] if member[0].effects else 0
         flat = *self._grid.shape[:2], shape[0] * shape[1]
@@ -150,7 +145,7 @@ def _ages_of(surfaces: Sequence[Surface]) -> Integers:
 
 def _departure_from_normal(tail: float, surface: Surface) -> Floats:
     normal = surface.log_rate + ndtri(tail) * surface.log_rate_sd
-    return np.nan_to_num(surface.quantiles.get(tail, normal) - normal)
+    return np.nan_to_num(quantile_of(surface, tail) - normal)
 
 
 def _departure_from_poisson(name: str, surface: Surface) -> Floats:

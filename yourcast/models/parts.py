@@ -23,9 +23,7 @@ class Part:
 
     def among(self, populations: Collection[Population]) -> Study:
         wanted, blocks = set(populations), self.study.blocks
-        rows = [
-            [row for row, own in enumerate(b.grid.populations) if own in wanted] for b in blocks
-        ]
+        rows = [[i for i, own in enumerate(b.grid.populations) if own in wanted] for b in blocks]
         return replace(self.study, blocks=_among(blocks, rows), notes=[])
 
 

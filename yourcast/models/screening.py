@@ -1,6 +1,6 @@
 """Checking a study's data, and keeping what cannot be true from spoiling other populations."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from yourcast.checks.counts import FittedCounts
 from yourcast.checks.data import Verdict, examine
 from yourcast.checks.findings import Finding
 from yourcast.data.grid import Grid
-from yourcast.data.labels import COUNTS, Population, describe
+from yourcast.data.labels import COUNTS
 from yourcast.design.formula import Formula
 from yourcast.design.response import Observing, observe
 from yourcast.design.time_terms import BreakYears
@@ -76,7 +76,11 @@ class Screen:
             findings += [replace(found, left_out=found.impossible) for found in verdict.findings]
             lost = verdict.impossible.any(axis=(1, 2)) & ~_sound(block, verdict)
             lost &= not self.borrows
-            failures |= _reasons(block.grid.populations[area] for area in np.flatnonzero(lost))
+            for area in np.flatnonzero(lost).tolist():
+                failures[block.grid.populations[area]] = (
+                    f"None of the data of {block.grid.describe(area)} can be true.\n"
+                    "Correct them, or remove its rows."
+                )
             if not lost.all():
                 blanked = self._blanked(block, verdict.impossible)
                 blocks.append(blanked.among(np.flatnonzero(~lost).tolist()))
@@ -98,11 +102,3 @@ def _sound(block: Block, verdict: Verdict) -> Mask:
     """The areas that have observations which may be true."""
     observed = block.response.observed[..., : verdict.impossible.shape[-1]]
     return np.any(observed & ~verdict.impossible, axis=(1, 2))
-
-
-def _reasons(populations: Iterable[Population]) -> dict[Population, str]:
-    return {
-        labels: f"None of the data of {describe(*labels)} can be true.\n"
-        "Correct them, or remove its rows."
-        for labels in populations
-    }

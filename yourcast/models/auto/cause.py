@@ -44,19 +44,15 @@ class Cause:
     ) -> "Cause":
         """Join the sexes' blocks, which have the same ages and years."""
         grid = blocks[0].grid
-        areas, area = np.unique(
-            [name for b in blocks for name in b.grid.areas], return_inverse=True
-        )
-        weights = np.concatenate(
-            [b.response.weights * d.covered for b, d in zip(blocks, designs, strict=True)]
-        )
-        deaths, exposure = np.nan_to_num(
-            np.concatenate(
-                [np.array([b.response.counts, b.response.exposure]) for b in blocks], axis=1
-            )
-        )
+        names = [name for block in blocks for name in block.grid.areas]
+        areas, area = np.unique(names, return_inverse=True)
+        weights = np.concatenate([block.response.weights for block in blocks])
+        weights = weights * np.concatenate([design.covered for design in designs])
+        counts = [np.array([block.response.counts, block.response.exposure]) for block in blocks]
+        deaths, exposure = np.nan_to_num(np.concatenate(counts, axis=1))
         last_seen = int(grid.years[np.flatnonzero(weights.any(axis=(0, 1)))[-1]])
-        before = grid.years - grid.step
+        spans = [grid.years - grid.step, grid.years]
+        regimes = np.array([np.searchsorted(own, spans, "right") for own in breaks])
         covariates, units = _on_one_scale(designs, grid.years <= last_seen)
         return cls(
             grid.ages,
@@ -70,13 +66,7 @@ class Cause:
             exposure * weights,
             weights,
             covariates,
-            np.array(
-                [
-                    np.searchsorted(own, grid.years, "right")
-                    > np.searchsorted(own, before, "right")
-                    for own in breaks
-                ]
-            ),
+            regimes[:, 1] > regimes[:, 0],
             units,
         )
 

@@ -106,9 +106,8 @@ def mean_profiles(cause: Cause) -> Floats:
 
     def solve(response: Floats, weights: Floats) -> tuple[Floats, None]:
         precision = prior + weights[..., None] * np.eye(len(prior))
-        return centre + np.linalg.solve(precision, (weights * (response - centre))[..., None])[
-            ..., 0
-        ], None
+        gradient = weights * (response - centre)
+        return centre + np.linalg.solve(precision, gradient[..., None])[..., 0], None
 
     return find_mode(Counts.of(deaths, exposure), solve).log_rate[cause.sex, :, None]
 

@@ -18,7 +18,7 @@ from yourcast.design.matrix import Design, build_design
 from yourcast.design.response import without_future_outcome
 from yourcast.design.time_terms import Breaks, BreakYears, checked_breaks
 from yourcast.inference.laplace import NoMode
-from yourcast.messages import Note, YourcastError, merge
+from yourcast.messages import Note, YourcastError, merge, noted
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.learning import Learned, learn
 from yourcast.models.auto.posterior.paths import Paths, Slopes
@@ -83,15 +83,13 @@ class Auto(Model):
         groups: dict[Hashable, list[Block]] = {}
         for block in (each for whole in study.blocks for each in whole.separate_areas(sys.maxsize)):
             level = level_of(block.grid.populations[0], study.totals)
-            groups.setdefault((block.grid.cause, *block.grid.ages.tolist(), *level), []).append(
-                block
-            )
+            family = block.grid.cause, *block.grid.ages.tolist(), *level
+            groups.setdefault(family, []).append(block)
         threads = workers.threads if len(groups) == 1 else 1
         tasks = [partial(self._fit, *group, study.graph, threads) for group in groups.items()]
         sections = sum(block.grid.present.size for block in study.blocks)
-        return [
-            s for surfaces in workers.run(tasks, SECONDS_PER_SECTION * sections) for s in surfaces
-        ]
+        fitted = workers.run(tasks, SECONDS_PER_SECTION * sections)
+        return [surface for surfaces in fitted for surface in surfaces]
 
     def _fit(
         self, family: Hashable, blocks: Sequence[Block], graph: Graph | None, threads: int
@@ -132,9 +130,8 @@ class Auto(Model):
     ) -> Surface:
         rows = learned.posterior.field.sex == sex
         log_rate, sds = learned.log_rate[rows], {k: sd[rows] for k, sd in learned.sds.items()}
-        if places := block.grid.places(~block.response.observed.any(axis=-1)):
-            text = "With no observations, forecast from other ages and areas"
-            notes = [Note(text, places), *notes]
+        text = "With no observations, forecast from other ages and areas"
+        unseen = block.grid.places(~block.response.observed.any(axis=-1))
         return Surface(
             block.grid,
             design.covered,
@@ -145,7 +142,7 @@ class Auto(Model):
             observed=block.observed(self._formula()),
             paths=Paths(learned.posterior, sex, log_rate),
             extras={"sds": Table({"part": list(sds)}, {"sd": np.column_stack([*sds.values()])})},
-            notes=(*design.notes, *notes),
+            notes=(*design.notes, *noted(text, unseen, serious=False), *notes),
         )
 
     def _effects(

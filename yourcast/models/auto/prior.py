@@ -32,16 +32,13 @@ class CausePrior:
         self.cause, self.bins, self.local = cause, bins, local
         self.hyperprior = hyperprior = Hyperprior()
         self._surfaces = surfaces = local.surfaces(cause)
-        batches = exact_batches(cause.sex, bins.size)
-        self.layout = Layout(
-            cause.sex, cause.area, surfaces.features(bins), surfaces.modes, batches
-        )
+        batches, features = exact_batches(cause.sex, bins.size), surfaces.features(bins)
+        self.layout = Layout(cause.sex, cause.area, features, surfaces.modes, batches)
 
         @cache
         def unit(kind: str, shape: str) -> CohortKernel:
-            return CohortKernel.of(
-                correlations.cohort_process(cause, kind, shape), bins, np.ones(1)
-            )
+            process = correlations.cohort_process(cause, kind, shape)
+            return CohortKernel.of(process, bins, np.ones(1))
 
         self.separable: dict[str, list[SeparableTerm]] = {scope: [] for scope in SCOPES}
         self.cohorts: dict[str, list[CohortTerm]] = {scope: [] for scope in SCOPES}
@@ -54,9 +51,8 @@ class CausePrior:
                 continue
             copies = len(cause.sex) if scope == "own" else 1
             for index, shape in enumerate(defaults.AGE_SHAPES[: len(sds)]):
-                self.cohorts[scope].append(
-                    CohortTerm(name, index, unit(kind, shape), copies, hyperprior)
-                )
+                term = CohortTerm(name, index, unit(kind, shape), copies, hyperprior)
+                self.cohorts[scope].append(term)
         self.local_sizes = hyperprior.log_variances("local", local.sds)
         self.noise_sizes = {
             "scatter": hyperprior.log_variances("scatter", defaults.OVERDISPERSION),

@@ -58,20 +58,16 @@ class Score:
         self._add_local(gradients.local())
         derivatives = self._add_changes("own", covariance.own, solved)
         by_age, by_time, by_cohort = zip(*batches, strict=True)
-        own = Contractions(
-            np.sum(by_age, axis=0), layout.in_order(by_time), np.sum(by_cohort, axis=0)
-        )
+        by_age, by_cohort = np.sum(by_age, axis=0), np.sum(by_cohort, axis=0)
+        own = Contractions(by_age, layout.in_order(by_time), by_cohort)
         self._add_gradient("own", covariance.own, solved, derivatives, own)
         self._add_noise(diagonal)
 
     def information(self) -> Information:
         """With that of the hyperpriors."""
         found = average_information(self._solution.system, self._common_changes, self._own_changes)
-        return Information(
-            found.common + np.diag(self._prior.hyperprior.sds**-2),
-            found.cross,
-            found.own + np.diag(MULTIPLIER_SDS**-2),
-        )
+        common, own = np.diag(self._prior.hyperprior.sds**-2), np.diag(MULTIPLIER_SDS**-2)
+        return Information(found.common + common, found.cross, found.own + own)
 
     def _add_changes(self, scope: str, kernels: KernelSum, solved: Floats) -> list[Derivatives]:
         prior, by_bin = self._prior, solved.reshape(-1, *self._prior.bins.shape)
@@ -90,9 +86,8 @@ class Score:
                 whole = (kernel.age_block @ over_time).reshape(solved.shape)
                 self._own_changes[:, MULTIPLIED.index(term.kind)] = whole
         for cohort, unit in zip(prior.cohorts[scope], kernels.cohorts, strict=True):
-            self._common_changes[:, cohort.sizes[0]] = (unit.variances[0] * solved @ unit.block)[
-                rows
-            ]
+            change = unit.variances[0] * solved @ unit.block
+            self._common_changes[:, cohort.sizes[0]] = change[rows]
         return found
 
     def _add_gradient(
@@ -135,17 +130,13 @@ class Score:
         patterns = np.exp(self._at.common[prior.local_sizes, None, None]) * prior.local.patterns
         self.common[prior.local_sizes] += np.tensordot(patterns, gradient, 2) / 2
         coefficients = layout.modes @ (patterns * layout.on_local(self._solution.solved))
-        self._common_changes[:, prior.local_sizes] = (
-            coefficients.swapaxes(0, 1)[layout.area] @ layout.features.mT
-        )
+        changes = coefficients.swapaxes(0, 1)[layout.area] @ layout.features.mT
+        self._common_changes[:, prior.local_sizes] = changes
 
     def _add_noise(self, gradient: Floats) -> None:
         working, solved = self._solution.working, self._solution.solved
-        noises = {
-            "scatter": working.overdispersion,
-            "counting": working.counting * working.dispersed,
-        }
-        for name, noise in noises.items():
+        counting = working.counting * working.dispersed
+        for name, noise in {"scatter": working.overdispersion, "counting": counting}.items():
             (place,), column = self._prior.noise_sizes[name], MULTIPLIED.index(name)
             gradients = np.vecdot(gradient, noise) / 2
             self.common[place] += gradients.sum()

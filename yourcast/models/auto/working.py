@@ -120,9 +120,8 @@ class Solution:
     @cached_property
     def _step(self) -> Floats:
         working = self.working
-        return (
-            working.response - working.counting * self.solved - working.log_ratio
-        ) * working.seen
+        fitted = working.response - working.counting * self.solved
+        return (fitted - working.log_ratio) * working.seen
 
 
 def _mismatch(cause: Cause, covariance: Covariance) -> Floats:

@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from yourcast.arrays import Mask
 from yourcast.design.response import FEWEST_DEATHS
-from yourcast.messages import Note
+from yourcast.messages import Note, noted
 from yourcast.models.blocks import Block
-from yourcast.results.intervals import TAILS
+from yourcast.results.intervals import TAILS, quantile_of
 from yourcast.results.surface import Surface
 
 # A death is weighed by the years that it falls short of this age, and by at least one.
@@ -20,14 +19,14 @@ RECENT_YEARS = 5
 ROUNDING = 1e-10
 
 
-def zero_notes(block: Block) -> tuple[Note, ...]:
+def zero_notes(block: Block) -> list[Note]:
     """A warning for areas where the half deaths that stand for zeros cost many years of life.
 
     Their share is averaged over all years, and over the last few, from which forecasts start.
     """
     grid, counts = block.grid, block.response.counts
     if counts is None:
-        return ()
+        return []
     years_lost = np.maximum(REFERENCE_AGE - grid.ages, 1)
     made_up = years_lost @ (FEWEST_DEATHS * (counts == 0))
     seen = block.response.observed.any(axis=1)
@@ -38,8 +37,7 @@ def zero_notes(block: Block) -> tuple[Note, ...]:
         "Many zeros were taken as half a death, and the forecast is barely determined, so use "
         "the model auto, which copes with zeros"
     )
-    places = grid.places(excess > 0)
-    return (Note(text, places, serious=True),) if places else ()
+    return noted(text, grid.places(excess > 0))
 
 
 def with_blanks(surface: Surface, blank: Mask | None = None) -> Surface:
@@ -51,9 +49,6 @@ def with_blanks(surface: Surface, blank: Mask | None = None) -> Surface:
     blank = sd < ROUNDING if blank is None else blank
     if not (blank & surface.covered).any():
         return surface
-    quantiles = {
-        tail: np.where(blank, np.nan, surface.quantiles.get(tail, surface.log_rate + z * sd))
-        for tail, z in zip(TAILS.values(), ndtri([*TAILS.values()]), strict=True)
-    }
+    quantiles = {p: np.where(blank, np.nan, quantile_of(surface, p)) for p in TAILS.values()}
     columns = {**surface.columns, "log_rate_sd": np.where(blank, np.nan, sd)}
     return replace(surface, quantiles=quantiles, columns=columns)

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from yourcast import settings
 from yourcast.arrays import Floats, Mask
-from yourcast.messages import Note, YourcastError, counted, listing
+from yourcast.messages import YourcastError, counted, listing, noted
 from yourcast.models.baselines.extrapolation import Extrapolation
 from yourcast.models.baselines.overdispersion import beyond_counting, counting_variance
 from yourcast.models.baselines.walk import FEWEST_YEARS, Walks
@@ -87,6 +87,11 @@ class LeeCarter(Extrapolation):
         components = {"component": np.arange(1, self.components + 1)}
         partial_years = grid.places((block.response.observed & ~whole).any(axis=(1, 2)))
         text = "Years in which only some ages were observed are not fitted"
+        by_age = Table({"age": grid.ages} | components, {"alpha": alpha, "beta": beta})
+        by_year = Table(components | {"year": grid.years}, {"gamma": walks.mean}, covered)
+        paths = LeeCarterPaths(
+            log_rate, beta, walks.values, jump_off_sd, walks.noise, walks.lasting
+        )
         return Surface(
             grid,
             covered,
@@ -94,18 +99,9 @@ class LeeCarter(Extrapolation):
             log_rate_sd=np.hypot(np.sqrt(spread), jump_off_sd),
             extra_sd=beyond_counting(variance, block.response),
             observed=block.observed(self._formula()),
-            paths=LeeCarterPaths(
-                log_rate, beta, walks.values, jump_off_sd, walks.noise, walks.lasting
-            ),
-            extras={
-                "age_effects": Table(
-                    {"age": grid.ages} | components, {"alpha": alpha, "beta": beta}
-                ),
-                "period_effects": Table(
-                    components | {"year": grid.years}, {"gamma": walks.mean}, covered
-                ),
-            },
-            notes=(Note(text, partial_years, serious=True),) if partial_years else (),
+            paths=paths,
+            extras={"age_effects": by_age, "period_effects": by_year},
+            notes=tuple(noted(text, partial_years)),
         )
 
     def _whole_years(self, block: Block) -> Mask:

@@ -12,7 +12,7 @@ from yourcast.design.formula import parse_formula
 from yourcast.design.matrix import CONSTANT, build_design
 from yourcast.design.response import evaluate, without_future_outcome
 from yourcast.inference.regressions.regression import COLLINEAR, Regression
-from yourcast.messages import Note, YourcastError, counted
+from yourcast.messages import YourcastError, counted, noted
 from yourcast.models.base import Model
 from yourcast.models.baselines.cautions import with_blanks, zero_notes
 from yourcast.models.baselines.overdispersion import beyond_counting
@@ -77,11 +77,9 @@ class Pooled(Model):
         log_rate = (coefficients[..., None, :] @ terms)[..., 0, :]
         own = np.zeros((*grid.shape[:2], 1, 1))
         notes = [note for note in design.notes if note.serious]
-        notes += [
-            Note(f"{name} is left out where it has no values", grid.places(lacking))
-            for k, name in enumerate(design.names)
-            if (lacking := grid.present & ~has[..., k]).any()
-        ]
+        for k, name in enumerate(design.names):
+            lacking = grid.places(grid.present & ~has[..., k])
+            notes += noted(f"{name} is left out where it has no values", lacking, serious=False)
         if self.intercept_correction:
             seen, residuals = weights > 0, values - log_rate
             last = seen & (seen.cumsum(axis=-1) == seen.sum(axis=-1, keepdims=True))
@@ -90,9 +88,11 @@ class Pooled(Model):
             log_rate += shift[..., None]
             loadings = loadings - (loadings * last[:, :, None]).sum(axis=-1, keepdims=True)
             own, variance = _departures(residuals, seen, last, variance)
-            if unseen := grid.places(grid.present & ~seen.any(axis=-1)):
-                notes.append(Note("With no observations, the intercept is not corrected", unseen))
+            text = "With no observations, the intercept is not corrected"
+            notes += noted(text, grid.places(grid.present & ~seen.any(axis=-1)), serious=False)
         ages = {"age": grid.ages}
+        by_term = Table({**ages, "term": design.names}, {"coefficient": coefficients}, has)
+        sigma = Table(ages, {"sigma": np.sqrt(variance[..., 0])}, grid.present)
         return Surface(
             block.grid,
             covered,
@@ -101,12 +101,7 @@ class Pooled(Model):
             extra_sd=beyond_counting(variance, response),
             observed=block.observed(formula),
             paths=PooledPaths(log_rate, loadings, own),
-            extras={
-                "coefficients": Table(
-                    {**ages, "term": design.names}, {"coefficient": coefficients}, has
-                ),
-                "sigma": Table(ages, {"sigma": np.sqrt(variance[..., 0])}, grid.present),
-            },
+            extras={"coefficients": by_term, "sigma": sigma},
             notes=tuple(notes),
             effects=self._effects(fits, design.names),
         )
@@ -191,9 +186,8 @@ def _departures(
     """
     elapsed = np.arange(seen.shape[-1]) - np.argmax(last, axis=-1)[..., None]
     line = np.stack([np.ones(elapsed.shape), elapsed], axis=2)
-    lines = Regression(
-        line, np.ones(line.shape[:3], dtype=bool), residuals * seen, seen.astype(float)
-    )
+    active = np.ones(line.shape[:3], dtype=bool)
+    lines = Regression(line, active, residuals * seen, seen.astype(float))
     coefficients, _ = lines.least_squares()
     freedom = lines.observations - 2
     measured = freedom > 0

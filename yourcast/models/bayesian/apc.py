@@ -123,7 +123,7 @@ class BayesAPC(BayesianFamily):
         if self.age == self.period == self.cohort == "rw2" and not has_covariate:
             wiring.level_cohorts(each_stratum=True)
         if self.overdispersion:
-            wiring.add_overdispersion("overdispersion")
+            wiring.add_overdispersion()
 
     def _covariate(self, scale: ScaleName, wiring: Wiring) -> tuple[Floats, float] | None:
         """``x / mean(x)`` and the mean, over the fitted periods or cohorts (section 3.4)."""
@@ -150,10 +150,9 @@ class BayesAPC(BayesianFamily):
         return values / mean, mean
 
     def _description(self) -> dict[str, str]:
-        covariates = self._covariates()
+        times = {scale: f" times {text}" for scale, text in self._covariates().items()}
         parts = [
-            f"{scale} {walk.upper()}"
-            + (f" times {covariates[scale]}" if scale in covariates else "")
+            f"{scale} {walk.upper()}{times.get(scale, '')}"
             for scale in SCALES
             if (walk := getattr(self, scale)) != "none"
         ]

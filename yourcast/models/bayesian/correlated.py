@@ -78,9 +78,8 @@ class CorrelatedAPC(BayesianFamily):
 
     def _resolved(self, panel: Panel) -> Self:
         labels = dict(zip(LABELS, (panel.areas, panel.sexes, panel.causes), strict=True))
-        strata: Any = self.strata or next(
-            (name for name in LABELS if len(labels[name]) > 1), "area"
-        )
+        varying = (name for name in LABELS if len(labels[name]) > 1)
+        strata: Any = self.strata or next(varying, "area")
         if self.reference not in (None, *labels[strata]):
             raise YourcastError(
                 f"reference is '{self.reference}', but no {strata} has that name. "
@@ -93,9 +92,8 @@ class CorrelatedAPC(BayesianFamily):
 
     def _strata(self, blocks: Sequence[Block]) -> Strata:
         """With the reference first."""
-        return Strata(
-            sorted(blocks, key=lambda b: (self._label(b) != self.reference, self._label(b)))
-        )
+        ordered = sorted(blocks, key=lambda b: (self._label(b) != self.reference, self._label(b)))
+        return Strata(ordered)
 
     def _label(self, block: Block) -> str:
         grid = block.grid
@@ -113,9 +111,8 @@ class CorrelatedAPC(BayesianFamily):
                     places=[block.grid.describe(0)],
                 )
         if count == 1:
-            wiring.notes.append(
-                Note(f"There is no other {self.strata} to borrow from", (strata.name,))
-            )
+            text = f"There is no other {self.strata} to borrow from"
+            wiring.notes.append(Note(text, (strata.name,)))
         if self.reference not in (None, self._label(strata.blocks[0])):
             text = f"Without {self.reference}, relative risks are to the first stratum"
             wiring.notes.append(Note(text, (strata.grid.describe(0),), serious=True))
@@ -127,20 +124,16 @@ class CorrelatedAPC(BayesianFamily):
         wiring.add_intercepts()
         for scale in SCALES:
             if (sharing := getattr(self, scale)) != "none":
-                effect = wiring.effect(
-                    scale,
-                    scale,
-                    walk_root(self.walk, strata.scale(scale).points),
-                    strata=1 if sharing == "shared" else count,
-                    correlation=correlation(sharing),
-                )
+                root = walk_root(self.walk, strata.scale(scale).points)
+                copies, prior = 1 if sharing == "shared" else count, correlation(sharing)
+                effect = wiring.effect(scale, scale, root, strata=copies, correlation=prior)
                 wiring.centre(effect, scale)
                 wiring.terms.append(Term(wiring.by_cell(effect, scale)))
         sharings = {self.age, self.period, self.cohort}
         if self.walk == "rw2" and "none" not in sharings:
             wiring.level_cohorts(each_stratum="shared" not in sharings)
         if self.overdispersion != "none":
-            wiring.add_overdispersion("overdispersion", correlation(self.overdispersion))
+            wiring.add_overdispersion(correlation(self.overdispersion))
 
     def _with_extras(self, posterior: SampledPosterior) -> list[Surface]:
         return [
@@ -154,17 +147,14 @@ class CorrelatedAPC(BayesianFamily):
         """Relative risks by cell and, where they are identified, along each scale."""
         wiring, extras = posterior.wiring, dict(surface.extras)
         ratios = np.exp(posterior.log_rates[:, stratum] - posterior.log_rates[:, 0])
-        extras["relative_risks"] = Table(
-            surface.cells, summarised("relative_risk", ratios), surface.covered
-        )
+        risks = summarised("relative_risk", ratios)
+        extras["relative_risks"] = Table(surface.cells, risks, surface.covered)
         if not {self.age, self.period, self.cohort} & {"shared", "none"}:
             return extras
         assert wiring.intercepts is not None
+        intercepts = posterior.effects[:, wiring.intercepts[..., 0]]
         for scale, shown in wiring.shown.items():
-            levels = (
-                posterior.effects[:, wiring.intercepts[..., 0]]
-                + posterior.effects[:, shown["effect"]]
-            )
+            levels = intercepts + posterior.effects[:, shown["effect"]]
             table = extras[f"{scale}_effects"]
             risks = summarised("relative_risk", np.exp(levels[:, stratum] - levels[:, 0]))
             extras[f"{scale}_effects"] = replace(table, columns={**table.columns, **risks})

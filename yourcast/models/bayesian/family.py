@@ -1,8 +1,7 @@
 """What the Bayesian age-period-cohort and Lee-Carter models share: how they are fitted."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import ClassVar, Literal, TypeAlias
 
@@ -21,7 +20,7 @@ from yourcast.inference.effects.nested import Integral, Peak
 from yourcast.inference.laplace import Counts, Unconverged
 from yourcast.inference.likelihoods import Binomial, LogNormal
 from yourcast.messages import YourcastError
-from yourcast.models.base import GroupModel
+from yourcast.models.base import GroupModel, check_sampler
 from yourcast.models.bayesian.posterior import SampledPosterior
 from yourcast.models.bayesian.strata import Strata
 from yourcast.models.bayesian.wiring import Wiring
@@ -70,8 +69,7 @@ class BayesianFamily(GroupModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name, least in {"chains": 1, "draws": 10, "warmup": 0}.items():
-            settings.assign(self, **{name: settings.count(name, getattr(self, name), least)})
+        check_sampler(self)
         if self.hyperpriors is not None:
             checked = checked_hyperpriors(self.hyperpriors, self._HYPERPRIORS)
             settings.assign(self, hyperpriors=checked)
@@ -101,10 +99,10 @@ class BayesianFamily(GroupModel):
                 f"{total:,} draws of the {strata.observed.size:,} cells of {strata.name} would not "
                 "fit in memory.\nLower draws, or use wider age groups, fewer years or fewer strata."
             )
-        hyperpriors = {**self._HYPERPRIORS, **as_priors(self.hyperpriors or {})}
-        wiring = Wiring(strata, self._counts(strata), hyperpriors)
+        given = {name: _KINDS[frozenset(p)](**p) for name, p in (self.hyperpriors or {}).items()}
+        wiring = Wiring(strata, self._counts(strata), {**self._HYPERPRIORS, **given})
         self._wire(wiring)
-        with _explained(strata):
+        try:
             peak = Peak.climb(*wiring.finish())
             peaks = peak.with_rival(wiring.rival(peak.point.effects)) if wiring.rival else [peak]
             integral = Integral.over(peaks, rng)
@@ -113,11 +111,13 @@ class BayesianFamily(GroupModel):
             else:
                 streams = rng.spawn(self.chains)
                 draws = joined([sample(integral, self.draws, self.warmup, s) for s in streams])
-        return self._with_extras(
-            SampledPosterior(
-                wiring, integral, draws, self.method == "mcmc", self.rates == "realised", rng
-            )
-        )
+        except (Unconverged, np.linalg.LinAlgError):
+            raise YourcastError(
+                f"The fit of {strata.name} did not converge.\nWith so few deaths or years, drop an "
+                "effect, merge age groups or state hyperpriors, or use the model auto."
+            ) from None
+        sampled, realised = self.method == "mcmc", self.rates == "realised"
+        return self._with_extras(SampledPosterior(wiring, integral, draws, sampled, realised, rng))
 
     def _counts(self, strata: Strata) -> Counts:
         deaths, exposure, weights = strata.observations()
@@ -150,17 +150,6 @@ class BayesianFamily(GroupModel):
         return {**self._description(), "Method": method}
 
 
-@contextmanager
-def _explained(strata: Strata) -> Iterator[None]:
-    try:
-        yield
-    except (Unconverged, np.linalg.LinAlgError):
-        raise YourcastError(
-            f"The fit of {strata.name} did not converge.\nWith so few deaths or years, drop an "
-            "effect, merge age groups or state hyperpriors, or use the model auto."
-        ) from None
-
-
 def checked_hyperpriors(given: object, names: Collection[str]) -> Hyperpriors:
     if not isinstance(given, Mapping):
         raise YourcastError(f"hyperpriors must be a table from effects to priors, not {given!r}.")
@@ -174,7 +163,3 @@ def checked_hyperpriors(given: object, names: Collection[str]) -> Hyperpriors:
             raise YourcastError(f"hyperpriors.{name}.probability must be below 1.")
         checked[name] = FrozenMap(numbers)
     return FrozenMap(checked)
-
-
-def as_priors(written: Hyperpriors) -> dict[str, Hyperprior]:
-    return {name: _KINDS[frozenset(prior)](**prior) for name, prior in written.items()}

@@ -74,7 +74,7 @@ class BayesLeeCarter(BayesianFamily):
             wiring.terms.append(Term(wiring.by_cell(gamma, "cohort")))
             wiring.rival = partial(_mirrored, beta[0], kappa[0], strata.scale("period").seen)
         if self.overdispersion:
-            wiring.add_overdispersion("overdispersion")
+            wiring.add_overdispersion()
 
         deaths, exposure = np.zeros((2, *strata.fitted.shape))
         deaths[strata.fitted] = wiring.counts.deaths[0]
@@ -83,11 +83,8 @@ class BayesLeeCarter(BayesianFamily):
         shares = deaths.sum(axis=1) / deaths.sum()
         wiring.sums.append((beta[0], ages * shares, 1.0))
         profile, trend = _main_effects(deaths, exposure)
-        wiring.starts += [
-            (alpha, profile),
-            (beta, np.full(ages, 1 / ages)),
-            (kappa, ages * trend[strata.first :]),
-        ]
+        equal, trend = np.full(ages, 1 / ages), ages * trend[strata.first :]
+        wiring.starts += [(alpha, profile), (beta, equal), (kappa, trend)]
 
     def _description(self) -> dict[str, str]:
         parts = [f"period {self.period}", *["cohort"] * self.cohort]

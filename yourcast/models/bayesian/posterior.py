@@ -11,6 +11,7 @@ from yourcast.arrays import Floats, Integers
 from yourcast.design.formula import parse_formula
 from yourcast.design.lexis import ScaleName
 from yourcast.inference.effects.block_sampler import is_confirmed
+from yourcast.inference.effects.latent import Component
 from yourcast.inference.effects.nested import Draws, Integral
 from yourcast.inference.effects.predictor import Predictor, Term
 from yourcast.inference.likelihoods import Binomial, LogNormal
@@ -82,7 +83,11 @@ class SampledPosterior:
     @cached_property
     def log_rates(self) -> Floats:
         """(draws, S, A, T)."""
-        return self._as_log_rates(self._overdispersed if self.realised else self._smooth)
+        return log_expit(self._predictor) if self._is_logit else self._predictor
+
+    @property
+    def _predictor(self) -> Floats:
+        return self._overdispersed if self.realised else self._smooth
 
     @cached_property
     def _smooth(self) -> Floats:
@@ -99,14 +104,13 @@ class SampledPosterior:
     @cached_property
     def _in_fitted_cells(self) -> Floats:
         overdispersion = np.asarray(self.draws.overdispersion)
-        return self._smooth[..., self.wiring.strata.fitted] + (
-            overdispersion.ndim and _pooled(overdispersion)
-        )
+        errors = overdispersion.ndim and _pooled(overdispersion)
+        return self._smooth[..., self.wiring.strata.fitted] + errors
 
     @cached_property
     def _overdispersion(self) -> tuple[Floats, Floats]:
         """Draws of its variance and correlation."""
-        for component, precision, correlation in self.integral.peak.model.natural(self._theta):
+        for component, precision, correlation in self._components:
             if component.positions is None:
                 return 1 / precision, correlation
         return np.zeros(len(self.effects)), np.zeros(len(self.effects))
@@ -122,32 +126,26 @@ class SampledPosterior:
         return np.sqrt(variance * within) * (noise - mean) + np.sqrt(variance * between) * mean
 
     @property
-    def _theta(self) -> Floats:
-        return _pooled(self.draws.theta)
+    def _components(self) -> Iterator[tuple[Component, Floats, Floats]]:
+        return self.integral.peak.model.natural(_pooled(self.draws.theta))
 
     @property
     def _is_logit(self) -> bool:
         return isinstance(self.wiring.counts, Binomial)
 
-    def _as_log_rates(self, predictor: Floats) -> Floats:
-        return log_expit(predictor) if self._is_logit else predictor
-
     def _surface(self, stratum: int) -> Surface:
         strata = self.wiring.strata
         block, log_rates = strata.blocks[stratum], self.log_rates[:, [stratum]]
-        extras = {
-            f"{scale}_effects": self._effect_table(scale, stratum) for scale in self.wiring.shown
-        }
-        extras["hyperparameters"] = Table(
-            {"parameter": list(self._hyperparameters)},
-            summarised("value", self._hyperparameter_draws),
-        )
+        extras = {f"{s}_effects": self._effect_table(s, stratum) for s in self.wiring.shown}
+        values = summarised("value", self._hyperparameter_draws)
+        extras["hyperparameters"] = Table({"parameter": list(self._hyperparameters)}, values)
         extras["criteria"] = self._criteria
         if not isinstance(self.wiring.counts, LogNormal):
             extras["predictive_deviance"] = predictive_deviance(
                 block, type(self.wiring.counts), lambda: self._overdispersed[:, stratum]
             )
-        notes = [*self.wiring.notes, *self._cautions()]
+        cautions = (Note(text, (strata.name,), serious=True) for text in self._cautions())
+        notes = [*self.wiring.notes, *cautions]
         if self.sampled:
             extras["diagnostics"], warnings = diagnose(block.grid, self._watched(log_rates))
             notes += warnings
@@ -194,7 +192,7 @@ class SampledPosterior:
 
     def _binomial_deaths(self, stratum: int) -> dict[str, Floats]:
         exposure = self.wiring.strata.blocks[stratum].grid.columns["exposure"]
-        logits = (self._overdispersed if self.realised else self._smooth)[:, [stratum]]
+        logits = self._predictor[:, [stratum]]
         chances = expit(logits + (not self.realised) * self._new_errors(logits.shape))
         deaths = self.rng.binomial(np.nan_to_num(exposure).round().astype(int), chances)
         bounds = np.quantile(deaths, list(TAILS.values()), axis=0, method="inverted_cdf")
@@ -215,7 +213,7 @@ class SampledPosterior:
     @cached_property
     def _hyperparameters(self) -> dict[str, Floats]:
         found = {}
-        for component, precision, correlation in self.integral.peak.model.natural(self._theta):
+        for component, precision, correlation in self._components:
             found[f"{component.name} precision"] = precision
             if component.correlation:
                 found[f"{component.name} correlation"] = correlation
@@ -233,25 +231,22 @@ class SampledPosterior:
         found["log_marginal_likelihood"] = self.integral.log_marginal_likelihood
         return Table({}, {name: np.array([value]) for name, value in found.items()})
 
-    def _cautions(self) -> Iterator[Note]:
+    def _cautions(self) -> Iterator[str]:
         if not self.sampled and self.integral.effective_points < FEWEST_EFFECTIVE_POINTS:
-            text = (
+            yield (
                 "The hyperparameters' posterior is too irregular to integrate well, so check with "
                 'method = "mcmc" or state narrower hyperpriors'
             )
-            yield Note(text, (self.wiring.strata.name,), serious=True)
         elif not (self.sampled or self.wiring.predictor.is_linear or self._is_confirmed()):
-            text = (
+            yield (
                 "The approximation is poor, since short runs of MCMC give other rates or "
                 'intervals, so use method = "mcmc"'
             )
-            yield Note(text, (self.wiring.strata.name,), serious=True)
         if self._is_logit and self._highest_rate > HIGH_PROBABILITY:
-            text = (
+            yield (
                 "Rates are high probabilities, which life tables and sums of deaths take for "
                 'Poisson rates, so use likelihood = "poisson" for those'
             )
-            yield Note(text, (self.wiring.strata.name,), serious=True)
 
     def _is_confirmed(self) -> bool:
         """At every age, in the last fitted year and in others from the first to the last."""

@@ -63,9 +63,8 @@ class Wiring:
                 f"The model of {self.strata.name} would have over {MOST_EFFECTS:,} effects.\n"
                 "Use wider age groups, fewer years or fewer strata, or the model auto."
             )
-        self.components.append(
-            Component(name, self.hyperpriors[name], correlation, positions, root)
-        )
+        component = Component(name, self.hyperpriors[name], correlation, positions, root)
+        self.components.append(component)
         self.shown.setdefault(scale, {})[column] = positions
         return positions
 
@@ -83,7 +82,8 @@ class Wiring:
         groups = positions if each_stratum else [positions]
         self.sums += [(group, points - points.mean(), 0.0) for group in groups]
 
-    def add_overdispersion(self, name: str, correlation: FisherZ | None = None) -> None:
+    def add_overdispersion(self, correlation: FisherZ | None = None) -> None:
+        name = "overdispersion"
         self.components.append(Component(name, self.hyperpriors[name], correlation))
 
     @property
@@ -94,10 +94,8 @@ class Wiring:
     def finish(self) -> tuple[LatentModel, Point | None]:
         """The model and where to start. Any step that no cell would show is ruled out."""
         size, whole = self._layout.size, self.predictor
-        constraints = Constraints.of(size, self.sums)
-        model = LatentModel(
-            self.counts, whole.where(self.strata.fitted), constraints, self.components
-        )
+        constraints, fitted = Constraints.of(size, self.sums), whole.where(self.strata.fitted)
+        model = LatentModel(self.counts, fitted, constraints, self.components)
         start = np.zeros(size)
         for positions, values in self.starts:
             start[positions] = values

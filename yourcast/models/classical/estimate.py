@@ -1,6 +1,7 @@
 """The maximum of a Poisson likelihood, and how well it fits."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -97,12 +98,10 @@ class Fitting:
         if not self.counts.deaths.all():
             attempts.append(self.padded(extra))
         for deaths in attempts:
-            try:
-                return (
-                    climb(deaths) if climb else Estimate(self, deaths, self.maximum(deaths, None))
-                )
-            except FAILURES:
-                continue
+            with suppress(*FAILURES):
+                if climb:
+                    return climb(deaths)
+                return Estimate(self, deaths, self.maximum(deaths, None))
         raise YourcastError(f"The fit of {self.population.name} did not converge.\n{remedy}")
 
 

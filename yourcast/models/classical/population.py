@@ -74,9 +74,6 @@ class PopulationCounts(LexisGrid):
 
     def note(self, text: str, scale: ScaleName, levels: Mask, serious: bool = True) -> list[Note]:
         """A note that names the marked levels, if there are any."""
-        if not levels.any():
-            return []
         noun = COLUMNS[scale] + "s" * bool(levels.sum() > 1)
-        return [
-            Note(text, (f"{self.name}, {noun} {listing(self.labels(scale)[levels])}",), serious)
-        ]
+        place = f"{self.name}, {noun} {listing(self.labels(scale)[levels])}"
+        return [Note(text, (place,), serious)] if levels.any() else []

@@ -32,7 +32,7 @@ class CauseLayout:
 
     def place(self, grid: Grid) -> tuple[Integers, Integers]:
         """Indices, (C, 1) and (A,), that take a grid's cross sections from an array (P, A)."""
-        rows = np.array([[self.rows[area, grid.sex, grid.cause]] for area in grid.areas])
+        rows = np.array([[self.rows[population]] for population in grid.populations])
         return rows, np.searchsorted(self.ages, grid.ages)
 
 
@@ -60,16 +60,14 @@ class PastErrors:
         layout, years = CauseLayout.of(blocks), blocks[0].grid.years
         tried = np.flatnonzero((years > min(refits)) & (years <= blocks[0].through))
         shape = (len(layout.rows), len(layout.ages), len(refits), len(tried))
-        observed, exposure, horizon, log_rate, sd, extra_sd, dispersion = np.full(
-            (7, *shape), np.nan
-        )
+        observed, exposure, horizon = np.full((3, *shape), np.nan)
+        log_rate, sd, extra_sd, dispersion = np.full((4, *shape), np.nan)
         for index, (origin, surfaces) in enumerate(refits.items()):
             for block in blocks:
                 cells, response = (*layout.place(block.grid), index), block.response
                 truth = response.values if response.counts is None else response.counts
-                observed[cells] = np.where(held_out(block, screen, origin), truth, np.nan)[
-                    ..., tried
-                ]
+                scored = held_out(block, screen, origin)
+                observed[cells] = np.where(scored, truth, np.nan)[..., tried]
                 exposure[cells] = 1 if response.exposure is None else response.exposure[..., tried]
                 horizon[cells] = horizons(block, origin)[:, None, tried]
             for surface in surfaces:
@@ -83,11 +81,8 @@ class PastErrors:
             expected = np.exp((log_rate + np.log(exposure)).clip(-LARGEST_LOG / 4, LARGEST_LOG / 4))
             values, counting = _count_errors(observed, expected)
         else:
-            expected, values, counting = (
-                np.full(shape, np.nan),
-                observed - log_rate,
-                np.zeros(shape),
-            )
+            expected = np.full(shape, np.nan)
+            values, counting = observed - log_rate, np.zeros(shape)
         overdispersion = overdispersion_sd(extra_sd, dispersion, expected) ** 2
         seen = np.isfinite(values + sd + overdispersion)
         arrays = (values, horizon, counting, stated_parts(sd, horizon), overdispersion)

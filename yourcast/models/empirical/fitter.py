@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from yourcast.arrays import LARGEST_LOG, Floats, Integers, Mask
 from yourcast.data.labels import UNLABELLED, Population, describe
 from yourcast.design.response import Response
-from yourcast.messages import Note, YourcastError, counted, listing, one_line
+from yourcast.messages import Note, YourcastError, counted, listing, noted, one_line
 from yourcast.models.blocks import LONGEST_SCORED, MOST_YEARS_AHEAD_PER_YEAR, Block, Study
 from yourcast.models.empirical.errors import CauseLayout, PastErrors, stated_parts
 from yourcast.models.empirical.paths import EmpiricalPaths
@@ -56,26 +56,25 @@ def _surfaces(fitter: Fitter, screen: Screen, study: Study, workers: Workers) ->
         fits = workers.run_jobs([partial(_refit, fitter, part) for part in parts], "Refitting")
         refits[origin] = [surface for fit in fits for surface in fit.surfaces]
         failures |= {labels: why for fit in fits for labels, why in fit.failures.items()}
-    if failures:
-        text = "Some refits at earlier origins failed, so the intervals rest on the others"
-        study.notes.append(Note(text, tuple(describe(*labels) for labels in sorted(failures))))
+    text = "Some refits at earlier origins failed, so the intervals rest on the others"
+    study.notes.extend(noted(text, (describe(*p) for p in sorted(failures)), serious=False))
 
     for cause in dict.fromkeys(block.grid.cause for block in study.blocks):
         blocks = [block for block in study.blocks if block.grid.cause == cause]
         own = {year: [s for s in fit if s.grid.cause == cause] for year, fit in refits.items()}
         errors = PastErrors.of(blocks, screen, own) if any(own.values()) else None
         if errors is None or not errors.seen.any():
+            name = describe(UNLABELLED, UNLABELLED, cause)
             reason = one_line(next(iter(failures.values()), ""))
             raise YourcastError(
-                f"Empirical intervals need earlier forecasts of {_name(cause)}, and none from "
+                f"Empirical intervals need earlier forecasts of {name}, and none from "
                 f"{listing(origins)} could be scored. {reason}\n"
                 'Add earlier years, or set intervals to "model".'
             )
         variance = ErrorVariance.of(errors)
         correlation = ErrorCorrelation.of(errors, variance)
-        rescaled = partial(
-            _rescaled, blocks, bool(screen.rules.half_life), errors.layout, variance, correlation
-        )
+        forgets = bool(screen.rules.half_life)
+        rescaled = partial(_rescaled, blocks, forgets, errors.layout, variance, correlation)
         surfaces = [rescaled(s) if s.grid.cause == cause else s for s in surfaces]
         study.notes.append(_reach_note(study, cause, origins, int(variance.reach)))
     return surfaces
@@ -107,11 +106,8 @@ def _rescaled(
     horizon = horizons(block, block.through)[areas, None]
     ahead, (rows, ages) = horizon > 0, layout.place(grid)
     stated = surface.log_rate_sd**2
-    total = variance.at(
-        horizon.clip(0),
-        stated_parts(surface.log_rate_sd, horizon),
-        variance.factors[rows, ages, None],
-    )
+    factors = variance.factors[rows, ages, None]
+    total = variance.at(horizon.clip(0), stated_parts(surface.log_rate_sd, horizon), factors)
     kept = np.where(ahead, np.minimum(stated, MOST_FROM_MODEL * total), stated)
     total = np.where(ahead, total, stated)
     if forgets:
@@ -131,16 +127,9 @@ def _rescaled(
         cause=grid.cause,
     )
     noise = np.where(ahead, variance.overdispersion, 1)
-    return _with_sd(
-        replace(
-            surface,
-            paths=paths,
-            extra_sd=surface.extra_sd * np.sqrt(noise),
-            dispersion=1 + (surface.dispersion - 1) * noise,
-        ),
-        np.sqrt(total),
-        ahead | forgets,
-    )
+    extra_sd, dispersion = surface.extra_sd * np.sqrt(noise), 1 + (surface.dispersion - 1) * noise
+    surface = replace(surface, paths=paths, extra_sd=extra_sd, dispersion=dispersion)
+    return _with_sd(surface, np.sqrt(total), ahead | forgets)
 
 
 def _with_sd(surface: Surface, sd: Floats, where: Mask) -> Surface:
@@ -149,9 +138,8 @@ def _with_sd(surface: Surface, sd: Floats, where: Mask) -> Surface:
         tail: np.where(where, surface.log_rate + ndtri(tail) * sd, own)
         for tail, own in surface.quantiles.items()
     }
-    new = replace(
-        surface, log_rate_sd=np.where(where, sd, surface.log_rate_sd), quantiles=quantiles
-    )
+    sd = np.where(where, sd, surface.log_rate_sd)
+    new = replace(surface, log_rate_sd=sd, quantiles=quantiles)
     if not (outdated := surface.columns.keys() & _INTERVAL_COLUMNS):
         return new
     plain: Mapping[str, Floats | Integers]
@@ -160,10 +148,8 @@ def _with_sd(surface: Surface, sd: Floats, where: Mask) -> Surface:
         plain = columns_without_exposure(surface.columns["expected_deaths"], spread)
     else:
         plain = forecast_table(replace(new, columns={}), is_logarithm=True).columns
-    columns = {
-        n: np.where(where, plain[n], x) if n in outdated else x for n, x in new.columns.items()
-    }
-    return replace(new, columns=columns)
+    columns = {name: np.where(where, plain[name], new.columns[name]) for name in outdated}
+    return replace(new, columns={**new.columns, **columns})
 
 
 def _reach_note(study: Study, cause: str, origins: Sequence[int], reach: int) -> Note:
@@ -173,15 +159,10 @@ def _reach_note(study: Study, cause: str, origins: Sequence[int], reach: int) ->
     )
     places = () if cause == UNLABELLED else (cause,)
     ahead = study.to - study.through
-    if reach < min(SHORTEST_REACH, ahead) or ahead > max(
-        LONGEST_SCORED, MOST_YEARS_AHEAD_PER_YEAR * reach
-    ):
+    furthest = max(LONGEST_SCORED, MOST_YEARS_AHEAD_PER_YEAR * reach)
+    if reach < min(SHORTEST_REACH, ahead) or ahead > furthest:
         return Note(f"{text}, which is too few to trust them further ahead", places, serious=True)
     return Note(text, places)
-
-
-def _name(cause: str) -> str:
-    return describe(UNLABELLED, UNLABELLED, cause)
 
 
 def squared_misfit(response: Response, log_rate: Floats) -> Floats:

@@ -47,18 +47,14 @@ class ErrorVariance:
         population, age, *_ = np.nonzero(seen)
         squares, horizon = errors.values[seen] ** 2, errors.horizons[seen]
         noise = (errors.counting + overdispersion * errors.overdispersion)[seen] + TINY
-        terms = np.column_stack(
-            [*errors.forecast[:, seen], *(horizon**power for power in range(3))]
-        )
+        terms = np.column_stack([*errors.forecast[:, seen], horizon**0, horizon, horizon**2])
         # A skewed count may stray further than a normal one.
         largest = LARGEST_SQUARE + errors.counting[seen].clip(max=1 / TINY)
         series = np.count_nonzero(seen, axis=(2, 3)).max()
         near = age_kernel(errors.layout.ages)
         by_population, by_age = np.ones(len(seen)), np.ones(len(near))
-        factors, variance = (
-            np.ones(len(squares)),
-            errors.forecast.sum(axis=0)[seen] + np.median(squares),
-        )
+        factors = np.ones(len(squares))
+        variance = errors.forecast.sum(axis=0)[seen] + np.median(squares)
         for _ in range(ROUNDS):
             total = variance + noise
             excess = np.minimum(squares, largest * total) / LEFT_BY_LIMIT - noise
@@ -69,9 +65,8 @@ class ErrorVariance:
             ratios = excess / (curve * by_population[population])
             by_age = _shrunk_means(age, ratios, weights, near)
             ratios = excess / (curve * by_age[age])
-            by_population = _shrunk_means(
-                population, ratios, weights / len(near), np.ones(len(seen))
-            )
+            apart = np.ones(len(seen))
+            by_population = _shrunk_means(population, ratios, weights / len(near), apart)
             by_age /= np.average(by_population[population] * by_age[age], weights=weights)
             factors = by_population[population] * by_age[age]
             variance = factors * curve

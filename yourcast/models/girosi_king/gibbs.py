@@ -7,15 +7,15 @@ from itertools import islice
 
 import numpy as np
 
-from yourcast import settings
 from yourcast.arrays import Floats
 from yourcast.inference.regressions.modes import Start, find_starts
 from yourcast.inference.regressions.sampler import Chain, sample
-from yourcast.messages import Note, YourcastError
+from yourcast.messages import Note, YourcastError, noted
+from yourcast.models.base import check_sampler
 from yourcast.models.blocks import Study
 from yourcast.models.girosi_king.failures import explained
 from yourcast.models.girosi_king.model import GirosiKingFamily, surface_of
-from yourcast.models.girosi_king.paths import SampledPaths, with_own_coefficients
+from yourcast.models.girosi_king.paths import SampledPaths, TermCoefficients
 from yourcast.models.girosi_king.problem import Problem
 from yourcast.parallel import Workers
 from yourcast.results.diagnostics import convergence, diagnose
@@ -56,26 +56,20 @@ class Gibbs(GirosiKingFamily):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        least = {"chains": 1, "draws": 10, "warmup": 0}
-        settings.assign(
-            self, **{n: settings.count(n, getattr(self, n), k) for n, k in least.items()}
-        )
+        check_sampler(self)
 
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
         problems = self._hierarchical_problems(study)
         sections = sum(problem.block.grid.present.size for problem in problems)
-        if (
-            sections * (len(self._formula().terms) + 2) * self.chains * self.draws
-            > MOST_KEPT_VALUES
-        ):
+        values = sections * (len(self._formula().terms) + 2) * self.chains * self.draws
+        if values > MOST_KEPT_VALUES:
             raise YourcastError(
                 f"{self.chains * self.draws:,} draws for {sections:,} cross sections would not fit "
                 "in memory.\nSample fewer causes at a time, keep fewer draws, or use the MAP."
             )
         seconds = sum(problem.seconds for problem in problems) / SWEEPS_PER_FIT
-        starts = workers.run(
-            [partial(self._starts, p) for p in problems], seconds * SWEEPS_PER_CLIMB, "Starting"
-        )
+        climbs = [partial(self._starts, problem) for problem in problems]
+        starts = workers.run(climbs, seconds * SWEEPS_PER_CLIMB, "Starting")
         tasks = [
             partial(self._chain, problem, start, rng)
             for problem, own in zip(problems, starts, strict=True)
@@ -111,9 +105,8 @@ def _summarise(problem: Problem, chains: Sequence[Chain]) -> Surface:
     coefficients = np.stack([chain.coefficients for chain in chains])
     sigma = centre.sigma / np.sqrt(np.stack([chain.noise for chain in chains]))
     weights = np.stack([chain.weights for chain in chains])
-    sds = np.reshape([prior.sds for prior in problem.priors], (-1, len(grid.areas))).T / np.sqrt(
-        weights
-    )
+    stated = np.reshape([prior.sds for prior in problem.priors], (-1, len(grid.areas))).T
+    sds = stated / np.sqrt(weights)
 
     pooled = coefficients.reshape(-1, *coefficients.shape[2:])
     mean = pooled.mean(axis=0)
@@ -122,47 +115,41 @@ def _summarise(problem: Problem, chains: Sequence[Chain]) -> Surface:
     at_means = replace(centre, sigma=sigma.mean(axis=(0, 1)), thetas=thetas)
     surface = surface_of(problem, at_means, mean, deviations @ deviations.mT / (len(pooled) - 1))
 
-    basis = problem.design.basis
+    basis, tails = problem.design.basis, list(TAILS.values())
     by_area = [
-        np.quantile(
-            basis[area].mT @ np.moveaxis(pooled[:, area], 0, -1), list(TAILS.values()), axis=-1
-        )
+        np.quantile(basis[area].mT @ np.moveaxis(pooled[:, area], 0, -1), tails, axis=-1)
         for area in range(len(basis))
     ]
     quantiles = np.stack(by_area, axis=1) + problem.profile[:, None]
-    ends = {
-        "last fitted": np.flatnonzero(grid.years <= problem.block.through)[-1],
-        "last forecast": -1,
-    }
+    last_fitted = np.flatnonzero(grid.years <= problem.block.through)[-1]
+    ends = {"last fitted": last_fitted, "last forecast": -1}
     watched = {
         f"{name} log rate": (coefficients * basis[..., t]).sum(axis=-1) for name, t in ends.items()
     }
     diagnostics, notes = diagnose(grid, watched | {"sigma": sigma, "prior sd": sds})
-    sd_table = Table(
-        {"prior": np.arange(sds.shape[-1])},
-        {"sd": sds.mean(axis=(0, 1)), "sd_sd": sds.std(axis=(0, 1))},
-    )
-    sampled = replace(
+    learned = {"sd": sds.mean(axis=(0, 1)), "sd_sd": sds.std(axis=(0, 1))}
+    sd_table = Table({"prior": np.arange(sds.shape[-1])}, learned)
+    paths, effects = SampledPaths(problem.basis, pooled), surface.effects
+    if effects:  # They must follow the sampler's paths, and not the normal ones.
+        assert isinstance(effects.coefficients, TermCoefficients)
+        effects = replace(effects, coefficients=replace(effects.coefficients, paths=paths))
+    in_own_units = problem.coefficients(coefficients)
+    return replace(
         surface,
-        paths=SampledPaths(problem.basis, pooled),
+        paths=paths,
+        effects=effects,
         extras={**surface.extras, "prior_sd": sd_table, "diagnostics": diagnostics},
-        notes=(*surface.notes, *notes, *_overruled(problem, sds.mean(axis=(0, 1)))),
-        quantiles=dict(zip(TAILS.values(), quantiles, strict=True)),
-        chains={
-            "coefficients": problem.coefficients(coefficients),
-            "sigma": sigma,
-            "prior_sd": sds,
-        },
+        notes=(*surface.notes, *notes, *_overruled(problem, learned["sd"])),
+        quantiles=dict(zip(tails, quantiles, strict=True)),
+        chains={"coefficients": in_own_units, "sigma": sigma, "prior_sd": sds},
     )
-    return with_own_coefficients(sampled)
 
 
 def _overruled(problem: Problem, sds: Floats) -> Iterator[Note]:
     """Warnings about the priors whose learned sds, (C, P), are far from the stated ones."""
     for bound, learned in zip(problem.priors, sds.T, strict=True):
-        if (far := learned > OVERRULED * bound.sds).any():
-            text = (
-                f"The data overrule {bound.prior} with an sd over {OVERRULED} times as large "
-                "(sd_sd = 0 would hold it)"
-            )
-            yield Note(text, problem.block.grid.places(far), serious=True)
+        text = (
+            f"The data overrule {bound.prior} with an sd over {OVERRULED} times as large "
+            "(sd_sd = 0 would hold it)"
+        )
+        yield from noted(text, problem.block.grid.places(learned > OVERRULED * bound.sds))

@@ -13,7 +13,7 @@ from yourcast.data.grid import find_population
 from yourcast.design.time_terms import TimeBasis
 from yourcast.inference.regressions.gaussian import LinearModel
 from yourcast.inference.regressions.modes import maximise
-from yourcast.messages import Note, YourcastError
+from yourcast.messages import Note, YourcastError, noted
 from yourcast.models.base import study_of
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Study
 from yourcast.models.girosi_king.failures import explained
@@ -171,6 +171,7 @@ def surface_of(problem: Problem, model: LinearModel, mean: Floats, covariance: F
         extra_sd = problem.noise.beyond_counting(model.sigma)[..., None]
         noise = {"sigma": Table(ages, {"sigma": model.sigma})}
     paths = NormalPaths.of(problem.basis, mean, model, problem.priors)
+    coefficients = {"coefficient": problem.coefficients(mean)}
     return Surface(
         grid,
         design.covered,
@@ -180,11 +181,7 @@ def surface_of(problem: Problem, model: LinearModel, mean: Floats, covariance: F
         observed=problem.block.observed(problem.formula),
         paths=paths,
         extras={
-            "coefficients": Table(
-                {**ages, "term": design.names},
-                {"coefficient": problem.coefficients(mean)},
-                design.active,
-            ),
+            "coefficients": Table({**ages, "term": design.names}, coefficients, design.active),
             "mean_profile": Table(ages, {"log_rate": problem.profile}),
             **noise,
             "theta": Table(ages | priors, {"theta": thetas}),
@@ -211,9 +208,7 @@ def _notes(problem: Problem) -> Iterator[Note]:
     yield from (problem.laplace or problem.noise).notes
     for prior in problem.priors:
         yield from prior.notes(grid)
-    if (unseen := problem.conditional.regression.observations == 0).any():
-        yield Note("With no observations, forecast from the priors alone", grid.places(unseen))
-    if graph and (islands := graph.islands()):
-        yield Note(
-            "Areas with no neighbour in the data are not smoothed over areas", tuple(islands)
-        )
+    unseen = grid.places(problem.conditional.regression.observations == 0)
+    yield from noted("With no observations, forecast from the priors alone", unseen, serious=False)
+    text = "Areas with no neighbour in the data are not smoothed over areas"
+    yield from noted(text, graph.islands() if graph else (), serious=False)

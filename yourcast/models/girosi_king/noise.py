@@ -11,7 +11,7 @@ from yourcast.arrays import Floats, Mask
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.inference.regressions.penalty import Penalty
 from yourcast.inference.regressions.regression import Regression
-from yourcast.messages import Note, YourcastError
+from yourcast.messages import Note, YourcastError, noted
 from yourcast.models.blocks import Block
 
 Variance = Literal[
@@ -58,17 +58,12 @@ class NoiseEstimator:
                 f"variance = '{variance}' needs a response that is the log of a count over an "
                 "exposure.\nUse 'pooled' or 'own'."
             )
-        expected = self._deaths(
-            self._borrowed(penalties) if variance == "neighbour-deaths" else self._fitted
-        )
-        typical = _mean(counts if variance == "mean-deaths" else expected, self._seen).clip(
-            FEWEST_DEATHS
-        )
-        weights = (
-            np.where(self._seen, expected / typical[..., None], 1)
-            if variance == "yearly-deaths"
-            else 1.0
-        )
+        fitted = self._borrowed(penalties) if variance == "neighbour-deaths" else self._fitted
+        expected = self._deaths(fitted)
+        deaths = counts if variance == "mean-deaths" else expected
+        typical = _mean(deaths, self._seen).clip(FEWEST_DEATHS)
+        yearly = variance == "yearly-deaths"
+        weights = np.where(self._seen, expected / typical[..., None], 1) if yearly else 1.0
         # Eq. 6.31, with σ* estimated for each area, and no less than Poisson noise.
         scale = _mean(self._residual_sd(weights) ** 2 * typical, self._informative).clip(1)
         return Noise(np.sqrt(scale[:, None] / typical), self.counting, weights)
@@ -79,9 +74,8 @@ class NoiseEstimator:
         exposure = self.block.response.exposure
         if exposure is None:
             return np.zeros(self._informative.shape)
-        return _mean(
-            np.sqrt(np.log1p(1 / self._deaths(self._fitted))), ~np.isnan(exposure) & self.covered
-        )
+        by_year = np.sqrt(np.log1p(1 / self._deaths(self._fitted)))
+        return _mean(by_year, ~np.isnan(exposure) & self.covered)
 
     def _from_residuals(self, *, own: bool) -> Noise:
         """``σ = p + max(mean(r) − mean(p), 0)`` over an area's ages, or else its ``own`` ``r``."""
@@ -90,28 +84,23 @@ class NoiseEstimator:
         measured = self._informative.sum(axis=-1) > 0
         if block.graph:
             excess[~measured] = _mean(excess, measured)
-        unmeasured = (
-            ~measured & self._seen.any(axis=(1, 2)) & (block.graph is None or not measured.any())
-        )
-        notes = []
-        if places := block.grid.places(unmeasured):
-            if block.response.exposure is None:
-                raise YourcastError(
-                    f"{places[0]} has no more observations than terms, so its noise cannot be "
-                    "estimated.\nUse fewer terms or more years, or give sigma.",
-                    kind="too few years",
-                    places=[places[0]],
-                )
-            text = "With no more observations than terms, the noise is taken to be that of counting"
-            notes.append(Note(text, places, serious=True))
+        alone = block.graph is None or not measured.any()
+        unmeasured = block.grid.places(~measured & self._seen.any(axis=(1, 2)) & alone)
+        if unmeasured and block.response.exposure is None:
+            raise YourcastError(
+                f"{unmeasured[0]} has no more observations than terms, so its noise cannot be "
+                "estimated.\nUse fewer terms or more years, or give sigma.",
+                kind="too few years",
+                places=unmeasured[:1],
+            )
         least = LEAST_RELATIVE_SIGMA * np.abs(self.regression.response).max(axis=(1, 2))[:, None]
         sigma = self.counting + excess[:, None]
         if own:
             sigma = np.where(self._informative & (residual_sd > least), residual_sd, sigma)
         sigma = np.where(self.counting > 0, sigma, np.maximum(sigma, least))
-        return Noise(
-            np.where(sigma > 0, sigma, LEAST_RELATIVE_SIGMA), self.counting, notes=tuple(notes)
-        )
+        sigma = np.where(sigma > 0, sigma, LEAST_RELATIVE_SIGMA)
+        text = "With no more observations than terms, the noise is taken to be that of counting"
+        return Noise(sigma, self.counting, notes=tuple(noted(text, unmeasured)))
 
     @cached_property
     def _seen(self) -> Mask:
@@ -140,10 +129,8 @@ class NoiseEstimator:
         known = self._seen.sum(axis=-1) > 0
         sums = np.zeros((2, *known.shape))
         for penalty in penalties:
-            for ties, axis in [
-                (-penalty.age_matrix, 2),
-                (-(penalty.area_root.T @ penalty.area_root).toarray(), 1),
-            ]:
+            area_matrix = (penalty.area_root.T @ penalty.area_root).toarray()
+            for ties, axis in [(-penalty.age_matrix, 2), (-area_matrix, 1)]:
                 if (ties := ties.clip(0)).any():
                     both = np.stack([self._level * known, known]).swapaxes(axis, -1)
                     sums += (both @ ties / ties.max()).swapaxes(axis, -1)
@@ -157,9 +144,8 @@ class NoiseEstimator:
         """``r``. Weights count only within a cross section, so that σ keeps its scale."""
         weights = self.regression.weights
         relative = weights / np.maximum(_mean(weights, self._seen), 1e-300)[..., None]
-        errors = replace(self.regression, weights=relative * factors).squared_errors(
-            self._least_squares[0]
-        )
+        reweighted = replace(self.regression, weights=relative * factors)
+        errors = reweighted.squared_errors(self._least_squares[0])
         return np.sqrt(errors / np.maximum(self.regression.observations - 1, 1))
 
 

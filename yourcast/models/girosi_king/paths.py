@@ -5,7 +5,7 @@ length one.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from yourcast.inference.regressions.regression import Regression
 from yourcast.messages import YourcastError
 from yourcast.priors.bound import BoundPrior
 from yourcast.records import Record
-from yourcast.results.surface import Surface
 
 
 @dataclass(frozen=True)
@@ -108,17 +107,11 @@ class NormalPaths(Record, kind="girosi-king-normal"):
     def on_basis(self, n: int, rng: np.random.Generator) -> Floats:
         shape, basis = self.mean.shape, self.basis.stacked()
         basis = np.broadcast_to(basis, (*shape, basis.shape[-1]))
-        model = LinearModel(
-            Regression(
-                basis,
-                np.count_nonzero(basis, axis=-1) > 0,
-                np.zeros_like(self.weights),
-                self.weights,
-            ),
-            [prior.penalty(basis) for prior in self.priors],
-            self.sigma,
-            [np.broadcast_to(prior.theta, shape[:2]) for prior in self.priors],
-        )
+        active = np.count_nonzero(basis, axis=-1) > 0
+        regression = Regression(basis, active, np.zeros_like(self.weights), self.weights)
+        penalties = [prior.penalty(basis) for prior in self.priors]
+        thetas = [np.broadcast_to(prior.theta, shape[:2]) for prior in self.priors]
+        model = LinearModel(regression, penalties, self.sigma, thetas)
         noise = rng.normal(size=(shape[0], shape[1] * shape[2], n))
         deviations = factorise(model.precision()).correlate(noise).reshape(*shape, n)
         return self.mean + np.moveaxis(deviations, -1, 0)
@@ -152,13 +145,3 @@ class TermCoefficients(Record, kind="girosi-king-terms"):
 
     def __call__(self, n: int, rng: np.random.Generator) -> Floats:
         return self.loadings @ self.paths.on_basis(n, rng)[..., None]
-
-
-def with_own_coefficients(surface: Surface) -> Surface:
-    """A sampler replaces the normal paths of its surface, and the effects must follow."""
-    effects, paths = surface.effects, surface.paths
-    if effects is None or not isinstance(paths, SampledPaths):
-        return surface
-    assert isinstance(effects.coefficients, TermCoefficients)
-    own = replace(effects.coefficients, paths=paths)
-    return replace(surface, effects=replace(effects, coefficients=own))

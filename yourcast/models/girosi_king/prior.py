@@ -73,11 +73,10 @@ class Prior:
         """
         block = self._problem.block
         if names is None:
-            names = (
-                ["sd", "age", "time", "age_time"] if len(block.grid.ages) > 1 else ["sd", "time"]
-            )
+            has_ages = len(block.grid.ages) > 1
+            names = ["sd", "age", "time", "age_time"] if has_ages else ["sd", "time"]
             names += ["area", "area_time"] if block.graph and len(block.graph.edges) else []
-        measures = [Measure.parse(name) for name in ([names] if isinstance(names, str) else names)]
+        measures = [Measure.parse(name) for name in settings.listed(names)]
         values = self._expectations(measures, draws, seed)()
         return pd.Series(values, [measure.label for measure in measures])
 
@@ -95,9 +94,8 @@ class Prior:
 
         problem, first = self._problem, self._problem.design.first[0]
         grid, paths = problem.block.grid, self._paths(n, seed)[:, self._area, :, first:]
-        return draw_prior(
-            paths, problem.profile, grid.ages, grid.years[first:], grid.describe(self._area), figure
-        )
+        title = grid.describe(self._area)
+        return draw_prior(paths, problem.profile, grid.ages, grid.years[first:], title, figure)
 
     def __repr__(self) -> str:
         return f"<Prior of {self._problem.block.grid.describe(self._area)}>"
@@ -109,10 +107,8 @@ class Prior:
     def _paths(self, n: int, seed: int) -> Floats:
         rng = np.random.default_rng(settings.whole("seed", seed, least=0))
         with explained(self._problem):
-            return (
-                self._joint.draws(settings.count("n", n, least=1), rng)
-                + self._problem.profile[:, None]
-            )
+            deviations = self._joint.draws(settings.count("n", n, least=1), rng)
+        return deviations + self._problem.profile[:, None]
 
     def _expectations(self, measures: Sequence[Measure], draws: int, seed: int) -> Expectations:
         problem = self._problem

@@ -39,9 +39,8 @@ def split(
         study.notes.append(Note("The neighbours are not used, since no prior has area = true"))
     problems = []
     for whole in study.blocks:
-        profile = profile_by_age(
-            model.mean_profile, whole, from_totals=model._likelihood() != "normal"
-        )
+        counts = model._likelihood() != "normal"
+        profile = profile_by_age(model.mean_profile, whole, from_totals=counts)
         blocks = [study.linked(whole)] if model._links_areas() else whole.separate_areas(sections)
         problems += [Problem(block, model, profile) for block in blocks]
     return problems
@@ -95,9 +94,8 @@ class Problem:
         if formula.time_basis == TimeBasis():
             # A term for each year leaves no residual, so measure the noise about a spline.
             years = np.count_nonzero(self.block.grid.years <= self.block.through)
-            design = self._design(
-                replace(formula, time_basis=TimeBasis(1 + int(years) // YEARS_PER_NOISE_TERM))
-            )
+            spline = TimeBasis(1 + int(years) // YEARS_PER_NOISE_TERM)
+            design = self._design(replace(formula, time_basis=spline))
         rules = NoiseEstimator(self.block, self.regression(design), self.profile, design.covered)
         if self.model.sigma is not None:
             return Noise(np.full(rules.counting.shape, self.model.sigma), rules.counting)
@@ -131,9 +129,8 @@ class Problem:
         spread = np.zeros((groups, len(self.priors)))
         for k, bound in enumerate(self.priors):
             sd_sd, sds = bound.prior.sd_sd, bound.sds.reshape(groups, -1).mean(axis=1)
-            spread[:, k] = (SD_SPREAD if sd_sd is None else sd_sd / sds) * bound.rank.reshape(
-                groups, -1
-            ).any(axis=1)
+            acts = bound.rank.reshape(groups, -1).any(axis=1)
+            spread[:, k] = (SD_SPREAD if sd_sd is None else sd_sd / sds) * acts
         joint = JointPrior(self.priors) if spread.any() else None
         parts, pins = (joint.parts, joint.pins()) if joint else ([], np.zeros(0))
         seen = self.conditional.regression.weights > 0
@@ -162,14 +159,10 @@ class Problem:
     def _design(self, formula: Formula) -> Design:
         block, model = self.block, self.model
         grid = without_future_outcome(formula, block.grid, block.through)
-        breaks = None
+        observed, linked, breaks = block.response.observed, block.graph is not None, None
         if model.breaks:
-            breaks = Breaks.of(
-                model.breaks, grid, block.response.observed, with_slopes=model.break_slopes
-            )
-        return build_design(
-            formula, grid, block.first, linked=block.graph is not None, breaks=breaks
-        )
+            breaks = Breaks.of(model.breaks, grid, observed, with_slopes=model.break_slopes)
+        return build_design(formula, grid, block.first, linked=linked, breaks=breaks)
 
     def _linear_model(self, sigma: Floats, factors: Floats | float = 1.0) -> LinearModel:
         penalties, thetas = [p.penalty for p in self.priors], [p.theta for p in self.priors]

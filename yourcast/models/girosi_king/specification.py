@@ -65,9 +65,8 @@ class Specification(Model):
         if self.priors is not None:
             return self
         formula = self._formula()
-        priors = (
-            [Smooth(age=2, sd=0.3), Smooth(age=1, time=1, sd=0.2)] if len(panel.ages) > 2 else []
-        )
+        over_ages = [Smooth(age=2, sd=0.3), Smooth(age=1, time=1, sd=0.2)]
+        priors = over_ages if len(panel.ages) > 2 else []
         if formula.time_basis or any(term.text != "year" for term in formula.terms):
             priors.append(Smooth(time=2, sd=1.0))
         if (graph := data_of(panel).graph) and len(graph.edges):
@@ -84,14 +83,12 @@ class Specification(Model):
         return any(prior.area for prior in self.priors or ())
 
     def _description(self) -> dict[str, str]:
+        effect = "so the fitted rates describe the recent years, and not the early ones"
         return {
             "Formula": self.formula,
             "Priors": "\n".join(map(repr, self.priors or ())) or "none",
             "Profile": self.mean_profile if isinstance(self.mean_profile, str) else "given",
-            "Half-life": f"{half_life_text(self.half_life)}, so the fitted rates describe the "
-            "recent years, and not the early ones"
-            if self.half_life
-            else "",
+            "Half-life": f"{half_life_text(self.half_life)}, {effect}" if self.half_life else "",
         }
 
 

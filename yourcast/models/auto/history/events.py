@@ -148,9 +148,8 @@ class Events:
             variances = defaults.UNEVENNESS * variances + own
         # The columns are each event's shape, each recent year, and the future.
         shapes = np.array([each.shape(cause.years) for each in candidates]).T
-        root = np.column_stack(
-            [shapes, cause.years[:, None] == self.years, cause.years > cause.through]
-        )
+        recent, future = cause.years[:, None] == self.years, cause.years > cause.through
+        root = np.column_stack([shapes, recent, future])
         yearly = [EVENT_KINDS[e.kind].yearly * e.shape(self.years) for e in candidates]
         unresolved = [each.unresolved() for each in candidates]
         variances = variances @ np.column_stack([np.eye(len(candidates)), yearly, unresolved])

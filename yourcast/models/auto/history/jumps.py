@@ -39,10 +39,8 @@ class Jumps:
         changes = np.diff(np.log((deaths + 0.5) / (expected + 0.5)), axis=1, prepend=0)
         shared, own = np.zeros((1, len(cause.years))), np.zeros(deaths.shape)
         for last, first, size in _jumps(deaths.sum(axis=0), expected.sum(axis=0)):
-            paired, between = (
-                (expected[:, [last, first]] > 0).all(axis=1),
-                slice(last + 1, first + 1),
-            )
+            paired = (expected[:, [last, first]] > 0).all(axis=1)
+            between = slice(last + 1, first + 1)
             agreeing = np.count_nonzero(changes[paired, between].sum(axis=1) / size > 0.5)
             if agreeing > paired.sum() / 2 and not cause.breaks[:, between].any():
                 shared[0, first] = size
@@ -58,10 +56,8 @@ class Jumps:
             squares = defaults.UNEVENNESS * squares + self.own**2
         kernels = _declared(cause, bins) if scope == "own" else []
         if (some := np.flatnonzero(squares.any(axis=0))).size:
-            future = cause.years[cause.years > cause.through]
-            root = np.hstack(
-                [cause.years[:, None] < cause.years[some], cause.years[:, None] >= future]
-            )
+            years, future = cause.years[:, None], cause.years[cause.years > cause.through]
+            root = np.hstack([years < cause.years[some], years >= future])
             yearly = RECURRENCE * squares.sum(axis=1, keepdims=True) / cause.seen.sum()
             variances = np.hstack([squares[:, some], np.repeat(yearly, len(future), axis=1)])
             by_age = age_covariance(cause.ages, defaults.EVENT_SDS)
@@ -74,9 +70,8 @@ def _declared(cause: Cause, bins: Bins) -> list[SeparableKernel]:
     if not (some := cause.breaks.any(axis=0)).any():
         return []
     before = cause.years[:, None] < cause.years[some]
-    root, variances = (
-        x.astype(float) for x in (np.hstack([before, ~before]), np.tile(cause.breaks[:, some], 2))
-    )
+    root = np.hstack([before, ~before]).astype(float)
+    variances = np.tile(cause.breaks[:, some], 2).astype(float)
     return [SeparableKernel(age_covariance(cause.ages, defaults.BREAK_SDS), root, variances, bins)]
 
 

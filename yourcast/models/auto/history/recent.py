@@ -42,13 +42,11 @@ def shared_excess(
     unexplained = shares - [earlier.system.solve(cross) for cross in crosses]
     noise = shares**2 * prior.noise(at, "scatter")
     noise += shares * prior.noise(at, "counting") / total[:, None, None]
-    return Excess(
-        np.log(deaths / total)[None],
-        np.tensordot(unexplained, crosses, ((1, 2), (1, 2)))[None],
-        np.where(counted.any(axis=0), noise.sum(axis=(1, 2)) + total**-2, UNOBSERVED_VARIANCE)[
-            None
-        ],
+    variances = np.where(
+        counted.any(axis=0), noise.sum(axis=(1, 2)) + total**-2, UNOBSERVED_VARIANCE
     )
+    processes = np.tensordot(unexplained, crosses, ((1, 2), (1, 2)))
+    return Excess(np.log(deaths / total)[None], processes[None], variances[None])
 
 
 def own_excess(solution: Solution, years: Integers) -> Excess:

@@ -104,11 +104,8 @@ class Covariance:
         for row in modes:
             gain = np.hstack(list(row[:, None, None] * gains))
             with_top = np.tensordot(row, by_mode, 1)
-            posteriors.append(
-                (
-                    prior - row**2 @ explained + np.vecdot(gain, with_top[:, :split]),
-                    row @ with_top[:, :split].reshape(len(gain), len(row), -1),
-                    with_top[:, split:].T.reshape(*self.local_variances.shape, -1).copy(),
-                )
-            )
+            variances = prior - row**2 @ explained + np.vecdot(gain, with_top[:, :split])
+            with_bins = row @ with_top[:, :split].reshape(len(gain), len(row), -1)
+            with_modes = with_top[:, split:].T.reshape(*self.local_variances.shape, -1).copy()
+            posteriors.append((variances, with_bins, with_modes))
         return posteriors

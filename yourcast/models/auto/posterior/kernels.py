@@ -138,9 +138,8 @@ class CellKernels:
             by_time = kernel.variances @ kernel.time_root.T**2
             terms.append(kernel.by_age.diagonal()[ages, None] * by_time[:, None])
         for cohort in self._kernels.cohorts:
-            by_age, by_birth = (
-                np.vecdot(r, r) for r in (cohort.process.by_age, cohort.process.root)
-            )
-            cells = by_age[ages, None] * by_birth[cohort.process.cohort[ages]]
+            process = cohort.process
+            by_age, by_birth = (np.vecdot(root, root) for root in (process.by_age, process.root))
+            cells = by_age[ages, None] * by_birth[process.cohort[ages]]
             terms.append(cohort.variances[:, None, None] * cells)
         return np.sum(terms, axis=0).reshape(len(terms[0]), -1)

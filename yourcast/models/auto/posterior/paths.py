@@ -153,11 +153,7 @@ class ProcessPosterior(Record, kind="auto-posterior"):
         return np.moveaxis(coefficients[self.field.area], -1, 0)
 
     def _shared(
-        self,
-        covariance: Covariance,
-        system: PooledProcess,
-        means: Floats,
-        rng: np.random.Generator,
+        self, covariance: Covariance, system: PooledProcess, means: Floats, rng: np.random.Generator
     ) -> list[Floats]:
         """Each sex's shared surfaces, (n, A, T), given their means over bins, (sexes, bins, n)."""
         field, n = self.field, means.shape[-1]

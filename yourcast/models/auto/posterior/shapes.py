@@ -72,11 +72,9 @@ class CohortProcess(Record, kind="auto-cohorts"):
 
     @property
     def by_age(self) -> Floats:
-        return (
-            np.ones((len(self.cohort), 1), self.root.dtype)
-            if self.age_root is None
-            else self.age_root
-        )
+        if self.age_root is None:
+            return np.ones((len(self.cohort), 1), self.root.dtype)
+        return self.age_root
 
     @property
     def shape(self) -> tuple[int, ...]:

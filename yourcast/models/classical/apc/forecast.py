@@ -131,9 +131,9 @@ class ApcForecast:
                 "Leave the cohort out of effects."
             )
         noise = weight_noise(population.year_weights) if scale == "period" else 0.0
-        series, sd = Series(self.estimate.effects[positions], seen, noise=noise).with_errors(
-            self.estimate.dispersion / np.where(seen, deaths, 1)
-        )
+        variances = self.estimate.dispersion / np.where(seen, deaths, 1)
+        series = Series(self.estimate.effects[positions], seen, noise=noise)
+        series, sd = series.with_errors(variances)
         weights = series.weights
         if scale == "period":
             weights = np.where(population.future[:, None], self._line(seen), weights)

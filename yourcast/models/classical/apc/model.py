@@ -247,9 +247,6 @@ def recursive_tables(forecasts: Mapping[int, ApcForecast]) -> dict[str, Table]:
     forecast &= ~np.isnan(totals["expected_deaths"])
     peak = np.where(forecast, totals["expected_deaths"], -1).argmax(axis=1)
     at_peak = {name: values[np.arange(len(each)), peak] for name, values in totals.items()}
-    return {
-        "recursive": Table({"origin": origins, "year": years}, totals, forecast),
-        "peaks": Table(
-            {"origin": origins}, {"year": years[peak], **at_peak}, forecast.sum(axis=1) > 0
-        ),
-    }
+    peaks = Table({"origin": origins}, {"year": years[peak], **at_peak}, forecast.sum(axis=1) > 0)
+    recursive = Table({"origin": origins, "year": years}, totals, forecast)
+    return {"recursive": recursive, "peaks": peaks}

@@ -142,11 +142,8 @@ def tables(own: Factor, common: Factor | None) -> dict[str, Table]:
     }
     if len(structure.gamma):
         series["gamma"] = _parameters(own.series["cohort"], 0, 1.0)
-        made["cohort_effects"] = Table(
-            {"cohort": population.labels("cohort")},
-            {"gamma": effects[structure.gamma]},
-            covered["cohort"],
-        )
+        cohorts, gamma = population.labels("cohort"), effects[structure.gamma]
+        made["cohort_effects"] = Table({"cohort": cohorts}, {"gamma": gamma}, covered["cohort"])
     return made | {
         "time_series": _series_table(series),
         "criteria": _criteria(own),

@@ -135,12 +135,9 @@ class PoissonLeeCarter(Classical):
         surfaces = []
         for number, (block, member) in enumerate(zip(group, members, strict=True)):
             own = self._component(member, STATIONARY, rng, trend)
+            paths = CoherentPaths(replace(common.paths, predictor=errors), own.paths, number)
             surface = self._surface(block, own, common)
-            surface = replace(
-                surface,
-                paths=CoherentPaths(replace(common.paths, predictor=errors), own.paths, number),
-                family=f"li-lee: {members[0].name}",
-            )
+            surface = replace(surface, paths=paths, family=f"li-lee: {members[0].name}")
             surfaces.append(self._simulated(surface, rng))
         return surfaces
 
@@ -237,13 +234,7 @@ def pooled(members: Sequence[PopulationCounts]) -> PopulationCounts:
             "Leave out populations that share few years with the others."
         )
     weights = np.max([member.counts.weights for member in members], axis=0)
-    shared = {
-        name: getattr(first.grid, name)
-        if all(getattr(m.grid, name) == getattr(first.grid, name) for m in members)
-        else UNLABELLED
-        for name in ("sex", "cause")
-    }
-    grid = replace(
-        first.grid, areas=("the common trend",), sex=shared["sex"], cause=shared["cause"]
-    )
+    sexes, causes = {m.grid.sex for m in members}, {m.grid.cause for m in members}
+    sex, cause = (labels.pop() if len(labels) == 1 else UNLABELLED for labels in (sexes, causes))
+    grid = replace(first.grid, areas=("the common trend",), sex=sex, cause=cause)
     return PopulationCounts(grid, Counts.of(total, weighted, weights), weights.max(axis=0))

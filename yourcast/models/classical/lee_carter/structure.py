@@ -8,7 +8,7 @@ import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.ages import group_widths
-from yourcast.design.lexis import ScaleName
+from yourcast.design.lexis import SCALES, ScaleName
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.inference.effects.conditional import Stalled
 from yourcast.inference.effects.constraints import Constraints
@@ -42,12 +42,8 @@ class Shape:
 
     @property
     def scales(self) -> list[ScaleName]:
-        present: dict[ScaleName, object] = {
-            "age": self.alpha,
-            "period": True,
-            "cohort": self.cohort_trends,
-        }
-        return [scale for scale, wanted in present.items() if wanted]
+        present = {"age": self.alpha, "period": True, "cohort": self.cohort_trends}
+        return [scale for scale in SCALES if present[scale]]
 
 
 SHAPES = {
