@@ -161,9 +161,8 @@ def calibrate(
         method += f", holding out {study.through - years + 1} to {study.through}"
         wanted, names, problems = {}, ["held_out_error"], split(model, study)
         tasks = _held_out_tasks(model, study, years, where)
-    outcomes = workers.run(
-        tasks, SOLVES_PER_SEARCH * sum(p.seconds for p in problems), "Calibrating"
-    )
+    seconds = SOLVES_PER_SEARCH * sum(problem.seconds for problem in problems)
+    outcomes = workers.run(tasks, seconds, "Calibrating")
     notes = merge([*notes_of(findings), *study.notes, *(n for o in outcomes for n in o.notes)])
     warn_of(notes)
     outcomes.sort(key=lambda outcome: outcome.labels)
@@ -176,17 +175,13 @@ def _search(model: GirosiKingFamily, bounds: Any, grid: int | None) -> SearchRan
         limits: Floats = np.broadcast_to(np.array(bounds, dtype=float), (len(given), 2))
     except (TypeError, ValueError):
         limits = np.full((1, 2), np.nan)
-    if np.ndim(limits) != 2 or not (
-        np.isfinite(limits).all() and (limits[:, 0] > 0).all() and (np.diff(limits) >= 0).all()
-    ):
+    if not (np.isfinite(limits).all() and (limits > 0).all() and (np.diff(limits) >= 0).all()):
         raise YourcastError(
             f"Cannot use the bounds {bounds!r}.\nGive a positive least and greatest sd, once for "
             f"all priors or once for each of the {len(given)}."
         )
-    if (
-        grid is not None
-        and (grid := settings.whole("grid", grid, least=2)) ** len(given) > MOST_GRID_POINTS
-    ):
+    grid = None if grid is None else settings.whole("grid", grid, least=2)
+    if grid and grid ** len(given) > MOST_GRID_POINTS:
         raise YourcastError(
             f"A grid of {grid} sds for each of {len(given)} priors has over {MOST_GRID_POINTS:,} "
             "points.\nUse a coarser one, or the continuous search."
@@ -206,17 +201,11 @@ def _held_out_tasks(
         )
     truth = {(block.grid.sex, block.grid.cause): block for block in study.blocks}
     tasks: list[Callable[[], Trials]] = []
-    for key, group in groupby(
-        split(model, training), lambda p: (p.block.grid.sex, p.block.grid.cause)
-    ):
+    every = split(model, training)
+    for key, group in groupby(every, lambda p: (p.block.grid.sex, p.block.grid.cause)):
         problems, whole = list(group), truth[key]
         held_out = np.where(whole.grid.years > training.through, whole.response.values, np.nan)
         held_out = held_out[..., : len(problems[0].block.grid.years)]
-        truths = [
-            held_out[np.isin(whole.grid.areas, p.block.grid.areas)][
-                :, np.isin(whole.grid.ages, p.block.grid.ages)
-            ]
-            for p in problems
-        ]
+        truths = [held_out[whole.grid.cells_of(problem.block.grid)] for problem in problems]
         tasks.append(partial(minimise_held_out_error, problems, truths, where))
     return tasks

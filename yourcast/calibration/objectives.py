@@ -69,17 +69,14 @@ def match_targets(
         log = _Log(expected)
         bounds = _without_idle_priors(where, [problem])
         if where.grid:
-            log.try_all(grid_points(bounds, where.grid))
+            log.try_grid(bounds, where.grid)
         else:
             log(meet_targets(lambda sds: log(sds)[:count], wanted, where.given, bounds))
-        outcome = log.outcome(
-            [problem], lambda values: relative_distance(values[:, :count], wanted)
-        )
+        outcome = log.outcome([problem], lambda x: ((x[:, :count] / wanted - 1) ** 2).sum(axis=-1))
 
         def meets(values: Floats, chosen: list[int]) -> bool:
-            return bool(
-                (np.abs(values[..., chosen] / wanted[chosen] - 1) <= CONFLICT).all(axis=-1).any()
-            )
+            misses = np.abs(values[..., chosen] / wanted[chosen] - 1)
+            return bool((misses <= CONFLICT).all(axis=-1).any())
 
         def can_meet(chosen: list[int]) -> bool:
             if where.grid or meets(outcome.values, chosen):
@@ -92,9 +89,8 @@ def match_targets(
         blamed = [] if agree else list(incompatible(count, can_meet))
     stated = [f"{measures[index].label} = {target:.3g}" for index, target in enumerate(wanted)]
     texts = [_conflict([stated[index] for index in group], where) for group in blamed]
-    for index in (
-        np.flatnonzero(np.abs(outcome.values[0, :count] / wanted - 1) > MISSED) if agree else ()
-    ):
+    missed = np.abs(outcome.values[0, :count] / wanted - 1) > MISSED
+    for index in np.flatnonzero(missed & agree):
         texts.append(f"The target {stated[index]} is missed by over {MISSED:.0%}; try wider bounds")
     notes = [Note(text, (describe(*outcome.labels),), serious=True) for text in texts]
     return replace(outcome, notes=(*outcome.notes, *notes))
@@ -127,7 +123,7 @@ def minimise_held_out_error(
 
     log, bounds = _Log(error), _without_idle_priors(where, problems)
     if where.grid:
-        log.try_all(grid_points(bounds, where.grid))
+        log.try_grid(bounds, where.grid)
     else:
         log(minimise(lambda sds: log(sds)[0], where.given, bounds))
     return log.outcome(problems, lambda values: values[:, 0])
@@ -145,27 +141,18 @@ class _Log:
             self._values[key] = self._function(sds)
         return self._values[key]
 
-    def try_all(self, points: Floats) -> None:
-        for sds in points:
-            self(sds)
+    def try_grid(self, bounds: Floats, size: int) -> None:
+        """Every combination of evenly spaced sds, from bounds (P, 2)."""
+        for sds in product(*(np.unique(np.linspace(low, high, size)) for low, high in bounds)):
+            self(np.array(sds))
 
     def outcome(self, problems: Sequence[Problem], distance: Callable[[Floats], Floats]) -> Trials:
         sds, values = np.array(list(self._values)), np.array(list(self._values.values()))
-        order = np.argsort(distance(values), kind="stable")
-        grids = [problem.block.grid for problem in problems]
-        areas = tuple(area for grid in grids for area in grid.areas)
-        notes = tuple(
-            note for p in problems for prior in p.priors for note in prior.notes(p.block.grid)
-        )
-        return Trials(
-            areas,
-            grids[0].sex,
-            grids[0].cause,
-            sds[order],
-            values[order],
-            distance(values)[order],
-            notes,
-        )
+        order = np.argsort(distances := distance(values), kind="stable")
+        areas = tuple(area for problem in problems for area in problem.block.grid.areas)
+        notes = tuple(n for p in problems for prior in p.priors for n in prior.notes(p.block.grid))
+        grid, ranked = problems[0].block.grid, (sds[order], values[order], distances[order])
+        return Trials(areas, grid.sex, grid.cause, *ranked, notes)
 
 
 def _without_idle_priors(where: SearchRange, problems: Sequence[Problem]) -> Floats:
@@ -181,17 +168,6 @@ def _conflict(targets: Sequence[str], where: SearchRange) -> str:
         return f"The target {targets[0]} is out of reach {scope}; {remedy}"
     named = f"{listing(targets[:-1])} and {targets[-1]}"
     return f"The targets {named} conflict, as no sds {scope} come near them together; revise one"
-
-
-def relative_distance(achieved: Floats, wanted: Floats) -> Floats:
-    return ((achieved / wanted - 1) ** 2).sum(axis=-1)
-
-
-def grid_points(bounds: Floats, size: int) -> Floats:
-    """Every combination of evenly spaced sds, from bounds (P, 2)."""
-    return np.array(
-        list(product(*(np.unique(np.linspace(low, high, size)) for low, high in bounds)))
-    )
 
 
 def meet_targets(
@@ -227,16 +203,13 @@ def minimise(error: Callable[[Floats], float], given: Floats, bounds: Floats) ->
         return space.sds(space.start)
     start = space.promising(lambda point: error(space.sds(point)))[0]
     inward = np.where(start > space.limits.mean(axis=0), -1, 1) * np.ptp(space.limits, axis=0) / 4
+    simplex = np.vstack([start, start + np.diag(inward)])
     found = optimize.minimize(
         lambda point: error(space.sds(point)),
         start,
         method="Nelder-Mead",
         bounds=space.limits.T,
-        options={
-            "initial_simplex": np.vstack([start, start + np.diag(inward)]),
-            "xatol": 0.02,
-            "fatol": 1e-6,
-        },
+        options={"initial_simplex": simplex, "xatol": 0.02, "fatol": 1e-6},
     )
     return space.sds(found.x)
 
@@ -264,7 +237,6 @@ class _Space:
 
     def promising(self, error: Callable[[Floats], float]) -> list[Floats]:
         size = len(self.start)
-        spread = np.random.default_rng(0).uniform(
-            self.limits[0], self.limits[1], (RANDOM_STARTS_PER_PRIOR * size, size)
-        )
+        shape = RANDOM_STARTS_PER_PRIOR * size, size
+        spread = np.random.default_rng(0).uniform(self.limits[0], self.limits[1], shape)
         return sorted([self.start, self.limits[1], *spread], key=error)[:REFINED_STARTS]

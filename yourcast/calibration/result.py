@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from yourcast.calibration.candidates import sds_in, with_sds
 from yourcast.calibration.objectives import Trials
 from yourcast.data.labels import LABELS, describe
 from yourcast.messages import Note, YourcastError, counted, layout
@@ -35,17 +36,11 @@ class Calibration:
         """The model with the chosen sds. Where populations differ, ``sd`` is their median."""
         priors = []
         for k, prior in enumerate(self._given.priors or ()):
-            rows = [
-                (area, o.sex, o.cause, float(o.sds[0, k]))
-                for o in self._outcomes
-                for area in o.areas
-            ]
-            sds = [outcome.sds[0, k] for outcome in self._outcomes]
-            priors.append(
-                replace(
-                    prior, sd=float(np.median(sds)), sd_by_population=rows if np.ptp(sds) else ()
-                )
-            )
+            chosen = [(outcome, float(outcome.sds[0, k])) for outcome in self._outcomes]
+            sds = [sd for _, sd in chosen]
+            rows = [(area, o.sex, o.cause, sd) for o, sd in chosen for area in o.areas]
+            by_population = rows if np.ptp(sds) else ()
+            priors.append(replace(prior, sd=float(np.median(sds)), sd_by_population=by_population))
         return replace(self._given, priors=priors)
 
     @property
@@ -70,9 +65,8 @@ class Calibration:
         columns = [*self._sd_columns, *self._measures, "distance"]
         values = np.vstack([np.column_stack([o.sds, o.values, o.distance]) for o in self._outcomes])
         keys = [(*o.labels, rank) for o in self._outcomes for rank in range(1, len(o.sds) + 1)]
-        return pd.concat(
-            [pd.DataFrame(keys, columns=[*LABELS, "rank"]), pd.DataFrame(values, columns=columns)],
-            axis=1,
+        return pd.DataFrame(keys, columns=[*LABELS, "rank"]).join(
+            pd.DataFrame(values, columns=columns)
         )
 
     def summary(self) -> str:
@@ -92,11 +86,11 @@ class Calibration:
             spread = f" (from {low:.3g} to {high:.3g})" if len(rows) > 1 else ""
             wanted = f", wanted {self._targets[name]:.3g}" if name in self._targets else ""
             lines.append(f"{name} {middle:.3g}{spread}{wanted}")
-        rounded = [replace(prior, sd=float(f"{prior.sd:.3g}")) for prior in self.model.priors or ()]
+        rounded = with_sds(self.model, sds_in(self.model))
         facts = {
             "Search": self._method,
             "Data": counted(sum(len(outcome.areas) for outcome in self._outcomes), "population"),
-            "Priors": "\n".join(map(repr, rounded)),
+            "Priors": "\n".join(map(repr, rounded.priors or ())),
             "Achieved": "\n".join(lines),
         }
         return layout(facts, self._notes)
@@ -121,18 +115,12 @@ class Calibration:
         from yourcast.plots.priors import draw_search
 
         for outcome in self._outcomes:
-            if (
-                area in (None, *outcome.areas)
-                and sex in (None, outcome.sex)
-                and cause in (None, outcome.cause)
-            ):
-                table = pd.DataFrame(
-                    np.hstack([outcome.sds, outcome.values]),
-                    columns=[*self._sd_columns, *self._measures],
-                )
-                return draw_search(
-                    table, self._targets, f"Calibration: {describe(*outcome.labels)}", figure
-                )
+            in_group = sex in (None, outcome.sex) and cause in (None, outcome.cause)
+            if in_group and area in (None, *outcome.areas):
+                columns = [*self._sd_columns, *self._measures]
+                table = pd.DataFrame(np.hstack([outcome.sds, outcome.values]), columns=columns)
+                title = f"Calibration: {describe(*outcome.labels)}"
+                return draw_search(table, self._targets, title, figure)
         raise YourcastError(f"No population has area={area!r}, sex={sex!r} and cause={cause!r}.")
 
     def __repr__(self) -> str:

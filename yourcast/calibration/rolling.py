@@ -84,11 +84,10 @@ def _errors(
             to = origin + max(study.to - study.through, horizon)
             for problem in split(models[0], rewound(study, screen, origin, to)):
                 problem, grid = replace(problem, rough=True), problem.block.grid
-                rows = np.flatnonzero(np.isin(whole.grid.areas, grid.areas))
-                columns = np.searchsorted(whole.grid.ages, grid.ages)
-                own = scored[rows][:, columns, : len(grid.years)] & problem.design.covered
+                rows, columns = whole.grid.cells_of(grid)
+                own = scored[rows, columns, : len(grid.years)] & problem.design.covered
                 area, age, year = np.nonzero(own)
-                cell = rows[area], columns[age], year
+                cell = rows[area, 0], columns[age], year
                 np.add.at(cells, cell[:2], 1)
                 for total, forecast in zip(squares, _forecasts(problem, models), strict=True):
                     np.add.at(total, cell[:2], _squares(whole.response, cell, forecast[own]))

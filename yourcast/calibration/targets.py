@@ -11,7 +11,7 @@ from yourcast.inference.matrices.block_matrix import NO_EDGES
 from yourcast.messages import YourcastError
 from yourcast.panel import data_of
 from yourcast.priors.measures import Measure
-from yourcast.settings import FrozenMap
+from yourcast.settings import FrozenMap, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,9 +39,8 @@ class Targets(FrozenMap[str, float]):
         """
         from yourcast.plots.priors import draw_histograms
 
-        return draw_histograms(
-            {name: np.concatenate(self._terms[name]) for name in self}, self, figure
-        )
+        terms = {name: np.concatenate(self._terms[name]) for name in self}
+        return draw_histograms(terms, self, figure)
 
 
 def estimate_targets(fit: Fit, measures: Sequence[str] = ("age", "time", "age_time")) -> Targets:
@@ -58,9 +57,7 @@ def estimate_targets(fit: Fit, measures: Sequence[str] = ("age", "time", "age_ti
         >>> list(targets)
         ['age', 'time', 'age_time']
     """
-    parsed = [
-        Measure.parse(name) for name in ([measures] if isinstance(measures, str) else measures)
-    ]
+    parsed = [Measure.parse(name) for name in listed(measures)]
     if any(measure.function or measure.name == "sd" for measure in parsed):
         raise YourcastError(
             "Only measures of differences can be estimated from a fit.\n"

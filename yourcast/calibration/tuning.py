@@ -57,12 +57,6 @@ class Tuning:
             >>> tuning = yc.calibrate(yc.GirosiKing(), yc.denmark(age_width=10), tune=True)
             >>> "Half-life" in tuning.summary()
             True
-
-        Returns:
-            Text to print.
-
-        Examples:
-            >>> tuning = yc.calibrate(yc.GirosiKing(), yc.denmark(age_width=10), tune=True)
             >>> tuning.model.formula in tuning.summary()
             True
         """
@@ -114,9 +108,8 @@ def tuning_of(
         reason = next(iter(trials.failures), "No years were observed after the origins.")
         raise YourcastError(f"No candidate could be scored. {reason}")
 
-    notes = [
-        Note(f"Some candidates could not be fitted. {one_line(x)}") for x in trials.failures[:1]
-    ]
+    text = "Some candidates could not be fitted."
+    notes = [Note(f"{text} {one_line(failure)}") for failure in trials.failures[:1]]
     model, table = replace(best, intervals="empirical"), _table(trials, best)
     return Tuning(study.through, study.to, model, table, _facts(trials, best, untuned), notes)
 

@@ -151,9 +151,8 @@ class _Compiler:
     def _label_test(self, label: str, operator: ast.cmpop, wanted: ast.expr) -> Expression:
         items = wanted.elts if isinstance(wanted, ast.List | ast.Tuple) else [wanted]
         names = [i.value for i in items if isinstance(i, ast.Constant) and isinstance(i.value, str)]
-        if len(names) < len(items) or not isinstance(
-            operator, ast.Eq | ast.NotEq | ast.In | ast.NotIn
-        ):
+        is_test = isinstance(operator, ast.Eq | ast.NotEq | ast.In | ast.NotIn)
+        if len(names) < len(items) or not is_test:
             raise self._error(f"misuses {label}", f"Write {label} == 'a' or {label} in ['a', 'b'].")
 
         def evaluate(grid: Grid) -> Values:
@@ -165,13 +164,11 @@ class _Compiler:
 
     def _call(self, name: str, arguments: list[ast.expr]) -> Expression:
         if name not in _ARITY:
-            raise self._error(
-                f"calls the unknown function '{name}'", suggestion(name, sorted(_ARITY))
-            )
+            hint = suggestion(name, sorted(_ARITY))
+            raise self._error(f"calls the unknown function '{name}'", hint)
         if len(arguments) != _ARITY[name]:
-            raise self._error(
-                f"gives {name} the wrong number of arguments", f"It takes {_ARITY[name]}."
-            )
+            hint = f"It takes {_ARITY[name]}."
+            raise self._error(f"gives {name} the wrong number of arguments", hint)
         if name == "lag":
             return self._lag(*arguments)
         if name == "where":
@@ -189,16 +186,13 @@ class _Compiler:
         def evaluate(grid: Grid) -> Values:
             steps, rest = divmod(years, grid.step)
             if rest:
-                raise self._error(
-                    "falls between periods", f"Lag by a multiple of {grid.step} years."
-                )
+                hint = f"Lag by a multiple of {grid.step} years."
+                raise self._error("falls between periods", hint)
             values = inner.evaluate(grid)
             shifted = Values(np.full(grid.shape, np.nan), np.zeros(grid.shape, dtype=bool))
-            kept = max(len(grid.years) - steps, 0)
-            shifted.numbers[..., steps:] = np.broadcast_to(values.numbers, grid.shape)[..., :kept]
-            shifted.undefined[..., steps:] = np.broadcast_to(values.undefined, grid.shape)[
-                ..., :kept
-            ]
+            kept = np.s_[..., : max(len(grid.years) - steps, 0)]
+            shifted.numbers[..., steps:] = np.broadcast_to(values.numbers, grid.shape)[kept]
+            shifted.undefined[..., steps:] = np.broadcast_to(values.undefined, grid.shape)[kept]
             return shifted
 
         return Expression(self.text, inner.variables, inner.lag + years, evaluate)
@@ -227,9 +221,8 @@ def _combine(text: str, operands: list[Expression], apply: Callable[..., Values]
 
 def _where(condition: Values, term: Values) -> Values:
     holds = np.nan_to_num(condition.numbers) != 0
-    return Values(
-        np.where(holds, term.numbers, np.nan), holds & term.undefined | condition.undefined
-    )
+    undefined = holds & term.undefined | condition.undefined
+    return Values(np.where(holds, term.numbers, np.nan), undefined)
 
 
 def _defined(numbers: object) -> Values:

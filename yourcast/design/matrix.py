@@ -12,7 +12,7 @@ from yourcast.design.expression import Expression
 from yourcast.design.formula import Formula
 from yourcast.design.response import evaluate
 from yourcast.design.time_terms import Breaks
-from yourcast.messages import Note, YourcastError
+from yourcast.messages import Note, YourcastError, noted
 
 CONSTANT = 1e-12  # Spread, relative to size, that is only rounding.
 COLLINEAR = 1e-9
@@ -47,9 +47,8 @@ class Design:
 
     def coefficients(self, on_basis: Floats) -> Floats:
         """Coefficients of ``basis``, (..., C, A, K), as those of the terms in their own units."""
-        slopes = (
-            (np.linalg.inv(self.triangle) @ on_basis[..., None])[..., 0] * self.active / self.scale
-        )
+        on_standardised = (np.linalg.inv(self.triangle) @ on_basis[..., None])[..., 0]
+        slopes = on_standardised * self.active / self.scale
         slopes[..., 0] -= (slopes * self.centre).sum(axis=-1)
         return slopes
 
@@ -67,14 +66,9 @@ def build_design(
     start = np.full_like(start, start.max()) if linked else start
     covered = index >= start[:, None, None]
 
-    notes = []
-    if (start > first).any():
-        text = "The first years are not fitted, because a lag reaches back before the data"
-        places = (
-            f"{grid.describe(c)} until {grid.years[start[c]]}"
-            for c in np.flatnonzero(start > first).tolist()
-        )
-        notes.append(Note(text, tuple(places), serious=True))
+    text = "The first years are not fitted, because a lag reaches back before the data"
+    delayed = np.flatnonzero(start > first).tolist()
+    notes = noted(text, (f"{grid.describe(c)} until {grid.years[start[c]]}" for c in delayed))
     for term, column in zip(formula.terms, columns, strict=True):
         _require_whole_or_absent(term, np.isnan(column), covered, grid)
 
@@ -96,24 +90,14 @@ def build_design(
     }
     for k, name in enumerate(names):
         for reason, where in reasons.items():
-            if where[..., k].any():
-                notes.append(
-                    Note(f"{name} is left out where it {reason}", grid.places(where[..., k]))
-                )
+            text = f"{name} is left out where it {reason}"
+            notes += noted(text, grid.places(where[..., k]), serious=False)
     years = breaks.years if breaks else [()] * len(start)
     if linked:
         years = [tuple(sorted(set().union(*years)))] * len(start)
+    names = (*names, *made_up)
     return Design(
-        (*names, *made_up),
-        start,
-        active,
-        standardised,
-        basis,
-        triangle,
-        centre,
-        scale,
-        years,
-        tuple(notes),
+        names, start, active, standardised, basis, triangle, centre, scale, years, tuple(notes)
     )
 
 

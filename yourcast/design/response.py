@@ -60,9 +60,7 @@ class Observing:
 
 
 def observe(formula: Formula, grid: Grid, through: int, rules: Observing) -> Response:
-    by_year = [
-        rules.year_weights.get(year, 1.0) * (year <= through) for year in grid.years.tolist()
-    ]
+    by_year = [rules.year_weights.get(y, 1.0) * (y <= through) for y in grid.years.tolist()]
     weights = np.broadcast_to(by_year, grid.shape)
     if rules.weights:
         weights = np.where(weights > 0, weights * grid.columns[rules.weights], 0)
@@ -103,9 +101,8 @@ def observe(formula: Formula, grid: Grid, through: int, rules: Observing) -> Res
         notes.append(Note(text, grid.places(raised.any(axis=(1, 2))), serious=True))
     adjusted = counts + FEWEST_DEATHS if rules.add_half else np.maximum(counts, FEWEST_DEATHS)
     values = np.log(adjusted / exposure)
-    return Response(
-        values, _checked_weights(weights, values, grid, rules), counts, exposure, tuple(notes)
-    )
+    weights = _checked_weights(weights, values, grid, rules)
+    return Response(values, weights, counts, exposure, tuple(notes))
 
 
 def unexposed_notes(text: str, grid: Grid, counts: Floats, exposure: Floats) -> list[Note]:

@@ -69,11 +69,8 @@ class Breaks:
         for year in sorted(set().union(*self.years)):
             before = grid.years < year
             applies = np.array([year in own for own in self.years])[:, None]
-            applies = (
-                applies
-                & self.observed[..., before].any(axis=-1)
-                & self.observed[..., ~before].any(axis=-1)
-            )
+            applies = applies & self.observed[..., before].any(axis=-1)
+            applies &= self.observed[..., ~before].any(axis=-1)
             terms[f"before {year}"] = np.where(applies[..., None] & before, 1.0, 0.0)
             if self.with_slopes:
                 terms[f"slope before {year}"] = terms[f"before {year}"] * (grid.years - year)

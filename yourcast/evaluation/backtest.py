@@ -26,6 +26,7 @@ from yourcast.messages import (
     YourcastWarning,
     listing,
     merge,
+    noted,
     one_line,
     warn_of,
 )
@@ -103,18 +104,16 @@ def backtest(
     findings = _findings(panel, splits, trials)
     of_data = notes_of(findings, (note for trial in trials for note in trial.notes))
     tables, notes = [], [*data_of(panel).notes, *of_data]
-    if leaks:
-        text = "These columns restate the deaths, and so are blanked with them after each origin"
-        notes.append(Note(text, tuple(leaks)))
+    text = "These columns restate the deaths, and so are blanked with them after each origin"
+    notes += noted(text, leaks, serious=False)
     for index, split in enumerate(splits):
         own = trials[index * len(entrants) : (index + 1) * len(entrants)]
         table, left_out = _on_common_cells(split, {trial.name: trial.table for trial in own})
         tables.append(table)
         notes += [*split.notes, *left_out]
         for trial in own:
-            of_model = (
-                n for n in unexplained(trial.notes, findings) if n.kind not in (DATA, LEFT_OUT)
-            )
+            found = unexplained(trial.notes, findings)
+            of_model = (note for note in found if note.kind not in (DATA, LEFT_OUT))
             notes += [replace(note, text=f"{trial.name}: {note.text}") for note in of_model]
     merged = merge(notes)
     warn_of(note for note in merged if note not in data_of(panel).notes)
@@ -124,9 +123,8 @@ def backtest(
 
 
 def _checked_origins(origins: int | Iterable[int]) -> list[int]:
-    if not (
-        checked := sorted({settings.whole("Each origin", x) for x in settings.listed(origins)})
-    ):
+    checked = sorted({settings.whole("Each origin", year) for year in settings.listed(origins)})
+    if not checked:
         raise YourcastError("There are no origins.\nGive at least one year.")
     return checked
 
@@ -161,10 +159,8 @@ class _Split:
                 f"Nothing was observed within the horizon after the origin {origin}.\n"
                 "Choose an earlier origin or a longer horizon."
             )
-        notes = []
-        if not kept.all():
-            text = f"Left out at origin {origin}, with under {min_years} years to fit"
-            notes.append(Note(text, _populations(frame[~kept]), serious=True))
+        text = f"Left out at origin {origin}, with under {min_years} years to fit"
+        notes = noted(text, _populations(frame[~kept]))
         with _quiet():
             known = at.known({name: frame[name] for name in at.hidden}, frame["year"].to_numpy())
             training = with_rows(panel, frame.assign(**known)[kept])
@@ -181,45 +177,36 @@ class _Trial(NamedTuple):
 
 
 def _trial(name: str, entrant: Entrant, split: _Split, seed: int) -> _Trial:
+    origin, to = split.origin.year, split.origin.to
     try:
         with _quiet() as raised:
             model = entrant if isinstance(entrant, Model) else entrant(split.training)
         _require_deaths(model)
         with _quiet():
             fit = model.fit(
-                split.training,
-                through=split.origin.year,
-                to=split.origin.to,
-                jobs=1,
-                seed=seed,
-                progress=False,
+                split.training, through=origin, to=to, jobs=1, seed=seed, progress=False
             )
     except YourcastError as error:
         restating = [name for name in split.origin.hidden if name != "deaths"]
         used = restating if error.kind == "lacking covariate" else []
         why = f"\nThe backtest blanks {listing(used)} after the origin, as it restates the deaths."
-        raise YourcastError(
-            f"{name}, at origin {split.origin.year}: {error}{why * bool(used)}"
-        ) from None
+        raise YourcastError(f"{name}, at origin {origin}: {error}{why * bool(used)}") from None
     cells = _forecasts(fit).join(split.truth, on=list(CELL))
     if not np.isfinite(cells.loc[cells["deaths"].notna(), ["log_rate", "spread"]]).all(axis=None):
         raise YourcastError(
-            f"{name}, at origin {split.origin.year}: some forecasts are not finite.\n"
+            f"{name}, at origin {origin}: some forecasts are not finite.\n"
             "Fit the model alone through that year, and look at its notes."
         )
-    log_exposure = np.log(cells["exposure"])
+    forecast, log_exposure = cells["log_rate"], np.log(cells["exposure"])
     if isinstance(fit.model, APC) and not fit.model.exposure:
-        cells = cells.assign(
-            log_deaths=cells["log_rate"], log_rate=cells["log_rate"] - log_exposure
-        )
+        cells = cells.assign(log_deaths=forecast, log_rate=forecast - log_exposure)
     else:
-        cells = cells.assign(log_deaths=cells["log_rate"] + log_exposure)
+        cells = cells.assign(log_deaths=forecast + log_exposure)
     oldest = split.truth.reset_index().groupby(list(LABELS))["age"].max()
     closed = oldest.index.isin(list(data_of(split.training).meaning.last_ages), level="cause")
     oldest = oldest[~closed | (oldest >= OLD_AGE)]
-    table = cells[[*CELL, *COUNTS, "log_rate"]].assign(
-        expected_deaths=np.exp(cells["log_deaths"].clip(upper=LARGEST_LOG))
-    )
+    expected = np.exp(cells["log_deaths"].clip(upper=LARGEST_LOG))
+    table = cells[[*CELL, *COUNTS, "log_rate"]].assign(expected_deaths=expected)
     table = table.join(score_cells(cells, oldest), how="inner")
     of_data = data_of(split.training).notes
     notes = [*raised, *(note for note in results_of(fit).notes if note not in of_data)]
@@ -285,10 +272,8 @@ def _on_common_cells(
             f"No cell observed after the origin {split.origin.year} is forecast by every model.\n"
             "Choose another origin."
         )
-    notes = []
-    if not common.all():
-        text = f"Not scored at origin {split.origin.year}, as some model has no forecast"
-        notes.append(Note(text, _populations(split.truth[~common].reset_index()), serious=True))
+    text = f"Not scored at origin {split.origin.year}, as some model has no forecast"
+    notes = noted(text, _populations(split.truth[~common].reset_index()))
     scored = {name: table.reindex(split.truth.index[common]) for name, table in tables.items()}
     table = pd.concat(scored, names=["model"]).reset_index()
     table.insert(1, "origin", split.origin.year)
@@ -311,6 +296,4 @@ def _quiet() -> Iterator[list[Note]]:
         if isinstance(message := warning.message, YourcastWarning):
             notes.append(Note(one_line(message), serious=True, kind=message.kind))
         else:
-            warnings.warn_explicit(
-                warning.message, warning.category, warning.filename, warning.lineno
-            )
+            warnings.warn_explicit(message, warning.category, warning.filename, warning.lineno)

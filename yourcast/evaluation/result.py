@@ -156,14 +156,8 @@ class Backtest:
         from yourcast.plots.backtest import draw_backtest
 
         title = f"Backtest from {listing(self._cells['origin'].unique())}"
-        return draw_backtest(
-            self.scores("horizon"),
-            self.scores("age"),
-            self.improvement(),
-            self.baseline,
-            title,
-            figure,
-        )
+        by_horizon, by_age = self.scores("horizon"), self.scores("age")
+        return draw_backtest(by_horizon, by_age, self.improvement(), self.baseline, title, figure)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -181,9 +175,7 @@ def score_cells(cells: pd.DataFrame, oldest: pd.Series) -> pd.DataFrame:
     ``oldest`` has each population's last age, which a forecast must reach to give a life table.
     """
     seen = cells[cells["deaths"].notna()]
-    deaths, log_deaths, spread = (
-        seen[name].to_numpy() for name in ("deaths", "log_deaths", "spread")
-    )
+    deaths, log_deaths, spread = seen[["deaths", "log_deaths", "spread"]].to_numpy().T
     scores = {
         "log_rate_error": np.abs(log_deaths - _floored_log(deaths)),
         "life_expectancy_error": _life_expectancy_errors(cells, oldest)[seen.index],

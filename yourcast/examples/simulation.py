@@ -155,9 +155,8 @@ class _World:
         # Further rounds of the list are rarer variants, so that the total stays plausible.
         level = -(index // len(_CAUSES)) + cause.male * ((sex == "male") - 0.5)
         young = 1 - self.age / 90
-        trend = (
-            cause.trend * (0.5 + young) + 0.004 * self.regional() + 0.002 * self.regional() * young
-        )
+        trend = cause.trend * (0.5 + young) + 0.004 * self.regional()
+        trend = trend + 0.002 * self.regional() * young
         return (
             np.log(cause.rate(self.age))
             + level
@@ -186,9 +185,8 @@ def _recorded_years(
 def _borders(sites: Floats) -> Integers:
     """Pairs of countries that touch, or are among each other's nearest."""
     count = len(sites)
-    nearest = KDTree(sites).query(sites, k=list(range(1, min(NEAREST_NEIGHBOURS + 1, count) + 1)))[
-        1
-    ]
+    ranks = list(range(1, min(NEAREST_NEIGHBOURS + 1, count) + 1))
+    _, nearest = KDTree(sites).query(sites, k=ranks)
     pairs = [np.column_stack([np.arange(count), column]) for column in nearest.T]
     if count > 3:
         corners = Delaunay(sites).simplices

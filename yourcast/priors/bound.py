@@ -12,7 +12,7 @@ from yourcast.data.grid import Grid
 from yourcast.design.matrix import Design
 from yourcast.inference.regressions.penalty import Penalty
 from yourcast.inference.regressions.pseudo_inverse import prior_variance
-from yourcast.messages import Note
+from yourcast.messages import Note, noted
 from yourcast.priors.smooth import Smooth, age_root, has_age_part, sds_of, time_root
 
 # Below this share of the most that a derivative could be, it is rounding.
@@ -55,16 +55,10 @@ class Differenced:
         seen, sections = seen[:, :, :rank], moved.shape[:2]
         # Terms that the root annihilates get exact zeros, which the solver can then skip.
         directions = directions[:, :, :rank] * seen[..., None] * moved[:, :, None]
-        return cls(
-            design,
-            calendar,
-            roots,
-            directions,
-            np.broadcast_to(lengths[:, :, :rank] * seen, (*sections, rank)),
-            np.broadcast_to(
-                shapes.mT[:, :, :rank] * seen[..., None], (*sections, rank, len(grid.years))
-            ),
-        )
+        lengths = np.broadcast_to(lengths[:, :, :rank] * seen, (*sections, rank))
+        shapes = shapes.mT[:, :, :rank] * seen[..., None]
+        shapes = np.broadcast_to(shapes, (*sections, rank, len(grid.years)))
+        return cls(design, calendar, roots, directions, lengths, shapes)
 
     @property
     def loadings(self) -> Floats:
@@ -105,10 +99,8 @@ class BoundPrior:
         return self.variance / self.sds[:, None] ** 2
 
     def notes(self, grid: Grid) -> list[Note]:
-        notes = []
-        if (idle := ~self.rank.any(axis=1)).any():
-            text = f"{self.prior} has no effect, since it finds nothing to smooth"
-            notes.append(Note(text, grid.places(idle), serious=True))
+        text = f"{self.prior} has no effect, since it finds nothing to smooth"
+        notes = noted(text, grid.places(~self.rank.any(axis=1)))
         if self.prior.area and self.prior.age_weight and not has_age_part(self.prior):
             text = f"{self.prior} has its own θ at each age, which cancels any age_weight but zero"
             notes.append(Note(text, serious=True))
@@ -134,8 +126,6 @@ def bind(
             trace = np.broadcast_to(trace.mean(axis=1, keepdims=True), trace.shape)
         elif has_age_part(prior):
             trace = np.full_like(trace, trace.mean())
-        penalty = replace(unit, differenced=differenced.on_basis)
-        bound.append(
-            BoundPrior(prior, differenced, penalty, trace / rows, rank, sds_of(prior, grid))
-        )
+        penalty, sds = replace(unit, differenced=differenced.on_basis), sds_of(prior, grid)
+        bound.append(BoundPrior(prior, differenced, penalty, trace / rows, rank, sds))
     return bound

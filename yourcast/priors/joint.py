@@ -22,16 +22,14 @@ class JointPrior:
         # Bring all derivatives to one scale, and find the combinations of terms that any sees.
         scales = [_middle(prior.differenced.lengths) for prior in priors]
         loadings = [p.differenced.loadings / scale for p, scale in zip(priors, scales, strict=True)]
-        directions, lengths, shares = np.linalg.svd(
-            np.concatenate(loadings, axis=-1), full_matrices=False
-        )
+        joined = np.concatenate(loadings, axis=-1)
+        directions, lengths, shares = np.linalg.svd(joined, full_matrices=False)
         seen = lengths > VANISHED * lengths.max()
         stops = np.cumsum([part.shape[-1] for part in loadings])[:-1]
+        by_prior = np.split(shares * seen[..., None], stops, axis=-1)
         units = [
             replace(prior.penalty, differenced=share @ prior.differenced.shapes)
-            for prior, share in zip(
-                priors, np.split(shares * seen[..., None], stops, axis=-1), strict=True
-            )
+            for prior, share in zip(priors, by_prior, strict=True)
         ]
         self.terms = directions.mT * seen[..., None] @ priors[0].differenced.design.standardised
         self.parts = [

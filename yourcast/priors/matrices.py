@@ -45,9 +45,8 @@ class PriorMatrices:
 
     @property
     def w_time(self) -> pd.DataFrame:
-        root = time_root(
-            self.prior, self._years.to_numpy(), self._bound.differenced.design.breaks[0]
-        )
+        breaks = self._bound.differenced.design.breaks[0]
+        root = time_root(self.prior, self._years.to_numpy(), breaks)
         return _square(root.T @ root, self._years)
 
     @property
@@ -106,9 +105,8 @@ class PriorMatrices:
     @property
     def _coefficients(self) -> pd.MultiIndex:
         terms = pd.Index(self._bound.differenced.design.names, name="term")
-        return pd.MultiIndex.from_product([self.w_area.index, self.w_age.index, terms])[
-            self._active
-        ]
+        every = pd.MultiIndex.from_product([self.w_area.index, self.w_age.index, terms])
+        return every[self._active]
 
     def _differenced_terms(self) -> Floats:
         part = self._bound.differenced

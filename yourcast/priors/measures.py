@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 from scipy.special import erf
@@ -48,11 +47,9 @@ class Measure:
         return cls(given, name, int(ages[1]), int(ages[2]))
 
     @property
-    def across(self) -> Literal["age", "area", ""]:
-        """Between which cross sections it takes differences."""
-        return (
-            "age" if self.name.startswith("age") else "area" if self.name.startswith("area") else ""
-        )
+    def across(self) -> str:
+        """Between which cross sections it takes differences: ``"age"``, ``"area"`` or none."""
+        return next((axis for axis in ("age", "area") if self.name.startswith(axis)), "")
 
     @property
     def over_time(self) -> bool:
@@ -99,19 +96,16 @@ class Expectations:
 
     def __call__(self, sds: Floats | None = None) -> Floats:
         simulated = [bool(m.function) or m.name == "age_max" for m in self.measures]
-        values = np.empty(len(self.measures))
         if not all(simulated):
             covariance = self.prior.covariance(sds)
         if any(simulated):
             paths = self.prior.draws(self.draws, np.random.default_rng(self.seed), sds)
             paths = paths[..., self.first :] + self.profile[:, None]
-        for index, measure in enumerate(self.measures):
-            values[index] = (
-                self._simulated(measure, paths)
-                if simulated[index]
-                else self._exact(measure, covariance)
-            )
-        return values
+        values = [
+            self._simulated(measure, paths) if is_simulated else self._exact(measure, covariance)
+            for measure, is_simulated in zip(self.measures, simulated, strict=True)
+        ]
+        return np.array(values)
 
     def _simulated(self, measure: Measure, paths: Floats) -> float:
         if measure.function is None:
@@ -149,6 +143,5 @@ class Expectations:
         if measure.name == "sd":
             return np.sqrt(variance.mean())
         scale = np.sqrt(2 * variance)
-        return np.mean(
-            scale / np.sqrt(np.pi) * np.exp(-((mean / scale) ** 2)) + mean * erf(mean / scale)
-        )
+        ratio = mean / scale
+        return np.mean(scale / np.sqrt(np.pi) * np.exp(-(ratio**2)) + mean * erf(ratio))
