@@ -83,7 +83,7 @@ def test_draws_above_all_deaths_are_a_warning():
 
 def test_a_bound_from_draws_with_no_deaths_in_the_open_group_is_blank():
     fit = fit_of(*causes(all=1, heart=0.95))
-    with pytest.warns(yc.YourcastWarning, match="implausibly high without|rate of heart is above"):
+    with pytest.warns(yc.YourcastWarning, match="implausibly high|absurdly wide|heart is above"):
         table = fit.life_expectancy(without="heart", single_ages=True, draws=60)
     assert table.filter(like="upper_95").isna().all(axis=None)
     assert table.gain_lower_95.notna().all()

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -207,7 +207,9 @@ def _notes(problem: Problem) -> Iterator[Note]:
     yield from problem.design.notes
     yield from (problem.laplace or problem.noise).notes
     for prior in problem.priors:
-        yield from prior.notes(grid)
+        # A total that stands alone has no one to be smoothed with, and needs no one.
+        alone = problem.block.is_total and prior.prior.area
+        yield from (replace(note, serious=not alone) for note in prior.notes(grid))
     unseen = grid.places(problem.conditional.regression.observations == 0)
     yield from noted("With no observations, forecast from the priors alone", unseen, serious=False)
     text = "Areas with no neighbour in the data are not smoothed over areas"
