@@ -153,13 +153,10 @@ def _largest(context: Context, selection: Selection, by: str) -> tuple[dict[str,
     selection = selection.only(
         other, [min(found, key=lambda name: (not is_total(name, other), name))]
     )
-    deaths = {
-        population: total
-        for part in context.schedules(selection)
-        for population, total in zip(
-            part.grid.populations, np.nansum(part.observed().deaths, axis=(1, 2)), strict=True
-        )
-    }
+    deaths: dict[Population, float] = {}
+    for part in context.schedules(selection):
+        totals = np.nansum(part.observed().deaths, axis=(1, 2))
+        deaths |= zip(part.grid.populations, totals, strict=True)
     totals = pd.Series(deaths).groupby(level=LABELS.index(by)).sum()
     selection = selection.only(by, totals.nlargest(trends.MOST_PANELS).index)
     return {label: sorted(getattr(selection, label)) for label in LABELS}, len(totals)

@@ -97,10 +97,8 @@ class Report:
         if options.sum_causes or (context.all_causes and (context.has_rates or options.close)):
             tables = self._prepared(LIFE_TABLE)
             expectancy = _UsualExpectancy(age=None, close=options.close)
-            yield from {
-                LIFE_EXPECTANCY: Evaluation(expectancy, tables.context),
-                LIFE_TABLE: tables,
-            }.items()
+            yield LIFE_EXPECTANCY, Evaluation(expectancy, tables.context)
+            yield LIFE_TABLE, tables
         else:
             text = "There are no life tables, since the fit has no forecast of all causes together"
             remedy = "If its causes make up all deaths, each counted once, add --sum-causes"

@@ -133,10 +133,8 @@ def _figures(report: Report, largest: list[Population]) -> Iterator[tuple[str, F
         if (rows := tables.get(COHERENT)) is None:
             labels = dict(zip(LABELS, population, strict=True))
             rows = tabulate(*request(report.context, "forecast", labels)).frame
-        rows, name = (
-            rows[(rows[list(LABELS)].to_numpy() == population).all(axis=1)],
-            describe(*population),
-        )
+        rows = rows[(rows[list(LABELS)].to_numpy() == population).all(axis=1)]
+        name = describe(*population)
         for kind, view in VIEWS.items():
             yield f"{view}: {name}", plot_population(report.context, rows, kind, Figure())
         if effect_names(report.fit):

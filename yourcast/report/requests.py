@@ -19,12 +19,9 @@ from yourcast.results.population.people import PROJECTED
 from yourcast.results.tables.standardised_rates import STANDARDS, Standard
 
 # Every report has these as far as the fit allows, so they are only asked for with arguments.
-USUAL = LIFE_EXPECTANCY, LIFE_TABLE, RATES, DEATHS = (
-    "life_expectancy",
-    "life_table",
-    "standardised_rates",
-    "total_deaths",
-)
+LIFE_EXPECTANCY, LIFE_TABLE = "life_expectancy", "life_table"
+RATES, DEATHS = "standardised_rates", "total_deaths"
+USUAL = LIFE_EXPECTANCY, LIFE_TABLE, RATES, DEATHS
 ALL = "all"
 _WORDS = {"true": True, "false": False, "none": None}
 # These are the same for the whole report, whose page states them.

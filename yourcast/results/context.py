@@ -323,10 +323,8 @@ class Context:
         )
         mortality = cache(lambda sex: free.all_deaths(free.everything.only("sex", [sex])))
         people = {(area, sex, UNLABELLED) for area, sex, _ in self.populations}
-        flows = [
-            Alignment(x, people, self.fit.totals) if x else None
-            for x in (self.births, self.migration)
-        ]
+        given = self.births, self.migration
+        flows = [Alignment(x, people, self.fit.totals) if x else None for x in given]
         parents = {label: own for label, own in self.parents.items() if label != "cause"}
         return ProjectedPopulation(mortality, self.sampling, self.fit.through, flows, parents)
 

@@ -27,18 +27,13 @@ def diagnose(grid: Grid, quantities: dict[str, Floats]) -> tuple[Table, list[Not
             found = np.full((2, *moving.shape), np.nan)
             chains = series[moving]
             # ArviZ wants two chains for R-hat, and the halves of one will do.
-            compared = (
-                chains
-                if chains.shape[1] > 1
-                else chains[..., : chains.shape[2] // 2 * 2].reshape(len(chains), 2, -1)
-            )
+            halves = chains[..., : chains.shape[2] // 2 * 2].reshape(len(chains), 2, -1)
+            compared = chains if chains.shape[1] > 1 else halves
             with np.errstate(divide="ignore", invalid="ignore"):
                 found[0, moving] = np.nan_to_num(array_stats.rhat(compared), nan=np.inf)
                 found[1, moving] = np.nan_to_num(array_stats.ess(chains))
-            rhat[:, index], ess[:, index] = (
-                np.fmax.reduce(found[0], axis=1),
-                np.fmin.reduce(found[1], axis=1),
-            )
+            rhat[:, index] = np.fmax.reduce(found[0], axis=1)
+            ess[:, index] = np.fmin.reduce(found[1], axis=1)
     poor = ((rhat > WORST_RHAT) | (ess < FEWEST_EFFECTIVE_DRAWS)).any(axis=1)
     text = (
         f"The chains have not converged (R-hat over {WORST_RHAT}, or under "

@@ -54,11 +54,8 @@ class Difference(DerivedTable):
 
 def _compared(name: str, prefix: str, new: Statistic, old: Statistic) -> Columns:
     difference = Statistic(lambda batch: new.draws(batch) - old.draws(batch), signed=True)
-    return {
-        name: new.draws(None)[0],
-        f"{prefix}baseline": old.draws(None)[0],
-        f"{prefix}difference": difference,
-    }
+    changed, baseline = new.draws(None)[0], old.draws(None)[0]
+    return {name: changed, f"{prefix}baseline": baseline, f"{prefix}difference": difference}
 
 
 def _comparison_notes(changed: FitResults, baseline: FitResults) -> list[Note]:

@@ -155,10 +155,8 @@ def evaluate(
         context, members = group
         members.sort(key=lambda rows: rows.grid.cause)
         estimates = {s: s.draws(None)[0] for rows in members for s in rows.statistics.values()}
-        bounds, judged = (
-            quantiles(estimates, context),
-            context.sampling.draws >= FEWEST_JUDGED_DRAWS,
-        )
+        bounds = quantiles(estimates, context)
+        judged = context.sampling.draws >= FEWEST_JUDGED_DRAWS
         return {rows: _completed(rows, estimates, bounds, judged) for rows in members}
 
     done: dict[Rows, tuple[Table, list[Note]]] = {}
@@ -193,11 +191,8 @@ def quantiles(estimates: Mapping[Statistic, Floats], context: Context) -> dict[S
         for batch in context.batches():
             for (statistic, cells), kept in zip(pieces, tails, strict=True):
                 drawn = (statistic.counts or statistic.draws)(batch)
-                kept.add(
-                    np.broadcast_to(drawn, (batch.size, *drawn.shape[1:])).reshape(batch.size, -1)[
-                        :, cells
-                    ]
-                )
+                each = np.broadcast_to(drawn, (batch.size, *drawn.shape[1:]))
+                kept.add(each.reshape(batch.size, -1)[:, cells])
         for (statistic, cells), kept in zip(pieces, tails, strict=True):
             bounds[statistic][:, cells] = kept.quantiles()
     return bounds

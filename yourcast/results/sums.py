@@ -51,12 +51,8 @@ class Sum:
         self.present = np.zeros((len(names), len(ages)), dtype=bool)
         for place in self._places:
             self.present[place] = True
-        self.grid = onto or replace(
-            max(grids, key=lambda grid: grid.bounds[-1]),
-            areas=names,
-            ages=ages,
-            present=self.present,
-        )
+        widest = max(grids, key=lambda grid: grid.bounds[-1])
+        self.grid = onto or replace(widest, areas=names, ages=ages, present=self.present)
         self.unknown = np.isin(names, [area for area, _, _ in lacking])
         self.notes = [
             *dict.fromkeys(note for part in parts for note in part.notes),
@@ -91,12 +87,9 @@ class Sum:
             return Observed(deaths, people, np.zeros(count.shape), np.ones(count.shape))
 
         single = len({part.grid.cause for part in self.parts}) == 1
-        return Schedule(
-            self.grid if single else replace(self.grid, cause=SUM_OF_CAUSES),
-            shared(lambda batch: self.add(lambda part: part.rates(batch))),
-            observed,
-            (*notes, *self.notes),
-        )
+        grid = self.grid if single else replace(self.grid, cause=SUM_OF_CAUSES)
+        rates = shared(lambda batch: self.add(lambda part: part.rates(batch)))
+        return Schedule(grid, rates, observed, (*notes, *self.notes))
 
     def _place(self, grid: Grid, areas: Sequence[str], ages: Integers) -> tuple[Integers, Integers]:
         if "age" not in self._over and not np.isin(grid.ages, ages).all():

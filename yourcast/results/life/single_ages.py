@@ -80,10 +80,8 @@ class SingleAges:
         """Log rates whose logit follows a line, from the last closed ages to the plateau."""
         anchor = closed[..., -YEARS_OF_ANCHOR:].mean(axis=-1, keepdims=True)
         anchor = np.where(anchor > 0, anchor, own * np.exp(-TYPICAL_SLOPE * YEARS_OF_ANCHOR))
-        start, age = (
-            logit(anchor.clip(LOWEST_RATE, PLATEAU)),
-            self._closed[-YEARS_OF_ANCHOR:].mean(),
-        )
+        start = logit(anchor.clip(LOWEST_RATE, PLATEAU))
+        age = self._closed[-YEARS_OF_ANCHOR:].mean()
         return log_expit(start + (logit(PLATEAU) - start) * (self._open - age) / (LAST_AGE - age))
 
     def _split_open(self, curve: Floats, own: Floats) -> Floats:

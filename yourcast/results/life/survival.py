@@ -177,10 +177,8 @@ class Survival:
             reduced = life_expectancy(
                 self._less(rates, self.removal.left(None))[0].mT, ages, self._sex
             )
-            faults[
-                "implausibly high without those causes, since so few deaths are left at the "
-                "oldest ages"
-            ] = _dying_late(ages, reduced) & ~_dying_late(ages, left)
+            text = "implausibly high without those causes, since so few deaths are left at the"
+            faults[f"{text} oldest ages"] = _dying_late(ages, reduced) & ~_dying_late(ages, left)
         grid, text = self.schedule.grid, "Life expectancy is {}. It is first so for"
         return [n for f, at in faults.items() for n in noted(text.format(f), grid.first_years(at))]
 

@@ -77,11 +77,8 @@ def split(exposure: Floats, rates: Floats) -> Floats:
         held = (one * other).sum(axis=-1) / 3 + (one * other[..., ::-1]).sum(axis=-1) / 6
         return (np.diff(changing)[..., 0] * held).sum(axis=-1)
 
-    effects = [
-        effect(size, shares, rates),
-        effect(shares, size, rates),
-        effect(rates, size, shares),
-    ]
+    growth, ageing = effect(size, shares, rates), effect(shares, size, rates)
+    effects = [growth, ageing, effect(rates, size, shares)]
     parts, deaths = np.stack(effects, axis=-1), (exposure * rates).sum(axis=(-2, -1))
     parts[np.abs(parts) < NO_CHANGE * deaths[..., None]] = 0
     return np.concatenate([parts, parts.sum(axis=-1, keepdims=True)], axis=-1)

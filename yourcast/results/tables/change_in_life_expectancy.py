@@ -148,10 +148,8 @@ class ChangeInLifeExpectancy(FromLifeTables):
         """Those that get rows of their own, and whether they leave any deaths over."""
         own, scaled = context.causes_of_all_deaths, frozenset(context.parents.get("cause", ()))
         # Of a sum of causes, or of those that were scaled, the default is those very causes.
-        complete, named = (
-            own if own != {context.whole_cause} else scaled,
-            self.selection(context).cause,
-        )
+        complete = own if own != {context.whole_cause} else scaled
+        named = self.selection(context).cause
         named = complete if complete and named == context.everything.cause else named
         causes = context.parts(sorted(named)) - (own if len(own) == 1 else set())
         scaled_apart = bool(scaled) and own != {context.whole_cause}
@@ -199,10 +197,8 @@ class ChangeInLifeExpectancy(FromLifeTables):
             text, sides[-1], np.isnan(contributions(None)[0]).any(axis=(1, 2, 3))
         )
         notes += [note for side in sides if "cause" not in self.over for note in _share_notes(side)]
-        columns = {
-            **origin,
-            "contribution": Statistic(contributions, widest=WIDEST_INTERVAL, signed=True),
-        }
+        contribution = Statistic(contributions, widest=WIDEST_INTERVAL, signed=True)
+        columns = {**origin, "contribution": contribution}
         return Rows(grid, axes, columns, notes, self._arranged(kept[:, None])[0] > 0)
 
     def _arranged(self, values: Floats) -> Floats:

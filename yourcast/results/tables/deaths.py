@@ -80,12 +80,9 @@ class ExcessDeaths(SummedTable):
         context = context.with_new_causes()
         sums = list(context.sums(self.selection(context), self.over))
         parts = [part for summed in sums for part in summed.parts]
+        known = [_compared(context, part) & (part.observed().exposure != 0) for part in parts]
         judged = [
-            year
-            for part in parts
-            for year in part.grid.years[
-                (_compared(context, part) & (part.observed().exposure != 0)).any(axis=(0, 1))
-            ]
+            y for p, k in zip(parts, known, strict=True) for y in p.grid.years[k.any(axis=(0, 1))]
         ]
         if parts and not judged:
             raise YourcastError(

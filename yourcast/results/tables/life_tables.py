@@ -124,11 +124,8 @@ class LifeTable(FromLifeTables):
             columns: Columns = dict(survival.columns)
             columns["Tx"] = np.where(survival.known, columns["Tx"], np.nan)
             columns["ex"] = Statistic(survival.expectancy, widest=WIDEST_INTERVAL)
-            rows = self.rows_of(
-                survival,
-                columns | {"observed_ex": survival.observed()},
-                notes + _unmet(context, survival),
-            )
+            columns["observed_ex"] = survival.observed()
+            rows = self.rows_of(survival, columns, notes + _unmet(context, survival))
             yield from _with_gain(rows, survival, "ex", slice(None))
 
     def finished(self, frame: pd.DataFrame) -> pd.DataFrame:

@@ -73,11 +73,8 @@ class SummedTable(DerivedTable):
 
     def people_notes(self, context: Context, part: Schedule, measure: str) -> list[Note]:
         """Those of its population, and a note if some of the years forecast have none."""
-        people, through, span = (
-            context.people(part),
-            context.fit.through,
-            self.timeline(context).span,
-        )
+        people, through = context.people(part), context.fit.through
+        span = self.timeline(context).span
         ahead = (part.grid.years > through)[span]
         lacking = np.isnan(people.draws(None)[0]).any(axis=1)[:, span][:, ahead]
         if not lacking.any():

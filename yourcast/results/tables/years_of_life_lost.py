@@ -56,10 +56,8 @@ class YearsOfLifeLost(SummedTable, FromLifeTables):
                         f"limit must be a birthday that ends an age group of {grid.describe(0)}, "
                         f"and {limit} is not.\nChoose from {listing(grid.ages[1:], most=30)}."
                     )
-            selection, weigh = (
-                replace(selection, end=min(selection.end, limit)),
-                partial(_up_to, limit),
-            )
+            selection = replace(selection, end=min(selection.end, limit))
+            weigh = partial(_up_to, limit)
         elif self.standard is not None:
             weigh = partial(
                 _by_standard, settings.numbered("standard", self.standard, settings.non_negative)
@@ -90,12 +88,11 @@ class YearsOfLifeLost(SummedTable, FromLifeTables):
             return per_100000(lost(batch), summed.add(lambda part: people[part](batch)))
 
         seen = timeline(summed.add(lambda p: p.observed_deaths()[None] * weights[p](None)))
+        known = summed.add(lambda part: part.observed().exposure[None])
         columns = {
             "observed": seen[0],
             "years_of_life_lost": Statistic(lost),
-            "observed_per_100000": per_100000(
-                seen, summed.add(lambda p: p.observed().exposure[None])
-            )[0],
+            "observed_per_100000": per_100000(seen, known)[0],
             "years_lost_per_100000": Statistic(rate),
         }
         return timeline.rows(summed, columns, notes, ~np.isnan(lost(None)[0]))
