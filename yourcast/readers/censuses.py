@@ -111,8 +111,8 @@ def _estimates(
             (first, last), year = years[pair].tolist(), int(years[t])
             if first - MOST_YEARS_BEYOND <= year <= last + MOST_YEARS_BEYOND:
                 counts = (known[rows, :, census] for census in pair)
-                estimates[rows, :, t] = population_in(year - first, last - first, ages, *counts)
-                notes.append(_note(year, first, last, follows_cohorts(ages, last - first)))
+                estimates[rows, :, t] = _population_in(year - first, last - first, ages, *counts)
+                notes.append(_note(year, first, last, _follows_cohorts(ages, last - first)))
     return estimates
 
 
@@ -136,18 +136,18 @@ def _shared_by_causes(frame: pd.DataFrame, estimates: Floats) -> Floats:
     return cells["estimate"].transform("first").reindex(frame.index).to_numpy()
 
 
-def follows_cohorts(ages: Integers, gap: int) -> bool:
+def _follows_cohorts(ages: Integers, gap: int) -> bool:
     """Whether the groups are narrow enough, and span enough ages, to see cohorts twice."""
     return bool(ages[-1] - ages[0] >= 2 * gap and np.diff(ages).max() <= WIDEST_GROUP)
 
 
-def population_in(elapsed: int, gap: int, ages: Integers, first: Floats, second: Floats) -> Floats:
+def _population_in(elapsed: int, gap: int, ages: Integers, first: Floats, second: Floats) -> Floats:
     """The people, (P, A), ``elapsed`` years after the first of two censuses ``gap`` years apart.
 
     The last age group may be open, and so it always grows at a steady rate.
     """
     people = _steadily(first, second, elapsed / gap)
-    if follows_cohorts(ages, gap):
+    if _follows_cohorts(ages, gap):
         single = _by_cohort(elapsed, gap, _single_ages(first, ages), _single_ages(second, ages))
         people[:, :-1] = np.add.reduceat(single, ages[:-1] - ages[0], axis=1)
     return people

@@ -57,19 +57,7 @@ class Download:
 
 @dataclass(frozen=True)
 class NeighbourFile:
-    """A list of links. ``matched`` puts them in terms of the data's areas, which it is given."""
-
-    recognises: Callable[[Path], bool]
-    read: Callable[[Path], RawTable]
-    matched: Callable[[RawTable, Sequence[str]], RawTable] | None = None
-
-
-@dataclass(frozen=True)
-class BoundaryFile:
-    """A map. Given the data's areas, ``read`` returns the links between them, with their shapes."""
+    """A list of links, or a map. ``read`` gives the links in terms of the data's areas."""
 
     recognises: Callable[[Path], bool]
     read: Callable[[Path, Sequence[str], Reading], RawTable]
-
-
-Format = Database | FileType | Download | NeighbourFile | BoundaryFile

@@ -48,9 +48,8 @@ class Codes:
         if tabulation not in DETAILED_LISTS:
             # These lists hold subtotals beside their parts, with shorter codes.
             return len(code) == len(self.first) and self.first <= code <= self.last
-        return self.first.ljust(4, "0") <= code.ljust(4, "0") and code.ljust(
-            4, "9"
-        ) <= self.last.ljust(4, "9")
+        starts_within = self.first.ljust(4, "0") <= code.ljust(4, "0")
+        return starts_within and code.ljust(4, "9") <= self.last.ljust(4, "9")
 
     def divides(self, tabulation: str, code: str) -> bool:
         """Whether only some of a three-character code's deaths are wanted."""
@@ -75,13 +74,10 @@ def lacks_external_detail(
 
     condensed, parts = [CONDENSED_LIST], _CONDENSED_PARTS
     external = total(_EXTERNAL[0], _EXTERNAL[-1], DETAILED_LISTS)
-    detailed = (
-        external - total("Y34", "Y34", DETAILED_LISTS) + total(parts[0], parts[-2], condensed)
-    )
-    external += np.maximum(
-        total(_CONDENSED_EXTERNAL, _CONDENSED_EXTERNAL, condensed),
-        total(parts[0], parts[-1], condensed),
-    )
+    detailed = external - total("Y34", "Y34", DETAILED_LISTS)
+    detailed += total(parts[0], parts[-2], condensed)
+    stated = total(_CONDENSED_EXTERNAL, _CONDENSED_EXTERNAL, condensed)
+    external += np.maximum(stated, total(parts[0], parts[-1], condensed))
     return (external > 0) & (external - detailed >= _RESIDUAL_SHARE * external)
 
 
@@ -105,21 +101,12 @@ def _codes(cause: str, entries: object) -> list[Codes]:
     found = []
     for entry in [part for text in listed(entries) for part in str(text).split(",")] or [""]:
         match = _ENTRY.fullmatch(entry.upper().replace(" ", ""))
-        first, last = (
-            (c.replace(".", "") for c in (match[2], match[3] or match[2])) if match else ("", "")
-        )
+        ends = (match[2], match[3] or match[2]) if match else ("", "")
+        first, last = (code.replace(".", "") for code in ends)
         tabulation = (match and match[1]) or (CONDENSED_LIST if first.isdecimal() else None)
-        shape = (
-            r"[A-Z]\d{2,3}"
-            if not tabulation
-            else r"1\d{3}"
-            if tabulation == CONDENSED_LIST
-            else ".+"
-        )
-        if (
-            not (re.fullmatch(shape, first) and re.fullmatch(shape, last))
-            or last.ljust(4, "9") < first
-        ):
+        shape = {None: r"[A-Z]\d{2,3}", CONDENSED_LIST: r"1\d{3}"}.get(tabulation, ".+")
+        well_formed = re.fullmatch(shape, first) and re.fullmatch(shape, last)
+        if not well_formed or last.ljust(4, "9") < first:
             raise YourcastError(
                 f"icd: '{entry}', for {cause}, is not a code or a range of codes.\nWrite ICD-10 "
                 "codes as C33-C34 or I21.4, and those of WHO's other lists as 101:1034 or 08A:A051."

@@ -51,7 +51,7 @@ def joined(
     order = sorted(stacks, key=lambda m: _BY_RANK.index(m) if m in _BY_RANK else len(_BY_RANK))
     table, *others = [stacked(stacks[m], ("age", "year") * (m in _BY_RANK)) for m in order]
     table.require(("age", "year"))
-    table = with_absent_rows(table) if zeros else table
+    table = _with_absent_rows(table) if zeros else table
     if censuses:
         if not any("exposure" in each.frame for each in (table, *others)):
             raise table.error(
@@ -60,7 +60,7 @@ def joined(
             )
         table, *others = [between_censuses(each, table) for each in (table, *others)]
     for other in [*others, *(stacked([extra]) for extra in covariates)]:
-        table = _matched(table, in_periods_of(table, other))
+        table = _matched(table, _in_periods_of(table, other))
     frame = table.frame
     labelled = frame.assign(age=age_labels(frame["age"].to_numpy(), frame[END].to_numpy()))
     return replace(table, frame=labelled.drop(columns=END), unit=None, decimal=".")
@@ -79,9 +79,8 @@ def stacked(parts: Sequence[RawTable], required: Sequence[str] = ()) -> RawTable
     name = tables[0].name + (f" and {len(tables) - 1} more" if len(tables) > 1 else "")
     notes = (*(note for table in tables for note in table.notes), *found)
     if len({bool(table.meaning.periods) for table in tables}) > 1:
-        raise YourcastError(
-            f"Of {name}, some have periods and others single years.\nGive all alike."
-        )
+        problem = f"Of {name}, some have periods and others single years"
+        raise YourcastError(f"{problem}.\nGive all alike.")
     periods = {first: n for table in tables for first, n in table.meaning.periods.items()}
     return RawTable(frame, name, None, notes=notes, meaning=Meaning(periods))
 
@@ -145,13 +144,11 @@ def _with_like_labels(
                 f"it has a row for each {name}, but {table.name} has no '{name}' column",
                 f"Add that column, or keep one {name}.",
             )
-        table = table.with_frame(frame.assign(**{name: total or theirs[0]}))
+        table = table.assign(**{name: total or theirs[0]})
     elif theirs == [UNLABELLED] and name == "cause":
         other = other.with_frame(extra.drop(columns=name))
     elif total and (own := next((label for label in mine if is_total(label, name)), None)):
-        other = other.with_frame(
-            extra.assign(**{name: extra[name].mask(extra[name] == total, own)})
-        )
+        other = other.assign(**{name: extra[name].mask(extra[name] == total, own)})
     return table, other
 
 
@@ -181,24 +178,21 @@ def _with_like_ages(table: RawTable, other: RawTable) -> tuple[RawTable, RawTabl
                 raise part.error("its rates are for finer ages than exposure", "Give deaths.")
             frame, notes = layouts.regrouped(part.frame.drop(columns=END), stop, bounds)
             frame[END] = closed[np.searchsorted(bounds, frame["age"])]
-            part = part.with_frame(frame, *notes).noting(
-                "ages are merged to the groups it has in common with the other table, from",
-                [listing(bounds, most=30)],
-            )
+            text = "ages are merged to the groups it has in common with the other table, from"
+            part = part.with_frame(frame, *notes).noting(text, [listing(bounds, most=30)])
         results.append(part)
     return results[0], results[1]
 
 
-def in_periods_of(table: RawTable, other: RawTable) -> RawTable:
+def _in_periods_of(table: RawTable, other: RawTable) -> RawTable:
     """The ``other``, with its years gathered into the table's periods and those that follow."""
     periods, theirs, frame = table.meaning.periods, other.meaning.periods, other.frame
     if "year" not in frame or not (counts := frame.columns.intersection(COUNTS)).size:
         return other
     if theirs:
         if not periods or any(theirs.get(first, n) != n for first, n in periods.items()):
-            raise other.error(
-                f"its periods differ from those of {table.name}", "Give it for single years."
-            )
+            problem = f"its periods differ from those of {table.name}"
+            raise other.error(problem, "Give it for single years.")
         return other
     if not periods:
         years = np.unique(table.frame["year"])
@@ -231,7 +225,7 @@ def in_periods_of(table: RawTable, other: RawTable) -> RawTable:
     return other.noting("the population is added up over the years of each period")
 
 
-def with_absent_rows(table: RawTable) -> RawTable:
+def _with_absent_rows(table: RawTable) -> RawTable:
     """No deaths in each cell that has no row, within the ages and years that have any."""
     table.require(["deaths"])
     frame = table.frame

@@ -130,10 +130,8 @@ def _labels_across(cells: list[str]) -> int:
     """How many years or ages head a matrix: they are in order, and no other cell is a number."""
     if len(cells) < 2:
         return 0
-    for is_label, fewest in [
-        (is_year, 2),
-        (is_age, 2 if "year" in map(column_meaning, cells) else 3),
-    ]:
+    fewest_ages = 2 if "year" in map(column_meaning, cells) else 3
+    for is_label, fewest in [(is_year, 2), (is_age, fewest_ages)]:
         labels = [cell for cell in cells if is_label(cell[:100])]
         if len(labels) < fewest or any(_NUMBER.fullmatch(c) for c in set(cells) - set(labels)):
             continue

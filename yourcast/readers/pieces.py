@@ -31,9 +31,8 @@ def labelled(parts: Sequence[RawTable]) -> list[RawTable]:
     agreed = len(set(rests)) == 1 and all(
         measure_in(part.caption) and part.name.startswith("Sheet") for part in parts
     )
-    if all(re.search(r"[^\W\d]{2}", rest) for rest in rests) and (
-        agreed or (_clash(parts) and not _editions(parts))
-    ):
+    are_names = all(re.search(r"[^\W\d]{2}", rest) for rest in rests)
+    if are_names and (agreed or (_clash(parts) and not _editions(parts))):
         return [
             part if "area" in part.frame else with_labels(part, {"area": rest})
             for part, rest in zip(parts, rests, strict=True)
@@ -43,16 +42,15 @@ def labelled(parts: Sequence[RawTable]) -> list[RawTable]:
 
 def with_labels(table: RawTable, labels: Mapping[str, str]) -> RawTable:
     for name, label in labels.items():
-        table = table.with_frame(table.frame.assign(**{name: label}))
-        text = f"The {name} is taken to be {label} in"
-        table = table.with_frame(table.frame, Note(text, (table.caption or table.name,)))
+        note = Note(f"The {name} is taken to be {label} in", (table.caption or table.name,))
+        table = table.with_frame(table.frame.assign(**{name: label}), note)
     return table
 
 
 def _editions(parts: Sequence[RawTable]) -> bool:
     """Whether some two pieces overlap and agree, and so are of one population."""
     frames = [cells.checked(part)[0].frame for part in parts]
-    return any(agree(*pair) for pair in pairwise(frames))
+    return any(_agree(*pair) for pair in pairwise(frames))
 
 
 def _clash(parts: Sequence[RawTable]) -> bool:
@@ -61,16 +59,15 @@ def _clash(parts: Sequence[RawTable]) -> bool:
     for part in parts:
         measures = tuple(name for name in MEASURES if name in part.frame)
         keys = [name for name in CELL if name in part.frame and name != "age"]
-        found = {
-            (measures, *row) for row in part.frame[keys].drop_duplicates().astype(str).to_numpy()
-        }
+        rows = part.frame[keys].drop_duplicates().astype(str).to_numpy()
+        found = {(measures, *row) for row in rows}
         if measures and seen & found:
             return True
         seen |= found
     return False
 
 
-def agree(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+def _agree(first: pd.DataFrame, second: pd.DataFrame) -> bool:
     """Whether they cover different years, and have the same numbers in those that they share."""
     keys = first.columns.intersection(CELL).tolist()
     measure = next((name for name in MEASURES if name in first and name in second), None)
@@ -94,7 +91,7 @@ def without_repeats(
     shared = origin[repeated].groupby([frame[key][repeated] for key in keys], dropna=False)
     pairs = pd.DataFrame({"a": shared.transform("min"), "b": shared.transform("max")})
     for row, a, b in pairs.drop_duplicates().itertuples():
-        if not agree(frames[a], frames[b]):
+        if not _agree(frames[a], frames[b]):
             raise YourcastError(
                 f"{tables[a].name} and {tables[b].name} both have {describe_row(frame, row)}.\n"
                 "Leave one out, or tell them apart by area, sex or cause."

@@ -1,10 +1,9 @@
 """What the readers of publishers' downloads share."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from yourcast.data.labels import words
@@ -28,13 +27,6 @@ def with_added_population(table: RawTable, reading: Reading) -> RawTable:
     """Find the population among the columns that the user has added to a download."""
     mapping = {name: own for name, own in reading.mapping.items() if name == "exposure"}
     return synonyms.named(columns.mapped(table, mapping), ["exposure"])
-
-
-def texts(table: RawTable, column: str, respell: Callable[[str], str] = str) -> pd.Series:
-    """A column as text, with blanks as empty strings."""
-    codes, given = table.distinct(column)
-    labels = np.array([respell(text) for text in given], dtype=object)
-    return pd.Series(labels[codes], table.frame.index, dtype=object)
 
 
 def code(text: str) -> str:

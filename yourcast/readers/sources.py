@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 import pandas as pd
 
@@ -13,26 +12,17 @@ from yourcast.data import graph
 from yourcast.data.labels import CELL, LABELS, is_total, words
 from yourcast.messages import YourcastError, listing, suggestion
 from yourcast.readers import pieces
-from yourcast.readers.catalogue import FORMATS
-from yourcast.readers.format import (
-    BoundaryFile,
-    Database,
-    Download,
-    FileType,
-    NeighbourFile,
-    Reading,
-)
+from yourcast.readers.catalogue import DATABASES, DOWNLOADS, FILE_TYPES, NEIGHBOUR_FILES
+from yourcast.readers.format import Reading
 from yourcast.readers.text import OPENING_BYTES, read_bytes
 from yourcast.tidying import columns
 from yourcast.tidying.headers import column_meaning, is_second_choice, measure_in, rest_of, sex_in
 from yourcast.tidying.table import RawTable
 from yourcast.tidying.wide import long_form
 
-Kind = TypeVar("Kind")
 
-
-def data(source: object, reading: Reading, name: str = "The data") -> list[RawTable]:
-    tables = _long_tables(source, reading, name)
+def data(source: object, reading: Reading) -> list[RawTable]:
+    tables = _long_tables(source, reading, "The data")
     reading.tables.extend(tables)
     return tables
 
@@ -42,7 +32,7 @@ def _long_tables(source: object, reading: Reading, name: str) -> list[RawTable]:
     if isinstance(source, str | os.PathLike):
         path = _path(source)
         content = b"" if path.is_dir() else read_bytes(path)
-        for database in _formats(Database):
+        for database in DATABASES:
             if files := database.files(path, content[:OPENING_BYTES], reading):
                 return database.read(files, reading)
         if path.is_dir():
@@ -74,13 +64,9 @@ def covariates(
 
 
 def links(source: object, reading: Reading) -> RawTable:
-    for boundaries in _formats(BoundaryFile):
-        if isinstance(source, str | os.PathLike) and boundaries.recognises(_path(source)):
-            return boundaries.read(_path(source), _areas(reading), reading)
-    for form in _formats(NeighbourFile):
+    for form in NEIGHBOUR_FILES:
         if isinstance(source, str | os.PathLike) and form.recognises(_path(source)):
-            table = form.read(_path(source))
-            return form.matched(table, _areas(reading)) if form.matched else table
+            return form.read(_path(source), _areas(reading), reading)
     tables = _tables(source, "The neighbour list", replace(reading, sheets={}))
     table = next((t for t in tables if "neighbour" in map(column_meaning, t.frame)), tables[0])
     table = _plain(table, reading)
@@ -115,12 +101,8 @@ def files_of(path: Path) -> list[Path]:
             start = file.read(OPENING_BYTES)
     except OSError:
         start = b""
-    found = (database.files(path, start, Reading()) for database in _formats(Database))
+    found = (database.files(path, start, Reading()) for database in DATABASES)
     return next(filter(None, found), [] if path.is_dir() else [path])
-
-
-def _formats(kind: type[Kind]) -> list[Kind]:
-    return [form for form in FORMATS if isinstance(form, kind)]
 
 
 def _tables(
@@ -131,7 +113,7 @@ def _tables(
     if not isinstance(source, str | os.PathLike):
         raise YourcastError(f"{name} must be a path or a DataFrame, not {type(source).__name__}.")
     content = content or read_bytes(_path(source))
-    form = next(form for form in _formats(FileType) if form.recognises(content))
+    form = next(form for form in FILE_TYPES if form.recognises(content))
     return form.read(content, _path(source).name, reading)
 
 
@@ -139,7 +121,7 @@ def _long(table: RawTable, reading: Reading, told: Mapping[str, str]) -> RawTabl
     if table.unit is None:  # A format has put it together, and so it is long already.
         return table
     earlier = list(reading.headers)
-    for download in _formats(Download):
+    for download in DOWNLOADS:
         if download.recognises(table):
             reading.headers.extend(table.frame)
             return download.read(table, reading)
@@ -163,7 +145,7 @@ def _areas(reading: Reading) -> list[str]:
 def _main_sheet(tables: list[RawTable]) -> list[RawTable]:
     return [
         table.noting("the workbook's other sheets are left out")
-        for download in _formats(Download)
+        for download in DOWNLOADS
         for table in tables
         if words(table.caption) == download.sheet and download.recognises(table)
     ]

@@ -130,9 +130,7 @@ def _guess_code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     # Digits say nothing of the language, so judge by the words that are not ASCII.
-    words = dict.fromkeys(
-        word for word in content.replace(b",", b" ").split() if not word.isascii()
-    )
-    sample = b" ".join(list(words)[:2000])
+    words = (word for word in content.replace(b",", b" ").split() if not word.isascii())
+    sample = b" ".join(list(dict.fromkeys(words))[:2000])
     plausible = (page for page in _WINDOWS_PAGES if from_bytes(sample, cp_isolation=[page]).best())
     return next(plausible, _WINDOWS_PAGES[0])

@@ -8,6 +8,7 @@ from yourcast.data.ages import OPEN
 
 Span = tuple[int, int]
 
+_FILLER = r"aged?|ages|years?|yrs?|y|x|old|of|from|ans?|jahre?|años?|år"
 _SPANS: dict[str, Callable[..., Span]] = {
     r"#(?:[.,]0*)?": lambda first: (first, 0),
     r"#(?:-|--|to|\.\.|à|bis)#": lambda first, last: (first, last + 1),
@@ -30,11 +31,7 @@ def age_span(label: str) -> Span | None:
     text = re.sub(r"[‐-―−]", "-", label.casefold().replace("_", " ")).lstrip("'")
     text = re.sub(r"^\[([^,;]*)\]$", r"\1", text)
     text = re.sub(r"(?<=\d) (?=\d)", "-", re.sub(r"(?<=\d)\.0\b", "", text))
-    text = re.sub(
-        r"(?<![a-z])(aged?|ages|years?|yrs?|y|x|old|of|from|ans?|jahre?|años?|år)(?![a-z])",
-        "",
-        text,
-    )
+    text = re.sub(rf"(?<![a-z])({_FILLER})(?![a-z])", "", text)
     text = re.sub(r"\s+", "", text).rstrip("*")
     for pattern, span in _SPANS.items():
         if found := re.fullmatch(pattern.replace("#", r"(\d{1,9})"), text):

@@ -9,7 +9,7 @@ from yourcast.arrays import Integers
 from yourcast.data import limits
 from yourcast.data.ages import END
 from yourcast.data.labels import COLUMNS, COUNTS, LABELS, ORDER, UNLABELLED, describe_row
-from yourcast.messages import Note
+from yourcast.messages import Note, noted
 from yourcast.tidying import keys, margins
 from yourcast.tidying.columns import with_dated_population
 from yourcast.tidying.measures import refuse_negative, with_counts, with_person_years
@@ -79,14 +79,13 @@ def missing_marks(table: RawTable, name: str, missing: np.ndarray) -> list[Note]
     column = table.frame[name]
     if pd.api.types.is_numeric_dtype(column):
         return []
-    marks = (
-        column[missing].dropna().astype(str).str.strip().value_counts().drop("", errors="ignore")
-    )
+    texts = column[missing].dropna().astype(str).str.strip()
+    marks = texts.value_counts().drop("", errors="ignore")
     places = tuple(f"'{mark}' in {count:,}" for mark, count in marks.items())
     # Some statistical offices write a dash for zero.
     dashes = bool(marks.index.str.fullmatch("[-–—]+").any()) if places else False
     text = f"{table.name}: cells of {name} are taken as unknown, not as zero"
-    return [Note(text, places, serious=dashes)] if places else []
+    return noted(text, places, serious=dashes)
 
 
 def _refuse_vast_grids(table: RawTable) -> None:

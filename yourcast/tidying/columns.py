@@ -6,7 +6,6 @@ from dataclasses import replace
 import pandas as pd
 
 from yourcast.data.labels import COLUMNS, MEASURES, words
-from yourcast.messages import Note
 from yourcast.tidying.headers import column_meaning, scale_in
 from yourcast.tidying.table import RawTable, is_unnamed
 
@@ -45,15 +44,14 @@ def named(table: RawTable, names: Collection[str] = OURS) -> RawTable:
             raise table.error(f"two columns are named '{name}'", "Rename or drop one.")
         if candidates and not (name == "rate" and "deaths" in renames.values()):
             renames[exact[0] if exact else _choice(table, name, candidates)] = name
-    synonyms = tuple(f"'{old}' as {new}" for old, new in renames.items() if old.lower() != new)
-    notes = [Note(f"{table.name}: columns are read by their names", synonyms)] if synonyms else []
+    synonyms = [f"'{old}' as {new}" for old, new in renames.items() if old.lower() != new]
     # Row numbers, as R and pandas write them.
     first = frame.columns[0] if len(frame.columns) else ""
     if is_unnamed(first) and {"age", "year"} <= {*renames.values()} and frame[first].is_unique:
         frame = frame.drop(columns=first)
     if any(old != new for old, new in renames.items()):
         frame = frame.rename(columns=renames)
-    table = table.with_frame(frame, *notes)
+    table = table.with_frame(frame).noting_any("columns are read by their names", synonyms)
     for header, name in renames.items():
         if name == "exposure" and header != name:
             table = replace(table, population=header)
@@ -79,7 +77,7 @@ def rescaled(table: RawTable, name: str, unit: str) -> RawTable:
     values = table.numbers(name)
     values = values * scale if scale > 1 else values / round(1 / scale)
     change = f"multiplied by {scale:,.0f}" if scale > 1 else f"divided by {1 / scale:,.0f}"
-    return table.with_frame(table.frame.assign(**{name: values})).noting(f"{name} is {change}")
+    return table.assign(**{name: values}).noting(f"{name} is {change}")
 
 
 def filled_down(table: RawTable, names: Collection[str]) -> RawTable:
@@ -91,8 +89,7 @@ def filled_down(table: RawTable, names: Collection[str]) -> RawTable:
             filled[name] = frame[name].dropna().to_numpy()[frame[name].notna().cumsum() - 1]
     if not filled:
         return table
-    table = table.with_frame(frame.assign(**filled))
-    return table.noting("blank labels are taken from the row above", filled)
+    return table.assign(**filled).noting("blank labels are taken from the row above", filled)
 
 
 def _choice(table: RawTable, name: str, candidates: list[str]) -> str:

@@ -1,17 +1,16 @@
 """The columns that identify a cell, from the text that people put in them."""
 
 import re
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from yourcast.arrays import Integers
+from yourcast.arrays import Integers, Mask
 from yourcast.data.ages import OPEN
 from yourcast.data.labels import UNLABELLED, is_total, standard_sexes
 from yourcast.data.limits import LONGEST_GAP, LONGEST_SPAN, OLDEST_AGE
-from yourcast.messages import Note
+from yourcast.messages import Note, noted
 from yourcast.tidying.age_groups import age_span, undated
 from yourcast.tidying.periods import PERIOD
 from yourcast.tidying.table import RawTable
@@ -38,8 +37,7 @@ def labels(table: RawTable, column: str) -> tuple[pd.Categorical, list[Note]]:
     texts = standard_sexes(given) if column == "sex" else given
     if column == "cause" and len(given) > 2 and UNLABELLED not in given:
         texts = [UNLABELLED if is_total(text) else text for text in given]
-    changes = [f"'{old}' as {new}" for old, new in zip(given, texts, strict=True) if old != new]
-    notes = [Note(f"Labels of {column} are respelled", tuple(changes))] if changes else []
+    notes = noted(f"Labels of {column} are respelled", _changes(given, texts), serious=False)
     return table.categories(column, codes, texts), notes
 
 
@@ -51,12 +49,12 @@ def ages(table: RawTable) -> tuple[Integers, Integers, list[Note]]:
         age_span(text) or ((int(text), 0) if re.fullmatch(r"-\d", text) else None) for text in texts
     ]
     hint = "Write each age as a whole number, or as a group such as <1, 1-4 or 85+."
-    _refuse(table, "age", codes, given, lambda i: spans[i] is None, hint)
+    _refuse(table, "age", np.array([span is None for span in spans])[codes], hint)
     first, end = np.array([span or (0, 0) for span in spans]).T
     end = np.minimum(end, OPEN)
     wrong = (first < 0) | (first > OLDEST_AGE) | ((end != 0) & (end <= first))
     hint = f"Give the lower bound of each age group, from 0 to {OLDEST_AGE}."
-    _refuse(table, "age", codes, given, lambda i: bool(wrong[i]), hint)
+    _refuse(table, "age", wrong[codes], hint)
 
     ranges = (end > first + 1) & (end < OPEN) & (first > 0)
     if np.isin(end[ranges] - 1, first).sum() > np.isin(end[ranges], first).sum():
@@ -64,15 +62,16 @@ def ages(table: RawTable) -> tuple[Integers, Integers, list[Note]]:
     if ranges.any():
         # Beside ranges, a bare number is one year of age, unless it is itself a lower bound.
         end = np.where((end == 0) & np.isin(first + 1, first), first + 1, end)
-    dates = [f"'{old}' as {new}" for old, new in zip(given, texts, strict=True) if old != new]
     text = "Age groups that a spreadsheet had turned into dates are read back"
-    return first[codes], end[codes], [Note(text, tuple(dates), serious=True)] if dates else []
+    return first[codes], end[codes], noted(text, _changes(given, texts))
 
 
 def years(table: RawTable) -> tuple[Integers, list[Note]]:
     codes, given = table.distinct("year")
     found = [year_of(text) for text in given]
-    _refuse(table, "year", codes, given, lambda i: found[i] is None, "Give a whole number.")
+    _refuse(
+        table, "year", np.array([year is None for year in found])[codes], "Give a whole number."
+    )
     values = np.array([year or 0 for year in found])[codes]
     distinct = np.unique([year for year in found if year is not None])
     if np.ptp(distinct) > LONGEST_SPAN or np.diff(distinct).max(initial=0) > LONGEST_GAP:
@@ -83,18 +82,14 @@ def years(table: RawTable) -> tuple[Integers, list[Note]]:
             [row],
         )
     periods = tuple(text for text in given if re.fullmatch(PERIOD, text))
-    return values, [Note("Periods are known by their first years", periods)] if periods else []
+    return values, noted("Periods are known by their first years", periods, serious=False)
 
 
-def _refuse(
-    table: RawTable,
-    column: str,
-    codes: Integers,
-    given: list[str],
-    is_wrong: Callable[[int], bool],
-    remedy: str,
-) -> None:
-    wrong = np.array([is_wrong(index) for index in range(len(given))])[codes]
-    if wrong.any():
-        row = int(np.argmax(wrong))
-        raise table.error(f"{column} is {given[codes[row]][:60] or 'blank'}", remedy, [row])
+def _changes(given: list[str], texts: list[str]) -> list[str]:
+    return [f"'{old}' as {new}" for old, new in zip(given, texts, strict=True) if old != new]
+
+
+def _refuse(table: RawTable, column: str, wrong: Mask, remedy: str) -> None:
+    table.refuse(
+        wrong, lambda row: f"{column} is {table.texts(column).iloc[row][:60] or 'blank'}", remedy
+    )

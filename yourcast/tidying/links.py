@@ -3,7 +3,7 @@
 import numpy as np
 
 from yourcast.data.graph import ENDS, Graph
-from yourcast.messages import Note
+from yourcast.messages import Note, noted
 from yourcast.tidying.table import RawTable
 
 
@@ -30,9 +30,6 @@ def graph_in(table: RawTable) -> tuple[Graph, list[Note]]:
         )
 
     loops = edges[:, 0] == edges[:, 1]
-    notes = list(table.notes)
-    if loops.any():
-        text = "Links from an area to itself are ignored"
-        notes.append(Note(text, tuple(areas[edges[loops, 0]])))
+    notes = noted("Links from an area to itself are ignored", areas[edges[loops, 0]], serious=False)
     kept = ~loops & (weights[first] > 0)
-    return Graph(tuple(areas), edges[kept], weights[first][kept]), notes
+    return Graph(tuple(areas), edges[kept], weights[first][kept]), [*table.notes, *notes]

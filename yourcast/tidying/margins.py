@@ -8,7 +8,7 @@ import pandas as pd
 from yourcast.arrays import Mask
 from yourcast.data.ages import END, OPEN, age_label
 from yourcast.data.labels import CELL, LABELS, is_total, is_unknown
-from yourcast.messages import Note, counted
+from yourcast.messages import Note, counted, noted
 from yourcast.tidying.table import RawTable
 
 
@@ -29,21 +29,19 @@ def without_margins(table: RawTable) -> RawTable:
         total |= blank & np.array([_ends_in_total(text) for text in texts])[codes]
     unknown &= ~total
     if len(total) and (total | unknown).all():
-        raise table.error(
-            "every row is a total, or of unknown age", "Get the data by age and year."
-        )
+        problem = "every row is a total, or of unknown age"
+        raise table.error(problem, "Get the data by age and year.")
     notes = []
     if total.any():
-        notes.append(
-            Note("Totals are left out", (f"{counted(total.sum(), 'row')} of {table.name}",))
-        )
+        place = f"{counted(total.sum(), 'row')} of {table.name}"
+        notes.append(Note("Totals are left out", (place,)))
     if unknown.any():
         deaths = table.numbers_or_text("deaths")[0] if "deaths" in table.frame else None
-        notes.append(unknown_note(table.name, "age or year", unknown, deaths))
+        notes.append(_unknown_note(table.name, "age or year", unknown, deaths))
     return table.with_frame(table.frame[~(total | unknown)], *notes)
 
 
-def unknown_note(source: str, what: str, rows: Mask, deaths: object) -> Note:
+def _unknown_note(source: str, what: str, rows: Mask, deaths: object) -> Note:
     text = f"{source}: left out {counted(rows.sum(), 'row')} of unknown {what}"
     if deaths is None:
         return Note(text)
@@ -70,8 +68,9 @@ def without_label_totals(
             text = f"{source}: left out {counted(dropped.sum(), 'row')} of totals over {name}"
             notes.append(Note(text, tuple(labels[np.unique(codes[dropped])])))
         if (lost := unknown[codes] & beside).any():
-            notes.append(unknown_note(source, name, lost, frame.get("deaths")))
-        frame = with_used_labels(frame[~(dropped | lost)])
+            notes.append(_unknown_note(source, name, lost, frame.get("deaths")))
+        frame = frame[~(dropped | lost)]
+        frame = frame.assign(**{key: frame[key].cat.remove_unused_categories() for key in LABELS})
     return frame, notes
 
 
@@ -102,12 +101,7 @@ def without_nested_ages(frame: pd.DataFrame, source: str) -> tuple[pd.DataFrame,
         dropped += [f"parts of {age_label(a, b)}"] * bool(partial.any())
         kept &= ~(redundant | partial)
     text = f"{source}: age groups overlap, so these are left out where they would count twice"
-    return frame[kept], [Note(text, tuple(dropped))] if dropped else []
-
-
-def with_used_labels(frame: pd.DataFrame) -> pd.DataFrame:
-    labels = frame.columns.intersection(LABELS)
-    return frame.assign(**{name: frame[name].cat.remove_unused_categories() for name in labels})
+    return frame[kept], noted(text, dropped, serious=False)
 
 
 def _tile(parts: list[tuple[int, int]], first: int, end: int) -> bool:

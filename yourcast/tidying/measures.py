@@ -39,7 +39,7 @@ def with_person_years(table: RawTable) -> RawTable:
     near = growth.groupby(series, observed=True).cumcount() <= YEARS_OF_GROWTH
     usual = growth.where(near).groupby(series, observed=True).transform("median").fillna(0)
     exposure = known["exposure"] + change.fillna(usual * known["exposure"])
-    table = table.with_frame(table.frame.assign(exposure=exposure.reindex(frame.index).to_numpy()))
+    table = table.assign(exposure=exposure.reindex(frame.index).to_numpy())
     text = "exposure is the mean of the population at the start and the end of each year"
     return replace(table.noting(text), population="")
 
@@ -52,9 +52,9 @@ def with_counts(table: RawTable) -> RawTable:
     if "deaths" not in frame:
         return _with_deaths_from_rates(table) if {"rate", "exposure"} <= set(frame) else table
     rates = [h for h in frame if column_meaning(h) == "rate" and frame[h].dtype.kind == "f"]
-    return (
-        _with_exposure_from_rates(table, rates[0]) if rates and "exposure" not in frame else table
-    )
+    if rates and "exposure" not in frame:
+        return _with_exposure_from_rates(table, rates[0])
+    return table
 
 
 def with_exposure_filled(table: RawTable, wanted: pd.Series) -> RawTable:
@@ -63,14 +63,12 @@ def with_exposure_filled(table: RawTable, wanted: pd.Series) -> RawTable:
     if not (wanted & frame["exposure"].isna()).any():
         return table
     keys = [frame[name] for name in frame.columns.intersection(["area", "sex", "age", "year"])]
-    exposure = frame["exposure"].fillna(
-        frame["exposure"].groupby(keys, observed=True).transform("max")
-    )
+    of_any_cause = frame["exposure"].groupby(keys, observed=True).transform("max")
+    exposure = frame["exposure"].fillna(of_any_cause)
     if (lacking := wanted & exposure.isna()).any():
         known = pd.DataFrame({"year": frame["year"].where(exposure.notna()), "people": exposure})
-        series = known.groupby(
-            [frame[n] for n in frame.columns.intersection([*LABELS, "age"])], observed=True
-        )
+        section = [frame[name] for name in frame.columns.intersection([*LABELS, "age"])]
+        series = known.groupby(section, observed=True)
         before, after = series.ffill(), series.bfill()
         share = (frame["year"] - before["year"]) / (after["year"] - before["year"])
         between = before["people"] + share * (after["people"] - before["people"])
@@ -84,7 +82,7 @@ def with_exposure_filled(table: RawTable, wanted: pd.Series) -> RawTable:
         )
         table = table.noting(text, serious=True)
     exposure = exposure.where(wanted, frame["exposure"])
-    return table.with_frame(frame.assign(exposure=exposure, deaths=frame["deaths"].mask(lost)))
+    return table.assign(exposure=exposure, deaths=frame["deaths"].mask(lost))
 
 
 def _with_exposure_from_rates(table: RawTable, header: str) -> RawTable:
@@ -96,11 +94,8 @@ def _with_exposure_from_rates(table: RawTable, header: str) -> RawTable:
     cell = [frame[name] for name in ("area", "sex", "age", "year")]
     largest = rates == rates.where(own.notna()).groupby(cell, observed=True).transform("max")
     best = own.where(largest).groupby(cell, observed=True).transform("max")
-    frame.insert(
-        frame.columns.get_loc("deaths") + 1,
-        "exposure",
-        own.mask((own / best - 1).abs() < ROUNDING, best),
-    )
+    exposure = own.mask((own / best - 1).abs() < ROUNDING, best)
+    frame.insert(frame.columns.get_loc("deaths") + 1, "exposure", exposure)
     table = table.with_frame(frame).noting(f"exposure is worked out as deaths over '{header}'")
     return with_exposure_filled(table, frame["deaths"].notna())
 
@@ -116,31 +111,23 @@ def _with_rates_from_life_table(table: RawTable) -> RawTable:
         dying = 1 - frame["lx"].groupby(unit, observed=True).shift(-1).fillna(0) / frame["lx"]
     else:
         return table
-    if len(wrong := np.flatnonzero((dying < 0) | (dying > 1))):
-        problem = (
-            f"{header} gives {describe_row(frame, wrong[0])} a probability of {dying[wrong[0]]:g}"
-        )
-        raise table.error(
-            problem, "If it has a unit, write that in its header: 'qx per 1000'.", [wrong[0]]
-        )
+    table.refuse(
+        (dying < 0) | (dying > 1),
+        lambda row: f"{header} gives {describe_row(frame, row)} a probability of {dying[row]:g}",
+        "If it has a unit, write that in its header: 'qx per 1000'.",
+    )
     rates = np.full(len(frame), np.nan)
     for (sex, _), rows in frame.groupby(["sex", "cause"], observed=True):
-        (age, ages), row = (
-            pd.factorize(rows["age"], sort=True),
-            rows.groupby(unit, observed=True).ngroup(),
-        )
+        age, ages = pd.factorize(rows["age"], sort=True)
+        row = rows.groupby(unit, observed=True).ngroup()
         # A last group in which some survive is closed, and as wide as its label or the one before.
-        end = (
-            rows[END].max()
-            if rows[END].max() > ages[-1]
-            else 2 * ages[-1] - ages[-min(2, len(ages))]
-        )
+        stated = rows[END].max()
+        end = stated if stated > ages[-1] else 2 * ages[-1] - ages[-min(2, len(ages))]
         matrix = np.full((row.max() + 1, len(ages) + 1), np.nan)
         matrix[row, age] = dying[rows.index]
         rates[rows.index] = rates_of(matrix, np.append(ages, max(end, ages[-1] + 1)), sex)[row, age]
-    is_open = (dying == 1) & (
-        frame["age"] == frame["age"].groupby(unit, observed=True).transform("max")
-    )
+    is_oldest = frame["age"] == frame["age"].groupby(unit, observed=True).transform("max")
+    is_open = (dying == 1) & is_oldest
     left = next((frame[h] for h in numeric if words(h) == "ex"), None)
     left = frame["Lx"] / frame["lx"] if left is None and {"Lx", "lx"} <= set(numeric) else left
     frame = frame.assign(rate=rates if left is None else np.where(is_open, 1 / left, rates))
@@ -150,31 +137,23 @@ def _with_rates_from_life_table(table: RawTable) -> RawTable:
         frame = frame[frame["age"] < last] if last else frame
         oldest = frame["age"].max()
         step = oldest - frame["age"][frame["age"] < oldest].max()
-        frame = frame.assign(
-            **{
-                END: frame[END].mask(
-                    (frame["age"] == oldest) & (frame[END] == 0), last or oldest + step
-                )
-            }
-        )
+        unstated = (frame["age"] == oldest) & (frame[END] == 0)
+        frame = frame.assign(**{END: frame[END].mask(unstated, last or oldest + step)})
     return table.with_frame(frame).noting(f"rates are worked out from {header}")
 
 
 def _with_deaths_from_rates(table: RawTable) -> RawTable:
     frame = table.frame
     rates = table.numbers("rate")
-    table = table.with_frame(frame.assign(rate=rates))
+    table = table.assign(rate=rates)
     refuse_negative(table, ["rate"])
-    high = (rates > HIGHEST_RATE) & (frame["age"] < OLD_AGE) & (frame["exposure"] > 20)
-    if high.any():
-        row = int(np.argmax(high))
-        raise table.error(
-            f"rate is {rates[row]:g} for {describe_row(frame, row)}, too high for deaths per "
-            "person-year",
-            "Put the unit in the header, as in 'rate per 100000', or in the setting columns, as "
-            "in --column rate_per_100000=HEADER.",
-            [row],
-        )
+    too_high = "too high for deaths per person-year"
+    table.refuse(
+        (rates > HIGHEST_RATE) & (frame["age"] < OLD_AGE) & (frame["exposure"] > 20),
+        lambda row: f"rate is {rates[row]:g} for {describe_row(frame, row)}, {too_high}",
+        "Put the unit in the header, as in 'rate per 100000', or in the setting columns, as in "
+        "--column rate_per_100000=HEADER.",
+    )
     frame = frame.drop(columns="rate")
     frame.insert(frame.columns.get_loc("exposure"), "deaths", rates * frame["exposure"].to_numpy())
     return table.with_frame(frame).noting("deaths are worked out as rate times exposure")
@@ -183,11 +162,8 @@ def _with_deaths_from_rates(table: RawTable) -> RawTable:
 def refuse_negative(table: RawTable, names: tuple[str, ...] | list[str]) -> None:
     frame = table.frame
     for name in frame.columns.intersection(names):
-        negative = np.flatnonzero(frame[name] < 0)
-        if len(negative):
-            row = int(negative[0])
-            raise table.error(
-                f"{name} is {frame[name].iloc[row]:g} for {describe_row(frame, row)}",
-                "It cannot be negative. If it is unknown, leave it blank.",
-                [row],
-            )
+        if (negative := frame[name] < 0).any():
+            row = int(np.argmax(negative))
+            problem = f"{name} is {frame[name].iloc[row]:g} for {describe_row(frame, row)}"
+            remedy = "It cannot be negative. If it is unknown, leave it blank."
+            raise table.error(problem, remedy, [row])

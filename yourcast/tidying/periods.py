@@ -32,12 +32,10 @@ def by_period(table: RawTable) -> RawTable:
     sums = [text for text, span in spans.items() if {*map(str, span)} <= {*texts}]
     if partial or sums:
         table = table.with_frame(table.frame[~np.isin(texts, [*partial, *sums])[codes]])
-    if partial:
-        if table.frame.empty:
-            raise table.error(f"its only year is {partial[0]}", "Get the data for whole years.")
-        table = table.noting("partial years are left out, since they lack deaths", partial, True)
-    if sums:
-        table = table.noting("periods beside their own years are left out", sums)
+    if partial and table.frame.empty:
+        raise table.error(f"its only year is {partial[0]}", "Get the data for whole years.")
+    table = table.noting_any("partial years are left out, since they lack deaths", partial, True)
+    table = table.noting_any("periods beside their own years are left out", sums)
     return _with_lengths(table, [span for text, span in spans.items() if text not in sums])
 
 
@@ -57,15 +55,12 @@ def _with_lengths(table: RawTable, spans: Iterable[range]) -> RawTable:
     spans = sorted(set(spans), key=lambda span: span.start)
     firsts = [span.start for span in spans]
     # In 2010-2015, 2015-2020 and in 2010/11, 2011/12, each ends in the year that the next begins.
-    shared = sum(span.stop - 1 in firsts[1:] for span in spans) > sum(
-        s.stop in firsts for s in spans
-    )
+    overlapping = sum(span.stop - 1 in firsts[1:] for span in spans)
+    shared = overlapping > sum(span.stop in firsts for span in spans)
     lengths = {span.start: len(span) - shared for span in spans}
     if len(lengths) < len(spans) or min(lengths.values(), default=1) < 1:
-        raise table.error(
-            "two periods start in one year, or one ends before it starts",
-            "Keep one set of periods.",
-        )
+        problem = "two periods start in one year, or one ends before it starts"
+        raise table.error(problem, "Keep one set of periods.")
     if max(lengths.values(), default=1) == 1:
         return table
     table = replace(table, meaning=replace(table.meaning, periods=lengths))

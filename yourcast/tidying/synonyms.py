@@ -25,10 +25,8 @@ def named(table: RawTable, names: Collection[str], elsewhere: Collection[str] = 
     if not taken & set(MEASURES) and ("value" in taken or _is_wide(plain)):
         taken |= set(MEASURES)
     taken |= {*elsewhere, *["deaths"] * ("rate" in taken)}
-    if any(column_meaning(header) == "deaths" and not counts_cases(header) for header in second):
-        spare = [h for h in second if column_meaning(h) in taken or counts_cases(h)]
-    else:
-        spare = [h for h in second if column_meaning(h) in taken]
+    has_deaths = any(column_meaning(h) == "deaths" and not counts_cases(h) for h in second)
+    spare = [h for h in second if column_meaning(h) in taken or (has_deaths and counts_cases(h))]
     hidden = {header: f"\0spare {index}" for index, header in enumerate(spare)}
     table = columns.named(table.with_frame(table.frame.rename(columns=hidden)), names)
     table = table.with_frame(table.frame.rename(columns={v: k for k, v in hidden.items()}))

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -13,7 +13,7 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.labels import as_text
 from yourcast.data.meaning import Meaning
 from yourcast.data.shapes import Shapes
-from yourcast.messages import Note, YourcastError, listing
+from yourcast.messages import Note, YourcastError, listing, noted
 from yourcast.tidying import numerals
 
 
@@ -56,11 +56,24 @@ class RawTable:
     def with_frame(self, frame: pd.DataFrame, *notes: Note) -> "RawTable":
         return replace(self, frame=frame, notes=(*self.notes, *notes))
 
+    def assign(self, **columns: object) -> "RawTable":
+        return self.with_frame(self.frame.assign(**columns))
+
     def noting(self, text: str, places: Iterable[str] = (), serious: bool = False) -> "RawTable":
         """Without places, the table itself is one, so that the notes of many tables merge."""
         if places := tuple(places):
             return self.with_frame(self.frame, Note(f"{self.name}: {text}", places, serious))
         return self.with_frame(self.frame, Note(text[0].upper() + text[1:], (self.name,), serious))
+
+    def noting_any(self, text: str, places: Iterable[str], serious: bool = False) -> "RawTable":
+        """With a note only if there are any places."""
+        return self.noting(text, where, serious) if (where := tuple(places)) else self
+
+    def refuse(self, wrong: Mask, problem: Callable[[int], str], remedy: str) -> None:
+        """Raise an error about the first wrong row, whose position ``problem`` is given."""
+        if wrong.any():
+            row = int(np.argmax(wrong))
+            raise self.error(problem(row), remedy, [row])
 
     def error(self, problem: str, remedy: str, rows: Sequence[int] = ()) -> YourcastError:
         """An error about the rows at these positions."""
@@ -92,6 +105,12 @@ class RawTable:
         codes, values = pd.factorize(self.frame[column])
         return codes, [*map(as_text, values), ""]
 
+    def texts(self, column: str, respell: Callable[[str], str] = str) -> pd.Series:
+        """A column as text, with blanks as empty strings."""
+        codes, given = self.distinct(column)
+        labels = np.array([respell(text) for text in given], dtype=object)
+        return pd.Series(labels[codes], self.frame.index, dtype=object)
+
     def labels(self, column: str) -> pd.Categorical:
         """A column as text, with its categories sorted."""
         return self.categories(column, *self.distinct(column))
@@ -102,21 +121,18 @@ class RawTable:
         if blank.any():
             raise self.error(f"{column} is blank", "Fill it in.", np.flatnonzero(blank).tolist())
         used = np.bincount(codes, minlength=len(text)) > 0
-        categories = np.unique(text[used])
-        return pd.Categorical.from_codes(
-            np.searchsorted(categories, text)[codes], categories.tolist()
-        )
+        labels = np.unique(text[used])
+        return pd.Categorical.from_codes(np.searchsorted(labels, text)[codes], labels.tolist())
 
     def numbers(self, column: str) -> Floats:
         """A column as floats, with NaN where it is missing."""
         values, unreadable = self.numbers_or_text(column)
-        if unreadable.any():
-            row = int(np.argmax(unreadable))
-            raise self.error(
-                f"{column} is '{self.frame[column].iloc[row]}', which is not a finite number",
-                "Correct it, or leave it blank if it is unknown.",
-                [row],
-            )
+        given = self.frame[column]
+        self.refuse(
+            unreadable,
+            lambda row: f"{column} is '{given.iloc[row]}', which is not a finite number",
+            "Correct it, or leave it blank if it is unknown.",
+        )
         return values
 
     def numbers_or_text(self, column: str) -> tuple[Floats, Mask]:
@@ -145,6 +161,5 @@ def look_alikes(labels: Iterable[str]) -> list[Note]:
         plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", label).casefold())
         bare = "".join(c for c in plain if c in "+<>_" or unicodedata.category(c)[0] in "LMN")
         spellings.setdefault(bare, []).append(f"'{label}'")
-    groups = tuple(" and ".join(group) for group in spellings.values() if len(group) > 1)
     text = "These labels look alike but count as different, so respell any that are the same"
-    return [Note(text, groups, serious=True)] if groups else []
+    return noted(text, (" and ".join(group) for group in spellings.values() if len(group) > 1))

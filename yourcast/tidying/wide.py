@@ -72,9 +72,8 @@ def _stacked(table: RawTable, key: str, groups: Mapping[str, Mapping[str, str]])
 
 
 def _from_matrix(table: RawTable, across: str) -> RawTable:
-    down, is_across, is_down = (
-        ("age", is_year, is_age) if across == "year" else ("year", is_age, is_year)
-    )
+    down = "age" if across == "year" else "year"
+    is_across, is_down = (is_year, is_age) if across == "year" else (is_age, is_year)
     headers = [header for header in table.frame if is_across(header)]
     # The labels decide which column holds the other key, since the corner may name either.
     beside = [h for h in table.frame if h not in headers and h not in LABELS]
@@ -93,9 +92,8 @@ def _from_matrix(table: RawTable, across: str) -> RawTable:
         headers += [header for header in spare if is_unknown(header)]
         spare = [header for header in spare if header not in headers]
         table = table.with_frame(table.frame.drop(columns=spare))
-        if spare:
-            serious = not all(is_total(header) or header in before for header in spare)
-            table = table.noting("columns beside the matrix are left out", spare, serious)
+        serious = not all(is_total(header) or header in before for header in spare)
+        table = table.noting_any("columns beside the matrix are left out", spare, serious)
     table = _stacked(table, across, {header: {header: "value"} for header in headers})
     return table.noting(f"read as a matrix with {across}s across")
 
@@ -154,7 +152,7 @@ def _with_rests_as_labels(table: RawTable, rests: list[str], by_sex: bool) -> Ra
         kept = groups.pop("Total", None) or groups.popitem()[1]
         frame = table.frame.drop(columns=[rest for rest in rests if rest not in kept])
         table = table.with_frame(frame.rename(columns=kept))
-        table = table.noting("parts of the total are left out", groups) if groups else table
+        table = table.noting_any("parts of the total are left out", groups)
     else:
         raise table.error(
             f"the headers do not say what {listing(groups, most=3)} are",

@@ -56,12 +56,12 @@ def read(paths: Sequence[Path], reading: Reading) -> list[RawTable]:
     return [table.with_frame(table.frame, *notes)]
 
 
-def is_proximity(path: Path) -> bool:
+def _is_proximity(path: Path) -> bool:
     named = _PROXIMITY.fullmatch(path.name) is not None
     return named and "neighbo" not in opening(read_bytes(path)).lower()
 
 
-def read_links(path: Path) -> RawTable:
+def _read_proximities(path: Path, areas: Sequence[str], reading: Reading) -> RawTable:
     """A file of proximities, with the names in a file beside it if there is one."""
     beside = [p for p in sorted(path.parent.iterdir()) if _NAMES.fullmatch(p.name)]
     return _links(_plain(path), _plain(beside[0]) if len(beside) == 1 else None, path.name)
@@ -85,17 +85,15 @@ def assembled(
     table = RawTable(rows, source, None, decimal)
     table = columns.mapped(table, reading.mapping).noting("read as R YourCast's cross sections")
     table = table if set(COUNTS) & set(table.frame) else _with_counts(table)
-    reading.headers.extend(
-        [*table.frame, *(h for n, h in reading.mapping.items() if n in table.frame)]
-    )
-    if links is None:
-        return [columns.named(table)]
-    # The book's list covers the world, so areas without data are no surprise here.
-    found = _links(links, names, source)
-    inside = found.frame[["area", "neighbour"]].isin(set(table.frame["area"])).all(axis=1)
-    if not inside.all():
-        table = table.noting("proximities of areas that have no data are ignored")
-    reading.neighbours.append(found.with_frame(found.frame[inside]))
+    renamed = [header for name, header in reading.mapping.items() if name in table.frame]
+    reading.headers.extend([*table.frame, *renamed])
+    if links is not None:
+        # The book's list covers the world, so areas without data are no surprise here.
+        found = _links(links, names, source)
+        inside = found.frame[["area", "neighbour"]].isin(set(table.frame["area"])).all(axis=1)
+        if not inside.all():
+            table = table.noting("proximities of areas that have no data are ignored")
+        reading.neighbours.append(found.with_frame(found.frame[inside]))
     return [columns.named(table)]
 
 
@@ -128,7 +126,7 @@ def _with_counts(table: RawTable) -> RawTable:
         return table
     places = tuple(dict.fromkeys(f"'{header}' as {meaning}" for header, meaning in used))
     long = pd.concat(parts, ignore_index=True).drop(columns=list(dict(used)))
-    return table.with_frame(long, Note(f"{table.name}: columns are read by their names", places))
+    return table.with_frame(long).noting("columns are read by their names", places)
 
 
 def _lookup(names: pd.DataFrame | None) -> dict[str, str]:
@@ -175,11 +173,8 @@ def _section(path: Path) -> pd.DataFrame:
     headers = [header for header in headers if header]
     named = bool(rows) and len(rows[0]) == len(headers) + 1
     years = "" if named else columns.header_for("year", headers)
-    if (
-        years is None
-        or len(set(headers)) < len(headers)
-        or any(len(row) != len(headers) + named for row in rows)
-    ):
+    is_ragged = any(len(row) != len(headers) + named for row in rows)
+    if years is None or len(set(headers)) < len(headers) or is_ragged:
         raise YourcastError(
             f"{path.name} is not a cross section as R YourCast has them.\nGive a line of distinct "
             "column names, and then for each year a line with the year and its values."
@@ -187,4 +182,4 @@ def _section(path: Path) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[""] * named + headers).set_index(years)
 
 
-FORMAT, PROXIMITIES = Database(files, read), NeighbourFile(is_proximity, read_links)
+FORMAT, PROXIMITIES = Database(files, read), NeighbourFile(_is_proximity, _read_proximities)

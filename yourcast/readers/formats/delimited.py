@@ -56,9 +56,8 @@ def read_table(content: bytes, name: str, mapped: Collection[str] = ()) -> RawTa
     first, delimiter = _find_header(lines, mapped)
     if delimiter == SPACES and "\u00a0" in lines[first]:  # As when copied from a web page.
         text = text.replace("\u00a0", " ")
-    headers, at = outline.header_cells(
-        [_fields(line, delimiter) for line in lines[: first + 2]], first
-    )
+    top = [_fields(line, delimiter) for line in lines[: first + 2]]
+    headers, at = outline.header_cells(top, first)
     limits.refuse_above(limits.MOST_COLUMNS, len(headers), name, "columns")
     start = sum(len(line) + 1 for line in lines[: at + 1])
     stop, footer = _footer(text, start, delimiter, sum(map(bool, headers)))
@@ -79,11 +78,10 @@ def read_table(content: bytes, name: str, mapped: Collection[str] = ()) -> RawTa
     decimal = decimal_mark(frame[texts], usual, name, "line")
     if decimal == "," and plain:
         frame = outline.without_filler(_parse(name, body, at + 1, delimiter, names, names))
-    title = " ".join(filter(None, (f for line in lines[:first] for f in _fields(line, delimiter))))
+    title = " ".join(cell for row in top[:first] for cell in row if cell)
     caption = re.sub(r"(\.\w{2,4})+$", "", Path(name).name)
-    return outline.without_units(
-        RawTable(frame, name, "line", decimal, notes, caption, title, footer)
-    )
+    table = RawTable(frame, name, "line", decimal, notes, caption, title, footer)
+    return outline.without_units(table)
 
 
 def _first_lines(text: str) -> list[str]:

@@ -14,7 +14,7 @@ from yourcast.tidying.age_groups import age_span
 from yourcast.tidying.headers import scale_in
 from yourcast.tidying.table import RawTable, is_unnamed
 
-COLUMNS = ("obs flag", "obs status", "conf status", "flag and footnotes", "flag", "flags")
+_FLAG_COLUMNS = ("obs flag", "obs status", "conf status", "flag and footnotes", "flag", "flags")
 # The confidentiality status follows the other flags, as in ": @C" or "12 p|N".
 _FLAGGED = re.compile(r"(:|.*\d) ?\(?([a-z]{0,6} ?(?:[@|] ?[a-z])?)\)?", re.I)
 _CONFIDENTIAL = "confidential"
@@ -38,7 +38,7 @@ _NAMES = {
     "values": "value",
 }
 _ABOUT = ("dataflow", "structure id", "structure name")
-_NO_DIMENSIONS = ("value", "structure", "action", "last update", *_ABOUT, *COLUMNS)
+_NO_DIMENSIONS = ("value", "structure", "action", "last update", *_ABOUT, *_FLAG_COLUMNS)
 _ALL_CAUSES = r"All causes of death.*|A-R_V-Y|Total"
 _GROUPS_OF_COUNTRIES = r"(EU|EA|EEA)(\d\d.*)?|EFTA|(European (Union|Economic|Free)|Euro area).*"
 _OPEN_AGE = r"Y_OPEN|Open-ended age class"
@@ -61,7 +61,7 @@ _WANTED = {
 _DOWNLOAD_DEATHS = "Download the numbers of deaths, such as hlth_cd_aro or demo_magec."
 
 
-def without_flags(table: RawTable) -> RawTable:
+def _without_flags(table: RawTable) -> RawTable:
     """The column ``value`` with numbers alone. A confidential one is unknown, whatever it says."""
     codes, texts = table.distinct("value")
     found = [_FLAGGED.fullmatch(text) for text in texts]
@@ -69,17 +69,17 @@ def without_flags(table: RawTable) -> RawTable:
     flagged = np.array([bool(match and match[2]) for match in found])[codes]
     values[flagged] = np.array([match and match[1] for match in found])[codes[flagged]]
     flags = [(codes, [match[2] if match else "" for match in found])]
-    flags += [table.distinct(name) for name in COLUMNS if name in table.frame]
+    flags += [table.distinct(name) for name in _FLAG_COLUMNS if name in table.frame]
     rows = {
         meaning: np.any([np.array([_says(t, letter) for t in ts])[cs] for cs, ts in flags], axis=0)
         for letter, meaning in _MEANINGS.items()
     }
     values[rows[_CONFIDENTIAL]] = np.nan
-    table = table.with_frame(table.frame.assign(value=values))
+    table = table.assign(value=values)
     if hidden := rows.pop(_CONFIDENTIAL).sum():
         table = table.noting("confidential cells are unknown, not zero", [f"{hidden:,} in all"])
     counts = [f"{meaning} in {marked.sum():,}" for meaning, marked in rows.items() if marked.any()]
-    return table.noting("flagged cells are used as they are", counts) if counts else table
+    return table.noting_any("flagged cells are used as they are", counts)
 
 
 def _says(flags: str, letter: str) -> bool:
@@ -93,11 +93,8 @@ def recognises(table: RawTable) -> bool:
     if any(map(_ACROSS.search, table.frame.columns)):
         return True
     headers = set(map(_code, table.frame.columns))
-    return (
-        "geo" in headers
-        and bool({"unit", "indic de"} & headers)
-        and "value" in map(_name, table.frame.columns)
-    )
+    has_keys = "geo" in headers and bool({"unit", "indic de"} & headers)
+    return has_keys and "value" in map(_name, table.frame.columns)
 
 
 def _dataset_of(table: RawTable) -> str:
@@ -106,18 +103,17 @@ def _dataset_of(table: RawTable) -> str:
     return words(" ".join(about) or table.caption)
 
 
-def dimensions(table: RawTable) -> list[str]:
+def _dimensions(table: RawTable) -> list[str]:
     return [name for name in table.frame if name not in _NO_DIMENSIONS]
 
 
-def long(table: RawTable) -> RawTable:
+def _long(table: RawTable) -> RawTable:
     frame = _with_labels_joined(_unpacked(table.frame))
     frame = frame[[header for header in frame if not is_unnamed(header)]].rename(columns=_name)
     table = table.with_frame(frame.loc[:, ~frame.columns.duplicated()])
     table.require(("area", "age", "year", "value"))
     table.require_rows()
-    labels = {name: _labels(table, name) for name in dimensions(table)}
-    return table.with_frame(table.frame.assign(**labels))
+    return table.assign(**{name: _labels(table, name) for name in _dimensions(table)})
 
 
 def _code(header: str) -> str:
@@ -176,10 +172,10 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     """A long table. Unless a measure is wanted or its name says otherwise, it has deaths."""
     table.require_rows()
     dataset = _dataset_of(table)
-    table = long(table).noting("read as a download from Eurostat")
-    for name in dimensions(table):
+    table = _long(table).noting("read as a download from Eurostat")
+    for name in _dimensions(table):
         table = table if name in CELL else _with_one(table, name)
-    table, measure = _measured(without_flags(table), dataset, reading.measure)
+    table, measure = _measured(_without_flags(table), dataset, reading.measure)
     frame = _with_open_ages(table).filter([*CELL, "value"]).rename(columns={"value": measure})
     if "cause" in frame:
         frame["cause"] = frame["cause"].mask(_is(frame["cause"], _ALL_CAUSES), UNLABELLED)
@@ -207,7 +203,7 @@ def _with_one(table: RawTable, dimension: str) -> RawTable:
     if dimension in _WANTED:
         problem = f"it has several labels of {dimension}: {listing(labels.unique())}"
         raise table.error(problem, _DOWNLOAD_DEATHS)
-    if table.frame.duplicated([n for n in dimensions(table) if n != dimension]).any():
+    if table.frame.duplicated([n for n in _dimensions(table) if n != dimension]).any():
         problem = f"it is divided by {dimension}, without a total: {listing(labels.unique())}"
         raise table.error(problem, f"Download it again with the total of {dimension}.")
     return table  # A column of remarks.
@@ -229,8 +225,7 @@ def _measured(table: RawTable, dataset: str, wanted: str | None) -> tuple[RawTab
         if not re.match("rt|rate", unit) or "cause" not in frame:
             raise table.error(f"its unit is '{unit}'", _DOWNLOAD_DEATHS)
         rates = table.numbers("value") * min(scale_in(unit), 1e-5)
-        table = table.with_frame(frame.assign(value=rates))
-        return table.noting("rates are taken as per 100,000"), "rate"
+        return table.assign(value=rates).noting("rates are taken as per 100,000"), "rate"
     if "cause" in frame or re.search(r"\bdemo (r )?mage", dataset):
         return table, "deaths"
     named = re.search(r"[p\d]jan|pop|\bproj \d", dataset) and "death" not in dataset

@@ -49,9 +49,8 @@ def read(content: bytes, name: str, reading: Reading) -> list[RawTable]:
             ) from None
     headers = {title: _header(found, mapped) for title, found in rows.items()}
     if not wanted:
-        titles = [title for title in titles if _is_table(rows[title], *headers[title])] or titles[
-            :1
-        ]
+        tabular = [title for title in titles if _is_table(rows[title], *headers[title])]
+        titles = tabular or titles[:1]
     tables = [
         _table(rows[t], headers[t][0], f"Sheet '{t}'" if len(sheets) > 1 else name, t)
         for t in titles
@@ -90,12 +89,11 @@ def _header(rows: dict[int, Sequence[object]], mapped: Collection[str]) -> tuple
 
 def _is_table(rows: dict[int, Sequence[object]], at: int, known: int) -> bool:
     """A page of contents may use our words, but has no numbers right under them."""
-    under = list(rows.values())[at + 1 : at + 3]
-    links = known > 1 and "neighbour" in (
-        column_meaning(as_text(x)) for x in list(rows.values())[at]
-    )
-    numbers = sum(bool(re.fullmatch(r"[\d.,]+", as_text(cell))) for row in under for cell in row)
-    return links or (known > 1 and numbers > 0)
+    if known < 2:
+        return False
+    header, *under = list(rows.values())[at : at + 3]
+    links = "neighbour" in (column_meaning(as_text(cell)) for cell in header)
+    return links or any(re.fullmatch(r"[\d.,]+", as_text(cell)) for row in under for cell in row)
 
 
 def _table(rows: dict[int, Sequence[object]], at: int, name: str, sheet: str) -> RawTable:

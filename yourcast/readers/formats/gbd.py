@@ -83,9 +83,9 @@ def _labels(table: RawTable, reading: Reading) -> pd.DataFrame:
     for name, stem in _STEMS.items():
         ids = published.header(table, f"{stem} id")
         if header := published.chosen(table, reading, name, f"{stem}( name)?") or ids:
-            frame[name] = published.texts(table, header, _namer(name, _IDS.get(name, {})))
+            frame[name] = table.texts(header, _namer(name, _IDS.get(name, {})))
         if name == "area" and ids:  # Georgia is both a country and a state.
-            codes = published.texts(table, ids, published.code)
+            codes = table.texts(ids, published.code)
             shared = codes.groupby(frame[name]).transform("nunique") > 1
             frame.loc[shared, name] += " (" + codes[shared] + ")"
     if "risk" in frame:
@@ -127,7 +127,7 @@ def _with_one_measure(table: RawTable, reading: Reading) -> RawTable:
     column = frame["metric"].map({"number": "deaths", "rate": "rate"})
     column = column.mask(frame["measure"] == "population", "exposure")
     table = table.with_frame(frame.drop(columns="metric").assign(measure=column)[kept])
-    table = table.noting("other measures and metrics are left out", places) if places else table
+    table = table.noting_any("other measures and metrics are left out", places)
     return table.noting(synonyms.CASES) if counted == ["incidence"] else table
 
 
@@ -166,14 +166,14 @@ def _with_finest_ages(table: RawTable) -> RawTable:
         raise table.error(f"its only ages are {listing(left)}", remedy)
     used = [span for age in frame["age"][kept].unique() if (span := _days(age))]
     lost = [age for age in left if not _is_covered(age, used)]
+    spare = [age for age in left if age not in lost]
     table = table.with_frame(frame[kept])
-    if spare := [age for age in left if age not in lost]:
-        table = table.noting("ages that overlap others or are standardised are left out", spare)
+    table = table.noting_any("ages that overlap others or are standardised are left out", spare)
     text = (
         "some ages are lost with these groups, so export groups of whole years that do not "
         "overlap, by name"
     )
-    return table.noting(text, lost, serious=True) if lost else table
+    return table.noting_any(text, lost, serious=True)
 
 
 def _is_covered(label: str, spans: list[Span]) -> bool:
@@ -189,13 +189,11 @@ def _spread(table: RawTable) -> RawTable:
     frame = table.frame
     keys = frame.columns.intersection(CELL).tolist()
     frame = frame.drop_duplicates([*keys, "measure", "val"])  # The tool lists some places twice.
-    if (twice := frame.duplicated([*keys, "measure"])).any():
-        row = int(twice.argmax())
-        raise table.with_frame(frame).error(
-            f"it has two values for {describe_row(frame, row)}",
-            "If two places share a name, export both ids and names. Otherwise keep one value.",
-            [row],
-        )
+    table.with_frame(frame).refuse(
+        frame.duplicated([*keys, "measure"]),
+        lambda row: f"it has two values for {describe_row(frame, row)}",
+        "If two places share a name, export both ids and names. Otherwise keep one value.",
+    )
     values = frame.pivot(index=keys, columns="measure", values="val").rename_axis(columns=None)
     extras = frame.drop(columns=["measure", "val"]).groupby(keys).first()
     frame = values.join(extras).reset_index()

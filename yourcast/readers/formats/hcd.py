@@ -2,8 +2,6 @@
 
 import re
 
-import pandas as pd
-
 from yourcast.data.labels import UNLABELLED, words
 from yourcast.readers import published
 from yourcast.readers.format import Download, Reading
@@ -24,15 +22,10 @@ def recognises(table: RawTable) -> bool:
 
 def read(table: RawTable, reading: Reading) -> RawTable:
     headers = {words(header): header for header in table.frame}
-    keys = pd.DataFrame(
-        {
-            "area": published.texts(table, headers["country"]),
-            "sex": published.texts(table, headers["sex"], _sex),
-            "year": published.texts(table, headers["year"]),
-        }
-    )
+    keys = table.texts(headers["country"]).to_frame("area")
+    keys["sex"], keys["year"] = table.texts(headers["sex"], _sex), table.texts(headers["year"])
     if "cause" in headers:
-        keys["cause"] = published.texts(table, headers["cause"], _cause)
+        keys["cause"] = table.texts(headers["cause"], _cause)
         if "list" in headers and table.frame[headers["list"]].nunique() > 1:
             remedy = "Each list holds all the deaths, so keep the rows of one."
             raise table.error("it has several lists of causes", remedy)
@@ -60,11 +53,8 @@ def _sex(text: str) -> str:
 
 
 def _cause(text: str) -> str:
-    return (
-        UNLABELLED
-        if re.fullmatch(r"[sil]?0+", published.code(text), re.I)
-        else published.code(text)
-    )
+    code = published.code(text)
+    return UNLABELLED if re.fullmatch(r"[sil]?0+", code, re.I) else code
 
 
 FORMAT = Download(recognises, read)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from yourcast.data.labels import UNLABELLED
-from yourcast.messages import Note, YourcastError
+from yourcast.messages import Note, YourcastError, noted
 from yourcast.readers.format import Database, Reading
 from yourcast.readers.formats.delimited import read_table
 from yourcast.readers.text import opening, read_bytes
@@ -24,14 +24,14 @@ _KINDS = {
     "exposure": "Exposure[- ]to[- ]risk|Exposures?",
     "population": "Population size",
 }
-TITLE = re.compile(
+_TITLE = re.compile(
     rf'"?(?P<area>[^\r\n]+?)\s*[,;\t]\s*(?P<kind>{"|".join(_KINDS.values())})\s*\('
     r"(?:(?P<basis>period|cohort),? ?)?"
     r"(?:(?P<ages>\d+)x(?P<years>\d+)|(?P<lexis>lexis)[^)]*|abridged|\d-year)\)"
     r'(?:[ ,;\t"]*(?P<sex>females?|males?|total|both))?',
     re.I,
 )
-MEASURE_OF = {
+_MEASURE_OF = {
     "deaths": "deaths",
     "rate": "rate",
     "life table": "rate",
@@ -40,8 +40,8 @@ MEASURE_OF = {
 }
 _KEYS = ["area", "sex", "age", "year"]
 # Each in order of preference.
-OUTCOMES = ("deaths", "rate", "life table")
-POPULATIONS = ("exposure", "population")
+_OUTCOMES = ("deaths", "rate", "life table")
+_POPULATIONS = ("exposure", "population")
 
 _FILE = re.compile(
     r"(?<![a-z])(c?(deaths|exposures?|mx)|pop(ulation)?|[fmb]?lt(per|coh)?|life ?(tables?)?)"
@@ -52,7 +52,7 @@ _DEEPEST = 3
 
 
 @dataclass(frozen=True)
-class Title:
+class _Title:
     path: Path
     area: str
     kind: str
@@ -62,10 +62,10 @@ class Title:
     by_triangle: bool
 
 
-def title_of(path: Path) -> Title | None:
-    if not (found := TITLE.match(opening(read_bytes(path)))):
+def _title_of(path: Path) -> _Title | None:
+    if not (found := _TITLE.match(opening(read_bytes(path)))):
         return None
-    return Title(
+    return _Title(
         path,
         " ".join(found["area"].split()),
         next(kind for kind, said in _KINDS.items() if re.fullmatch(said, found["kind"], re.I)),
@@ -76,20 +76,19 @@ def title_of(path: Path) -> Title | None:
     )
 
 
-def table_of(file: Title) -> RawTable:
+def _table_of(file: _Title) -> RawTable:
     given = read_table(read_bytes(file.path), f"{file.path.parent.name}/{file.path.name}")
     if file.by_cohort:
         raise given.error(
             "it is a cohort file, whose years are years of birth",
             "Download the period files Deaths_1x1.txt and Exposures_1x1.txt instead.",
         )
-    measure = MEASURE_OF[file.kind]
+    measure = _MEASURE_OF[file.kind]
     table = replace(given, title="", caption="")
     table = _rates(table, file.sex) if file.kind == "life table" else long_form(table, measure)
     table.require(("year", "age", "sex", measure))
-    codes, texts = table.distinct("age")
     # Beside wider groups, or alone, a bare number is a single year of age.
-    ages = np.array([re.sub(r"^(\d+)$", r"\1-\1", text) for text in texts], dtype=object)[codes]
+    ages = table.texts("age", lambda text: re.sub(r"^(\d+)$", r"\1-\1", text))
     frame = table.frame.assign(area=file.area, age=ages)[[*_KEYS, measure]]
     # A life table for both sexes needs their total exposure.
     if file.kind in ("deaths", "rate"):
@@ -105,7 +104,7 @@ def _rates(table: RawTable, sex: str | None) -> RawTable:
         raise table.error("its title names no sex", "End the title with Females, Males or Total.")
     table = table.with_frame(table.frame.rename(columns=str.lower))
     table.require(("year", "age", "mx"))
-    return table.with_frame(table.frame.assign(sex=sex, rate=table.frame["mx"]))
+    return table.assign(sex=sex, rate=table.frame["mx"])
 
 
 def _squares(table: RawTable, measure: str) -> RawTable:
@@ -140,60 +139,57 @@ def _person_years(table: RawTable) -> RawTable:
     return replace(table, frame=frame, unit=None).noting(text)
 
 
-def in_folder(folder: Path, with_exposure: bool) -> list[Title]:
+def _best_in_folder(folder: Path, with_exposure: bool) -> list[_Title]:
     """Each country's finest files, by period if there are any."""
     found = _titles(p for depth in range(_DEEPEST) for p in sorted(folder.glob("*/" * depth + "*")))
     periods = sorted((file for file in found if not file.by_cohort), key=lambda file: file.area)
     countries = [list(files) for _, files in groupby(periods, lambda file: file.area)]
     chosen = [file for files in countries for file in _finest(files, with_exposure)]
-    return chosen or populations(periods) or found[:1]
+    return chosen or _best_populations(periods) or found[:1]
 
 
-def populations(files: Iterable[Title]) -> list[Title]:
+def _best_populations(files: Iterable[_Title]) -> list[_Title]:
     """The best file of exposure or population for each country."""
-    best: dict[str, Title] = {}
-    found = (file for file in files if file.kind in POPULATIONS and not file.by_cohort)
-    for file in sorted(found, key=lambda f: (POPULATIONS.index(f.kind), f.grid, f.by_triangle)):
+    best: dict[str, _Title] = {}
+    found = (file for file in files if file.kind in _POPULATIONS and not file.by_cohort)
+    for file in sorted(found, key=lambda f: (_POPULATIONS.index(f.kind), f.grid, f.by_triangle)):
         best.setdefault(file.area, file)
     return list(best.values())
 
 
-def with_partner(file: Title) -> list[Title]:
+def _with_partner(file: _Title) -> list[_Title]:
     """A file, and the exposure beside it. Rates can do without, so take none that is inexact."""
-    if file.kind not in OUTCOMES or file.by_cohort:
+    if file.kind not in _OUTCOMES or file.by_cohort:
         return [file]
     beside = _titles(sorted(file.path.parent.iterdir()))
     return [file, *_partner(file, [f for f in beside if "deaths" in file.kind or _fits(f, file)])]
 
 
-def _titles(paths: Iterable[Path]) -> list[Title]:
-    return [t for p in paths if _FILE.search(p.name) and p.is_file() and (t := title_of(p))]
+def _titles(paths: Iterable[Path]) -> list[_Title]:
+    return [t for p in paths if _FILE.search(p.name) and p.is_file() and (t := _title_of(p))]
 
 
-def _fits(exposure: Title, outcome: Title) -> bool:
+def _fits(exposure: _Title, outcome: _Title) -> bool:
     return (exposure.kind, exposure.grid) == ("exposure", outcome.grid)
 
 
-def _partner(outcome: Title, files: list[Title]) -> list[Title]:
+def _partner(outcome: _Title, files: list[_Title]) -> list[_Title]:
     """Exposure on the same grid, or else on a finer one, or else the population."""
     own = [file for file in files if file.area == outcome.area]
     finer = [f for f in own if f.grid[0] in (1, outcome.grid[0]) and f.grid[1] <= outcome.grid[1]]
-    return populations(file for file in own if _fits(file, outcome)) or populations(finer)
+    return _best_populations(file for file in own if _fits(file, outcome)) or _best_populations(
+        finer
+    )
 
 
-def _finest(files: list[Title], with_exposure: bool) -> list[Title]:
-    def shortfall(file: Title) -> tuple[object, ...]:
+def _finest(files: list[_Title], with_exposure: bool) -> list[_Title]:
+    def shortfall(file: _Title) -> tuple[object, ...]:
         partner = _partner(file, files) if with_exposure else []
         lacks = (not partner, not any(_fits(exposure, file) for exposure in partner))
-        return (
-            *lacks,
-            OUTCOMES.index(file.kind),
-            file.sex == UNLABELLED,
-            file.grid,
-            file.by_triangle,
-        )
+        for_both_sexes = file.sex == UNLABELLED
+        return *lacks, _OUTCOMES.index(file.kind), for_both_sexes, file.grid, file.by_triangle
 
-    outcomes = sorted((file for file in files if file.kind in OUTCOMES), key=shortfall)
+    outcomes = sorted((file for file in files if file.kind in _OUTCOMES), key=shortfall)
     if not outcomes:
         return []
     # Life tables come in a file for each sex.
@@ -204,27 +200,26 @@ def _finest(files: list[Title], with_exposure: bool) -> list[Title]:
 def files(path: Path, start: bytes, reading: Reading) -> list[Path]:
     """The files to read: in a folder, each country's finest, or else one file and its partner."""
     if path.is_dir():
-        return [file.path for file in in_folder(path, reading.with_exposure)]
-    if not (named := TITLE.match(opening(start)) and title_of(path)):
+        return [file.path for file in _best_in_folder(path, reading.with_exposure)]
+    if not (named := _TITLE.match(opening(start)) and _title_of(path)):
         return []
-    return [file.path for file in with_partner(named)] if reading.with_exposure else [path]
+    return [file.path for file in _with_partner(named)] if reading.with_exposure else [path]
 
 
 def read(paths: Sequence[Path], reading: Reading) -> list[RawTable]:
-    found = [file for path in paths if (file := title_of(path))]
-    exposed = {file.area for file in found if file.kind in POPULATIONS}
+    found = [file for path in paths if (file := _title_of(path))]
+    exposed = {file.area for file in found if file.kind in _POPULATIONS}
     lacking = tuple(sorted({file.area for file in found} - exposed)) if exposed else ()
     notes = [Note("Read as files of the Human Mortality Database, leaving out their totals")]
-    if lacking:
-        notes.append(Note("Left out, for lack of an Exposures file", lacking, serious=True))
+    notes += noted("Left out, for lack of an Exposures file", lacking)
     found = [file for file in found if file.area not in lacking]
-    found = [file for file in found if MEASURE_OF[file.kind] == reading.measure] or found
-    if {"deaths", "rate"} <= {MEASURE_OF[file.kind] for file in found}:
+    found = [file for file in found if _MEASURE_OF[file.kind] == reading.measure] or found
+    if {"deaths", "rate"} <= {_MEASURE_OF[file.kind] for file in found}:
         raise YourcastError(
             f"{paths[0].parent} has rates but no deaths for some countries.\n"
             "Download each country's Deaths file."
         )
-    first, *others = map(table_of, found)
+    first, *others = map(_table_of, found)
     return [first.with_frame(first.frame, *notes), *others]
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from yourcast.arrays import Floats
 from yourcast.data.ages import OPEN, age_labels
 from yourcast.data.labels import UNLABELLED, words
-from yourcast.messages import Note, YourcastError
+from yourcast.messages import Note, YourcastError, noted
 from yourcast.readers import icd
 from yourcast.readers.format import Database, Reading
 from yourcast.readers.formats.delimited import read_table
@@ -68,7 +68,7 @@ def read(paths: Sequence[Path], reading: Reading) -> list[RawTable]:
     def note(rows: pd.Series, text: str, serious: bool = True) -> None:
         years = deaths[rows].groupby("area")["year"].agg(["min", "max"])
         places = tuple(f"{area}, {a}" + f" to {b}" * (a < b) for area, a, b in years.itertuples())
-        notes.extend([Note(text, places, serious)] if places else [])
+        notes.extend(noted(text, places, serious))
 
     def without(rows: pd.Series, text: str, serious: bool = True) -> pd.DataFrame:
         note(rows, text, serious)
@@ -176,9 +176,8 @@ def _long(rows: pd.DataFrame) -> pd.DataFrame:
     exposed = "pop frmat" in rows
     for formats, alike in rows.groupby(["frmat", "pop frmat"] if exposed else ["frmat"]):
         (starts,) = np.nonzero(np.logical_and.reduce([LAYOUTS[int(f)] for f in formats]))
-        part = alike[["area", "sex", "cause", "year"]].iloc[
-            np.arange(len(alike)).repeat(len(starts))
-        ]
+        repeated = np.arange(len(alike)).repeat(len(starts))
+        part = alike[["area", "sex", "cause", "year"]].iloc[repeated]
         part = part.assign(
             sex=part["sex"].map(_SEXES),
             age=np.tile(AGES[starts], len(alike)),

@@ -36,7 +36,7 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     wanted = {**_KEYS, "deaths": (_COUNT,), "rate": (_RATE,)}
     found = {name: published.chosen(table, reading, name, *p) for name, p in wanted.items()}
     headers = {name: header for name, header in found.items() if header}
-    frame = pd.DataFrame({n: published.texts(table, h) for n, h in headers.items() if n in _KEYS})
+    frame = pd.DataFrame({n: table.texts(h) for n, h in headers.items() if n in _KEYS})
     lacking = [name for name in ("area", "cause") if name not in frame]
     if len(lacking) == 1 and (subject := _SUBJECT.match(table.name)):
         frame[lacking[0]] = subject[1]
@@ -49,7 +49,7 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     read = published.with_added_population(read, reading)
     if "rate" not in headers or "exposure" in read.frame or not reading.with_exposure:
         return read
-    return read.with_frame(read.frame.assign(rate=table.numbers(headers["rate"]) / _PER))
+    return read.assign(rate=table.numbers(headers["rate"]) / _PER)
 
 
 FORMAT = Download(recognises, read)

@@ -34,7 +34,7 @@ _GROUPINGS = {
 }
 
 
-def parameters(table: RawTable) -> list[str]:
+def _query_lines(table: RawTable) -> list[str]:
     """The notes, with the lines that WONDER has wrapped joined again."""
     lines: list[str] = []
     for _, line in table.footer:
@@ -45,7 +45,7 @@ def parameters(table: RawTable) -> list[str]:
     return lines
 
 
-def filters(lines: list[str]) -> dict[str, str]:
+def _query_filters(lines: list[str]) -> dict[str, str]:
     """The area, sex, cause or year that the query was limited to."""
     found = {}
     for name, pattern in _FILTERS.items():
@@ -55,11 +55,11 @@ def filters(lines: list[str]) -> dict[str, str]:
     return found
 
 
-def hides_rows(lines: list[str]) -> bool:
+def _hides_rows(lines: list[str]) -> bool:
     return any(re.match("Show (Zero Values|Suppressed): False", line, re.I) for line in lines)
 
 
-def partial_years(lines: list[str]) -> set[str]:
+def _partial_years(lines: list[str]) -> set[str]:
     """The years of which the query asks for only some months, as in "Jan., 2020"."""
     asked = " ".join(line for line in lines if line.lower().startswith("year/month:"))
     months = Counter(re.findall(r"\b[a-z]{3}\.?, (\d{4})", asked, re.I))
@@ -74,7 +74,7 @@ def _cause(listed: str) -> str:
     return ", ".join(codes) if codes and len(listed) > _LINE_WIDTH else listed
 
 
-def added_up(table: RawTable, subgroups: list[str]) -> RawTable:
+def _with_subgroups_added(table: RawTable, subgroups: list[str]) -> RawTable:
     """A row for each cell. A subgroup's label is missing in the rows that are totals over it."""
     frame = table.frame
     keys = frame.columns.intersection(CELL).tolist()
@@ -125,14 +125,11 @@ def _divides_people(parts: pd.DataFrame, keys: list[str], header: str, among: li
 def _stated_exposure(parts: pd.DataFrame, keys: list[str], people: list[str]) -> pd.Series:
     """The older databases write 0 where nobody died, but another cause's row may have it."""
     exposure = parts["exposure"]
-    if not _counts_everyone(parts):
+    counts_everyone = ((parts["deaths"] == 0) & (exposure > 0)).any()
+    if not counts_everyone:
         exposure = exposure.where(exposure > 0)
     population = [parts[name] for name in [*keys, *people] if name != "cause"]
     return exposure.where(exposure > 0, exposure.groupby(population).transform("max"))
-
-
-def _counts_everyone(parts: pd.DataFrame) -> bool:
-    return bool(((parts["deaths"] == 0) & (parts["exposure"] > 0)).any())
 
 
 def _summed_exposure(
@@ -140,7 +137,7 @@ def _summed_exposure(
 ) -> pd.Series:
     """The population of each cell, which is unknown unless it covers every subgroup."""
     # People of unstated race die, but are counted among the others while they live.
-    parts = parts[~is_unstated(parts, people)]
+    parts = parts[~_is_unstated(parts, people)]
     population = [name for name in keys if name != "cause"]
 
     def by_cell(values: pd.Series) -> pd.Series:
@@ -157,17 +154,15 @@ def _summed_exposure(
     return sums.where(sums > 0)
 
 
-def is_unstated(parts: pd.DataFrame, subgroups: list[str]) -> pd.Series:
-    unstated = (
-        parts[subgroups].map(lambda x: is_unknown(x) or words(x) == "not available").astype(bool)
-    )
-    return unstated.any(axis=1) & parts["exposure"].fillna(0).eq(0)
+def _is_unstated(parts: pd.DataFrame, subgroups: list[str]) -> pd.Series:
+    unstated = parts[subgroups].map(lambda x: is_unknown(x) or words(x) == "not available")
+    return unstated.astype(bool).any(axis=1) & parts["exposure"].fillna(0).eq(0)
 
 
 def _as_areas(table: RawTable, subgroups: list[str]) -> RawTable:
     text = "too many counts are suppressed to add subgroups up, so each is an area"
     table, parts = table.noting(text, subgroups, serious=True), table.frame
-    if "exposure" in parts and (unstated := is_unstated(parts, subgroups)).any():
+    if "exposure" in parts and (unstated := _is_unstated(parts, subgroups)).any():
         text = f"left out {counted(unstated.sum(), 'row')} of subgroups without a population"
         table, parts = table.noting(text, serious=True), parts[~unstated]
     names = [", ".join(row) for row in parts.filter(["area", *subgroups]).to_numpy()]
@@ -176,19 +171,18 @@ def _as_areas(table: RawTable, subgroups: list[str]) -> RawTable:
 
 def recognises(table: RawTable) -> bool:
     headers = set(map(words, table.frame.columns))
-    return (
-        "deaths" in headers and bool(_groupings(table)) and bool({"notes", "crude rate"} & headers)
-    )
+    has_marks = bool({"notes", "crude rate"} & headers)
+    return "deaths" in headers and has_marks and bool(_groupings(table))
 
 
 def read(table: RawTable, reading: Reading) -> RawTable:
     """The user may make any grouping, such as race, the area or the cause."""
-    lines = parameters(table)
+    lines = _query_lines(table)
     given = pd.DataFrame({h: _labels(table, h) for h in _groupings(table)}, table.frame.index)
     chosen = _chosen(list(given), reading.mapping)
     others = [header for header in given if header not in chosen.values()]
     frame = given.rename(columns={header: name for name, header in chosen.items()})
-    frame = frame.assign(**{n: text for n, text in filters(lines).items() if n not in frame})
+    frame = frame.assign(**{n: text for n, text in _query_filters(lines).items() if n not in frame})
     for name, wanted in zip(COUNTS, ("Deaths", "Population"), strict=True):
         if header := header_for(wanted, table.frame.columns):
             frame[name] = table.frame[header]
@@ -199,16 +193,16 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     if not inner.all():
         table = table.with_frame(frame[inner]).noting("totals are left out")
     table.require_rows()
-    table = _with_unfinished_years(_with_counts(table), partial_years(lines))
+    table = _with_unfinished_years(_with_counts(table), _partial_years(lines))
     if "exposure" in frame and table.frame["exposure"].isna().all():
         table = table.with_frame(table.frame.drop(columns="exposure"))
     elif "exposure" in frame and not reading.with_exposure:
         table = table.with_frame(table.frame.drop(columns="exposure"))
         table = table.noting("the exposure that was given replaces WONDER's population")
     exact = not others or table.frame[others].isna().all(axis=1).any()
-    table = _without_unpublished(added_up(table, others), table.frame, others)
+    table = _without_unpublished(_with_subgroups_added(table, others), table.frame, others)
     known = table.frame[~table.frame["age"].map(is_unknown)].filter(CELL)
-    if hides_rows(lines) and not (exact and len(known) == known.nunique().prod()):
+    if _hides_rows(lines) and not (exact and len(known) == known.nunique().prod()):
         text = (
             "rows with few or no deaths are hidden, and leaving them out raises the rates, so "
             "export again with zero and suppressed values shown"
@@ -258,10 +252,9 @@ def _with_unfinished_years(table: RawTable, partial: set[str]) -> RawTable:
     """A year is left out later if its label says that it is partial."""
     codes, texts = table.distinct("year")
     texts = [f"{text[:4]} (partial)" if text[:4] in partial else text for text in texts]
-    table = table.with_frame(table.frame.assign(year=np.array(texts, dtype=object)[codes]))
+    table = table.assign(year=np.array(texts, dtype=object)[codes])
     provisional = [text[:4] for text in texts if words(text[4:]) == "provisional"]
-    text = "deaths are provisional, and may yet rise, in"
-    return table.noting(text, provisional) if provisional else table
+    return table.noting_any("deaths are provisional, and may yet rise, in", provisional)
 
 
 def _without_unpublished(table: RawTable, given: pd.DataFrame, others: list[str]) -> RawTable:
@@ -270,10 +263,9 @@ def _without_unpublished(table: RawTable, given: pd.DataFrame, others: list[str]
     if "exposure" not in frame:
         return table
     keys = [name for name in CELL if name in given and name != "area"]
-    blank = given["exposure"].isna() & ~is_unstated(given, others)
-    lacking = pd.MultiIndex.from_frame(frame[keys]).isin(
-        pd.MultiIndex.from_frame(given[keys][blank])
-    )
+    blank = given["exposure"].isna() & ~_is_unstated(given, others)
+    unpublished = pd.MultiIndex.from_frame(given[keys][blank])
+    lacking = pd.MultiIndex.from_frame(frame[keys]).isin(unpublished)
     lacking &= (frame["exposure"].isna() & ~frame["age"].map(is_unknown)).to_numpy()
     if not lacking.any():
         return table

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from yourcast.data.ages import OPEN
+from yourcast.data.ages import OPEN, age_label
 from yourcast.data.labels import UNLABELLED, words
 from yourcast.messages import listing
 from yourcast.readers import published
@@ -36,12 +36,12 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     table = _with_countries(_with_one_variant(table))
     about = _LETTERHEAD.sub("", words(f"{table.title} {table.name} {table.caption}"))
     area = published.chosen(table, reading, "area", _AREA, "location") or ""
-    years = published.texts(table, published.header(table, _YEAR) or "", _period)
-    keys = pd.DataFrame({"area": published.texts(table, area), "year": years})
+    years = table.texts(published.header(table, _YEAR) or "", _period)
+    keys = pd.DataFrame({"area": table.texts(area), "year": years})
     if sex := published.header(table, "sex"):
-        keys["sex"] = published.texts(table, sex)
+        keys["sex"] = table.texts(sex)
     if age := published.header(table, *_AGE):
-        ages = published.texts(table, age)
+        ages = table.texts(age)
         frame = _from_long(table, keys.assign(age=ages.map(_age_labels(ages.unique().tolist()))))
     else:
         labels = _age_labels([header for header in table.frame if is_age(header)])
@@ -53,11 +53,9 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     # A region that belongs to two groupings is listed in each.
     frame = frame.drop_duplicates()
     counts = frame.columns.intersection(["deaths", "exposure"])
-    read = published.rebuilt(
-        table,
-        frame.assign(**{name: frame[name] * _THOUSAND for name in counts}),
-        "a file of the World Population Prospects" + ", in thousands" * len(counts[:1]),
-    )
+    source = "a file of the World Population Prospects" + ", in thousands" * len(counts[:1])
+    read = published.rebuilt(table, frame, source)
+    read = read.assign(**{name: frame[name] * _THOUSAND for name in counts})
     if "deaths" in frame and not (frame["deaths"] % 1 > 0).any() and frame["deaths"].min() < 10:
         text = "deaths are rounded to thousands, which spoils small counts; use the UN's workbook"
         read = read.noting(text, serious=True)
@@ -70,7 +68,7 @@ def read(table: RawTable, reading: Reading) -> RawTable:
 def _with_one_variant(table: RawTable) -> RawTable:
     if not (header := published.header(table, "variant")):
         return table
-    variants = published.texts(table, header, words)
+    variants = table.texts(header, words)
     kept = variants.isin(["estimates", "medium", "medium variant", ""])
     if variants.nunique() == 1 or kept.all():
         return table
@@ -84,14 +82,14 @@ def _with_one_variant(table: RawTable) -> RawTable:
 def _with_countries(table: RawTable) -> RawTable:
     """Drop the headings among the rows, and the regions if there are countries."""
     if kind := published.header(table, "type|loc ?type ?name"):
-        heading = published.texts(table, kind, words) == "label separator"
+        heading = table.texts(kind, words) == "label separator"
         table = table.with_frame(table.frame[~heading])
     if not (code := published.header(table, _CODE)):
         return table
     regions = table.numbers(code) >= _FIRST_AGGREGATE
     if regions.all() or not regions.any():
         return table
-    names = published.texts(table, published.header(table, _AREA, "location") or code)
+    names = table.texts(published.header(table, _AREA, "location") or code)
     table = table.with_frame(table.frame[~regions])
     return table.noting("regions and other groups are left out", names[regions].unique())
 
@@ -111,7 +109,7 @@ def _age_labels(given: list[str]) -> dict[str, str]:
         if span and not span[1]:
             end = next((first for first in firsts if first > span[0]), OPEN)
             if end < OPEN or span[0] >= 80:
-                labels[text] = f"{span[0]}+" if end == OPEN else f"{span[0]}-{end - 1}"
+                labels[text] = age_label(span[0], end)
     return labels
 
 
@@ -160,11 +158,11 @@ def _sex(table: RawTable, about: str) -> str:
 def _without_projections(read: RawTable, given: RawTable) -> RawTable:
     """The medium variant goes on from the estimates with no mark, so the revision must tell."""
     header = published.header(given, "variant")
-    if header and (published.texts(given, header, words) == "estimates").all():
+    if header and (given.texts(header, words) == "estimates").all():
         return read
     found = re.search(r"(?:wpp|prospects(?: the)?) ?(20\d\d)", words(f"{given.title} {given.name}"))
     last = _LAST_ESTIMATES.get(found[1]) if found else None
-    ends = published.texts(read, "year", lambda text: text[-4:]).map(year_of).astype(float)
+    ends = read.texts("year", lambda text: text[-4:]).map(year_of).astype(float)
     later = (ends > (last or min(_LAST_ESTIMATES.values()))).to_numpy()
     if not later.any():
         return read

@@ -10,7 +10,7 @@ import pandas as pd
 from yourcast.data.graph import ENDS
 from yourcast.data.labels import as_text, words
 from yourcast.messages import YourcastError
-from yourcast.readers.format import NeighbourFile
+from yourcast.readers.format import NeighbourFile, Reading
 from yourcast.readers.published import code
 from yourcast.readers.text import opening, read_bytes, read_text
 from yourcast.tidying.headers import column_meaning
@@ -28,9 +28,23 @@ def recognises(path: Path) -> bool:
     return _LINK.search(text) is not None and not weighted
 
 
-def read(path: Path) -> RawTable:
-    """The links by code, with the neighbour's name. The old layout names a county only once."""
+def read(path: Path, areas: Sequence[str], reading: Reading) -> RawTable:
+    """The links between counties as the data know them, by code or by name."""
     text, notes = read_text(path)
+    links, names = _coded_links(text, path)
+    counties = {key: names.get(key, key) for link in links for key in link}
+    own = {words(code(area)): area for area in areas}
+    labels = {key: own.get(key) or own.get(words(name), name) for key, name in counties.items()}
+    ends = [(labels[county], labels[other]) for county, other in links if county != other]
+    table = RawTable(pd.DataFrame(ends, columns=ENDS, dtype=object), path.name, None, notes=notes)
+    listed = set(map(words, [*counties, *counties.values()]))
+    absent = [area for key, area in own.items() if key not in listed]
+    text = "these areas are not among its counties' names or codes, and so have no neighbours"
+    return table.noting_any(text, absent, serious=True)
+
+
+def _coded_links(text: str, path: Path) -> tuple[list[tuple[str, str]], dict[str, str]]:
+    """The links by code, and each code's name. The old layout names a county only once."""
     lines = [line[:_LONGEST_LINE] for line in text.splitlines()]
     separator = next((found[1] for line in lines if (found := _LINK.search(line))), "\t")
     links, names, county = [], dict[str, str](), ""
@@ -47,27 +61,7 @@ def read(path: Path) -> RawTable:
             )
         names |= {code(key): said for key, said in [(own, name), (other, other_name)] if said}
         links.append((code(county), code(other or county)))
-    frame = pd.DataFrame(links, columns=ENDS, dtype=object)
-    named = frame.map(lambda key: names.get(key, key)).add_suffix(" name")
-    return RawTable(frame.join(named), path.name, None, notes=notes)
+    return links, names
 
 
-def matched(table: RawTable, areas: Sequence[str]) -> RawTable:
-    """The links between counties as the data know them, by code or by name."""
-    own = {words(code(area)): area for area in areas}
-    frame = table.frame[table.frame["area"] != table.frame["neighbour"]]
-    ends = {
-        end: [
-            own.get(key) or own.get(words(name), name)
-            for key, name in zip(frame[end], frame[f"{end} name"], strict=True)
-        ]
-        for end in ENDS
-    }
-    listed = {words(text) for text in set(table.frame.to_numpy().ravel())}
-    table = table.with_frame(pd.DataFrame(ends, dtype=object))
-    absent = [area for key, area in own.items() if key not in listed]
-    text = "these areas are not among its counties' names or codes, and so have no neighbours"
-    return table.noting(text, absent, serious=True) if absent else table
-
-
-FORMAT = NeighbourFile(recognises, read, matched)
+FORMAT = NeighbourFile(recognises, read)

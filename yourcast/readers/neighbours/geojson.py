@@ -15,8 +15,8 @@ from yourcast.data import limits
 from yourcast.data.graph import ENDS
 from yourcast.data.labels import as_text, is_unknown, words
 from yourcast.extras import require
-from yourcast.messages import Note, YourcastError, counted, listing
-from yourcast.readers.format import BoundaryFile, Reading
+from yourcast.messages import Note, YourcastError, counted, listing, noted
+from yourcast.readers.format import NeighbourFile, Reading
 from yourcast.readers.published import code
 from yourcast.readers.text import decode, opening, read_bytes
 from yourcast.tidying.columns import header_for
@@ -62,36 +62,25 @@ def read(path: Path, areas: Sequence[str], reading: Reading) -> RawTable:
     table = replace(table, frame=pd.DataFrame(links, columns=ENDS), shapes=land.shapes())
     text = f"{path.name}: the property '{name}' names the areas"
     text += f", and the data have no area for {counted(unused, 'feature')}" * bool(unused)
-    table = table.with_frame(table.frame, Note(text))
-    if islands := sorted(set(land.areas) - set(links.ravel())):
-        table = table.with_frame(
-            table.frame, Note("Islands, which have no neighbours", (*islands,))
-        )
+    islands = sorted(set(land.areas) - set(links.ravel()))
+    found = noted("Islands, which have no neighbours", islands, serious=False)
+    table = table.with_frame(table.frame, Note(text), *found)
+    text = "outlines that cross themselves or enclose nothing are mended"
+    table = table.noting_any(text, land.mended)
+    text = (
+        f"these areas have no shape under '{name}', and so have no neighbours and are not on maps"
+    )
+    table = table.noting_any(text, sorted(set(areas) - set(land.areas)), serious=True)
     joined = {label for label, count in Counter(labels).items() if count > 1}
     # A map of more than the data's region may have other places of the same name.
     namesakes = joined.intersection(land.scattered()) if unused else set()
-    for text, places, serious in [
-        ("outlines that cross themselves or enclose nothing are mended", land.mended, False),
-        (
-            f"these areas have no shape under '{name}', and so have no neighbours and are not "
-            "on maps",
-            set(areas) - set(land.areas),
-            True,
-        ),
-        (
-            "these areas are each made of features that lie far apart, so check that they are "
-            "not different places with one name",
-            namesakes,
-            True,
-        ),
-        (
-            "these areas overlap, and count as neighbours",
-            [" inside ".join(pair) for pair in links[inside]],
-            True,
-        ),
-    ]:
-        table = table.noting(text, sorted(places), serious) if places else table
-    return table
+    text = (
+        "these areas are each made of features that lie far apart, so check that they are not "
+        "different places with one name"
+    )
+    table = table.noting_any(text, sorted(namesakes), serious=True)
+    covered = sorted(" inside ".join(pair) for pair in links[inside])
+    return table.noting_any("these areas overlap, and count as neighbours", covered, serious=True)
 
 
 def _features(path: Path) -> tuple[list[dict[str, Any]], tuple[Note, ...]]:
@@ -118,10 +107,8 @@ def _properties(features: list[dict[str, Any]]) -> dict[str, dict[int, str]]:
     found: dict[str, dict[int, str]] = {}
     for position, feature in enumerate(features):
         own = given if isinstance(given := feature.get("properties"), dict) else {}
-        for name, value in {
-            **own,
-            "feature id" if "id" in own else "id": feature.get("id"),
-        }.items():
+        id_name = "feature id" if "id" in own else "id"
+        for name, value in {**own, id_name: feature.get("id")}.items():
             if isinstance(value, str | int | float):
                 found.setdefault(name, {})[position] = as_text(value)
     return found
@@ -192,4 +179,4 @@ def _closed(ring: list[Any]) -> Floats:
     return points
 
 
-FORMAT = BoundaryFile(recognises, read)
+FORMAT = NeighbourFile(recognises, read)

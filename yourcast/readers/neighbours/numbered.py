@@ -9,7 +9,7 @@ import pandas as pd
 
 from yourcast.data.graph import ENDS
 from yourcast.messages import YourcastError, listing
-from yourcast.readers.format import NeighbourFile
+from yourcast.readers.format import NeighbourFile, Reading
 from yourcast.readers.published import code
 from yourcast.readers.text import opening, read_bytes, read_text
 from yourcast.tidying.table import RawTable
@@ -26,7 +26,7 @@ def recognises(path: Path) -> bool:
     return counts or path.suffix.lower() in _SUFFIXES
 
 
-def read(path: Path) -> RawTable:
+def _numbered_links(path: Path) -> RawTable:
     """The links, and one from each area to itself so that islands are known."""
     text, notes = read_text(path)
     head, *lines = _lines(text)
@@ -48,11 +48,12 @@ def read(path: Path) -> RawTable:
     table = RawTable(pd.DataFrame(links, columns=ENDS, dtype=object), path.name, None, notes=notes)
     one_way = sorted(set(links) - {link[::-1] for link in links})
     text = "links that are listed one way count both ways"
-    return table.noting(text, map(" and ".join, one_way)) if one_way else table
+    return table.noting_any(text, map(" and ".join, one_way))
 
 
-def matched(table: RawTable, areas: Sequence[str]) -> RawTable:
+def read(path: Path, areas: Sequence[str], reading: Reading) -> RawTable:
     """The links between the data's areas, which must be the file's numbers."""
+    table = _numbered_links(path)
     own = {code(area).casefold(): area for area in areas}
     given = table.frame["area"].unique().tolist()
     frame = table.frame.map(lambda area: own.get(code(area).casefold(), area))
@@ -70,7 +71,7 @@ def matched(table: RawTable, areas: Sequence[str]) -> RawTable:
     )
     odd = listed.symmetric_difference(areas) if counting and areas else set(areas) - listed
     text = "these areas are not both in it and in the data, so check that they are numbered alike"
-    return table.noting(text, sorted(odd), serious=True) if odd else table
+    return table.noting_any(text, sorted(odd), serious=True)
 
 
 def _lines(text: str) -> list[list[str]]:
@@ -91,4 +92,4 @@ def _damaged(path: Path, problem: str) -> YourcastError:
     )
 
 
-FORMAT = NeighbourFile(recognises, read, matched)
+FORMAT = NeighbourFile(recognises, read)
