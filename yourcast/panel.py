@@ -67,9 +67,8 @@ class Panel:
                 notes.append(Note(text, tuple(absent), serious=unlinked))
             areas += listed.areas
         notes += [note for labels in (areas, sexes, causes) for note in look_alikes(labels)]
-        self._data = PanelData(
-            frame, links, merge([*notes, *total_notes(totals)]), text_columns, meaning, totals
-        )
+        notes += total_notes(totals)
+        self._data = PanelData(frame, links, merge(notes), text_columns, meaning, totals)
 
     @property
     def areas(self) -> tuple[str, ...]:
@@ -136,9 +135,8 @@ class Panel:
         panel, rows = self, frame[kept]
         if END in rows and len(rows):
             labelled = age_labels(rows["age"].to_numpy(), rows[END].to_numpy())
-            panel = self._with(
-                rows.assign(age=labelled).drop(columns=END), outdated=self._age_notes
-            )
+            rows = rows.assign(age=labelled).drop(columns=END)
+            panel = self._with(rows, outdated=self._age_notes)
             rows = panel._data.frame
         meaning = panel._data.meaning
         if ages is not None:
@@ -236,10 +234,8 @@ class Panel:
         gone = {note.text for note in (*outdated, *total_notes(self._data.totals))}
         kept = (*(note for note in self._data.notes if note.text not in gone), *notes)
         panel = object.__new__(Panel)
-        panel._fill(
-            RawTable(frame, "The data", None, notes=kept, meaning=meaning or self._data.meaning),
-            links,
-        )
+        meaning = meaning or self._data.meaning
+        panel._fill(RawTable(frame, "The data", None, notes=kept, meaning=meaning), links)
         warn_of([note for note in panel._data.notes if note not in self._data.notes], stacklevel=4)
         return panel
 

@@ -146,9 +146,8 @@ def lone_cells(counts: FittedCounts) -> Iterator[Finding]:
     for area, age in np.argwhere(jumps.any(axis=2)).tolist():
         own, own_sds = change[area, age], np.abs(sds[area, age])
         # Some causes come in clusters, and vary by more than counting allows.
-        alone = jumps[area, age] & (
-            own_sds > CHANCE_SDS * np.median(own_sds[own != 0]) / ndtri(0.75)
-        )
+        limit = CHANCE_SDS * np.median(own_sds[own != 0]) / ndtri(0.75)
+        alone = jumps[area, age] & (own_sds > limit)
         apart = (own - change[area]) * np.sign(own) > np.log(CELL_JUMP)
         # Two ages may be wrong together, but a war reaches more.
         distance = np.abs(np.arange(len(apart)) - age)

@@ -125,11 +125,8 @@ class Finding:
         name: str = describe(*self.population)
         if self.detail and set(self.population) == {UNLABELLED}:
             name = ""
-        place, kind = (
-            ", ".join(filter(None, [name, self.detail])),
-            LEFT_OUT if self.left_out else DATA,
-        )
-        return Note(text, (place,), self.fault.is_serious, kind)
+        place = ", ".join(filter(None, [name, self.detail]))
+        return Note(text, (place,), self.fault.is_serious, LEFT_OUT if self.left_out else DATA)
 
 
 def notes_of(findings: Iterable[Finding], of_models: Iterable[Note] = ()) -> tuple[Note, ...]:

@@ -36,10 +36,8 @@ class Levels:
         deaths, exposure = counts.deaths.sum(axis=2), counts.exposure.sum(axis=2)
         high, low = beyond_bounds(counts, deaths, exposure)
         young = counts.grid.ages < OLD_AGE
-        above, cells = (
-            marked.sum(axis=2) @ young
-            for marked in (counts.deaths > counts.exposure, counts.deaths > 0)
-        )
+        above = (counts.deaths > counts.exposure).sum(axis=2) @ young
+        cells = (counts.deaths > 0).sum(axis=2) @ young
         mostly = high & (above > cells / 2) & counts.are_real
         # In thousands, rates still rise with age. Swapped, they fall.
         old = counts.grid.ages >= np.median(counts.grid.ages)
@@ -111,9 +109,8 @@ def odd_ages(counts: FittedCounts, all_deaths: Mask) -> Iterator[Finding]:
         growth *= np.abs(growth_sds) > CHANCE_SDS
         crowding = _peaks(growth)
         bend = (rise[:, :-2] - rise[:, 1:-1]) / 2
-        odd[:, 1:-2] |= (np.abs(crowding) > np.log(AGE_OUT_OF_LINE)) & (
-            bend * crowding < -(crowding**2) / 2
-        )
+        out_of_line = np.abs(crowding) > np.log(AGE_OUT_OF_LINE)
+        odd[:, 1:-2] |= out_of_line & (bend * crowding < -(crowding**2) / 2)
     peaks = _peaks(rise * (np.abs(sds) > CHANCE_SDS))
     odd[:, 1:-1] |= all_deaths[:, None] & (peaks > np.log(AGE_OUT_OF_LINE))
     yield from counts.findings(Fault.AGE, odd[..., None])

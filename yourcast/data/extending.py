@@ -125,9 +125,8 @@ class Extensions:
         frame, span = self._data.frame, FEWEST_CHANGES * self._data.year_step
         streams: dict[str, dict[str, int]] = {}
         for name, ends in self._data.meaning.known_until.items():
-            by_area = (
-                pd.Series([*ends.values()], [area for area, *_ in ends]).groupby(level=0).min()
-            )
+            areas = [area for area, *_ in ends]
+            by_area = pd.Series([*ends.values()], areas).groupby(level=0).min()
             before = frame["area"].map(by_area).astype(float) - frame["year"]
             recent = frame[before.between(0, span)].groupby("area", observed=True)[name]
             streams[name] = {str(area): _digest(name, values) for area, values in recent}

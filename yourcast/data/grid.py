@@ -64,13 +64,9 @@ class Grid:
 
     def describe(self, area: int, age: int | None = None, year: int | None = None) -> Place:
         """Name a population, cross section or cell, given by its indices."""
-        return describe(
-            self.areas[area],
-            self.sex,
-            self.cause,
-            None if age is None else int(self.ages[age]),
-            None if year is None else int(self.years[year]),
-        )
+        start = None if age is None else int(self.ages[age])
+        when = None if year is None else int(self.years[year])
+        return describe(self.areas[area], self.sex, self.cause, start, when)
 
     def places(self, mask: ArrayLike) -> tuple[str, ...]:
         """Name what a mask marks: areas (C,), cross sections (C, A) or cells (C, A, T)."""
@@ -107,9 +103,9 @@ def find_population(
 ) -> tuple[int, int]:
     """The index of the grid, and of the area in it, of the first population with these labels."""
     found = [
-        ((name, grid.sex, grid.cause), index, row)
+        (population, index, row)
         for index, grid in enumerate(grids)
-        for row, name in enumerate(grid.areas)
+        for row, population in enumerate(grid.populations)
     ]
     for position, (label, wanted) in enumerate(zip(LABELS, (area, sex, cause), strict=True)):
         names = chosen(label, wanted, (labels[position] for labels, _, _ in found))

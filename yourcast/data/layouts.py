@@ -7,7 +7,7 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.adding import add_up
 from yourcast.data.ages import END, OPEN, age_label
 from yourcast.data.labels import ORDER, describe
-from yourcast.messages import Note, listing
+from yourcast.messages import Note, listing, noted
 
 # Less exposure than this is too unsteady to judge by.
 LEAST_EXPOSURE = 100
@@ -53,7 +53,7 @@ def with_common_ages(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
         merged = part
         # Repeated until the lower bounds alone tell the same, so that a panel reads back as it is.
         while True:
-            first, implied = merged["age"].to_numpy(), implied_ends(merged)
+            first, implied = merged["age"].to_numpy(), _implied_ends(merged)
             end = np.where(said > 0, said, implied)
             bounds = common_bounds(first, end)
             if np.isin(first, bounds).all():
@@ -99,10 +99,10 @@ def _uncovered(first: Integers, end: Integers) -> list[Note]:
     reached = np.maximum.accumulate(reach)[starts]
     gaps = [age_label(a, b) for a, b in zip(reached, starts[1:], strict=False) if a < b]
     text = "No row covers these ages, so life tables would stretch the group below over them"
-    return [Note(text, tuple(gaps), serious=True)] if gaps else []
+    return noted(text, gaps)
 
 
-def implied_ends(frame: pd.DataFrame) -> Integers:
+def _implied_ends(frame: pd.DataFrame) -> Integers:
     """The first age after each row's group, for the rows of one cause.
 
     If age 85 has no row for 90 after it, it may be 85+ or 85-89. Its exposure says which: it is
@@ -211,20 +211,16 @@ def _wide_between_areas(
         return spanning
     mine, theirs = exposure[own].sum(axis=0)[starts], exposure[detailed].sum(axis=0)
     with np.errstate(all="ignore"):
-        narrow, broad = (
-            np.log(mine / theirs[starts]),
-            np.log(mine / np.add.reduceat(theirs, starts)),
-        )
+        narrow = np.log(mine / theirs[starts])
+        broad = np.log(mine / np.add.reduceat(theirs, starts))
     inner = gap & (stops < len(has))
     # The series' size beside the others is read from the nearest group that is not in doubt.
     (sure,) = np.nonzero(~gap & np.isfinite(narrow))
     if inner.any() and len(sure):
         distance = np.abs(np.flatnonzero(inner)[:, None] - sure)
         nearest = distance.min(axis=1) == distance.min()
-        size, judged = (
-            narrow[sure[distance.argmin(axis=1)]][nearest],
-            np.flatnonzero(inner)[nearest],
-        )
+        size = narrow[sure[distance.argmin(axis=1)]][nearest]
+        judged = np.flatnonzero(inner)[nearest]
         spanning[starts[inner]] = _nearer(broad[judged], narrow[judged], size, mine[judged]).all()
     if gap[-1]:
         size = (broad if spanning[starts[-2]] else narrow)[-2]

@@ -20,7 +20,7 @@ from yourcast.data.labels import (
     standard_sexes,
 )
 from yourcast.data.totals import LARGEST_GAP, Totals, counted_once, find_totals
-from yourcast.messages import Note, YourcastError, listing, suggestion
+from yourcast.messages import Note, YourcastError, listing, noted, suggestion
 
 PLURALS = {"area": "areas", "sex": "sexes", "cause": "causes"}
 ADDED_TOTALS = {"area": "total", "sex": "both"}
@@ -101,7 +101,7 @@ def merged(frame: pd.DataFrame, name: str, pairs: pd.DataFrame) -> tuple[pd.Data
     )
     text = "These seem to count deaths twice, since one of their members holds those of another"
     rows, notes = _added(frame, name, pairs)
-    return rows, notes + [Note(text, twice, serious=True)] * bool(twice)
+    return rows, notes + noted(text, twice)
 
 
 def with_totals(frame: pd.DataFrame, totals: Totals) -> tuple[pd.DataFrame, list[Note]]:
@@ -121,43 +121,37 @@ def with_totals(frame: pd.DataFrame, totals: Totals) -> tuple[pd.DataFrame, list
                 f"The {PLURALS[name]} have no total, and rates alone cannot be added up.\n"
                 "Add the population with --exposure FILE, or exposure= in yourcast.read."
             )
-        sums, found = _sums(frame, name, parts, total)
+        rows = frame[frame[name].isin(parts)]
+        rows, spared = _with_spared_sexes(rows, parts) if name == "sex" else (rows, [])
+        sums, found = _added(rows, name, pd.DataFrame({name: parts, "\0group": total}))
         given = frame[frame[name] == total]
         whole = _completed(given, sums)
         if whole.count().sum() > given.count().sum():
             done = "completed from" if len(given) else "added as"
             text = f"The {name} '{total}' is {done} the sum of"
-            notes += [Note(text, tuple(sorted(parts))), *found]
+            notes += [Note(text, tuple(sorted(parts))), *spared, *found]
             frame = pd.concat([frame[frame[name] != total], whole], ignore_index=True)
             frame = frame.astype(dict.fromkeys(LABELS, "category"))
     return frame, notes
 
 
-def _sums(
-    frame: pd.DataFrame, name: str, parts: list[str], total: str
-) -> tuple[pd.DataFrame, list[Note]]:
-    rows, notes = frame[frame[name].isin(parts)], []
-    if name == "sex":
-        # A sex that never has some cause at some age has no deaths from it, but still has people.
-        kinds = rows[["sex", "cause", "age"]].drop_duplicates().assign(occurs=True)
-        cells = rows.drop(columns=["sex", "exposure"], errors="ignore")
-        cells = cells.drop_duplicates([key for key in CELL if key != "sex"])
-        spared = cells.merge(pd.DataFrame({"sex": parts}), how="cross")
-        spared = spared[spared[list(CELL)].merge(kinds, how="left")["occurs"].isna().to_numpy()]
-        if len(spared):
-            if "exposure" in rows:
-                keys = ["area", "sex", "age", "year"]
-                people = rows.groupby(keys, observed=True, as_index=False)["exposure"].max()
-                spared = spared.merge(people, how="left", on=keys)
-            spared[spared.columns.intersection(["deaths", "rate"])] *= 0
-            rows = pd.concat([rows, spared], ignore_index=True)
-            places = sorted(set(spared["sex"] + ", " + spared["cause"].astype(str)))
-            text = (
-                "In the sum of the sexes, these have no deaths at ages for which they have no rows"
-            )
-            notes.append(Note(text, tuple(places), serious=True))
-    sums, found = _added(rows, name, pd.DataFrame({name: parts, "\0group": total}))
-    return sums, notes + found
+def _with_spared_sexes(rows: pd.DataFrame, sexes: list[str]) -> tuple[pd.DataFrame, list[Note]]:
+    """A sex that never has some cause at some age has no deaths from it, but still has people."""
+    kinds = rows[["sex", "cause", "age"]].drop_duplicates().assign(occurs=True)
+    cells = rows.drop(columns=["sex", "exposure"], errors="ignore")
+    cells = cells.drop_duplicates([key for key in CELL if key != "sex"])
+    spared = cells.merge(pd.DataFrame({"sex": sexes}), how="cross")
+    spared = spared[spared[list(CELL)].merge(kinds, how="left")["occurs"].isna().to_numpy()]
+    if spared.empty:
+        return rows, []
+    if "exposure" in rows:
+        keys = ["area", "sex", "age", "year"]
+        people = rows.groupby(keys, observed=True, as_index=False)["exposure"].max()
+        spared = spared.merge(people, how="left", on=keys)
+    spared[spared.columns.intersection(["deaths", "rate"])] *= 0
+    places = sorted(set(spared["sex"] + ", " + spared["cause"].astype(str)))
+    text = "In the sum of the sexes, these have no deaths at ages for which they have no rows"
+    return pd.concat([rows, spared], ignore_index=True), noted(text, places)
 
 
 def _completed(given: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
@@ -210,7 +204,6 @@ def _labels(frame: pd.DataFrame, name: str, wanted: object) -> list[str]:
         raise YourcastError(f"A list of {PLURALS[name]} is empty.\nName at least one.")
     for label in (labels := standard_sexes(labels) if name == "sex" else labels):
         if label not in available:
-            raise YourcastError(
-                f"The data have no {name} '{label}'. {suggestion(label, available)}"
-            )
+            hint = suggestion(label, available)
+            raise YourcastError(f"The data have no {name} '{label}'. {hint}")
     return list(dict.fromkeys(labels))

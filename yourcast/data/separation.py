@@ -42,7 +42,6 @@ def rates_of(dying: Floats, ages: Integers, sex: str) -> Floats:
         lived = years_lived_by_the_dying(rates, ages, sex)
         usual = np.minimum(closed / (widths - (widths - lived) * closed), MOST_BY_THE_RULE / lived)
         surviving = 1 - widths * usual / (1 + (widths - lived) * usual)
-        rates[..., :-1] = (
-            usual + np.log(surviving / np.where(closed < 1, 1 - closed, np.nan)) / widths
-        )
+        wanted = np.where(closed < 1, 1 - closed, np.nan)
+        rates[..., :-1] = usual + np.log(surviving / wanted) / widths
     return np.where(rates < 0, 0, rates)

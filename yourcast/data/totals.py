@@ -10,7 +10,7 @@ from scipy.linalg import solve_triangular
 
 from yourcast.arrays import Floats, Integers
 from yourcast.data.labels import CELL, LABELS, Population, is_total
-from yourcast.messages import Note, YourcastError, listing
+from yourcast.messages import Note, YourcastError, listing, noted
 
 # For each of area, sex and cause: each total, with the finest labels that make it up.
 Totals: TypeAlias = Mapping[str, Mapping[str, tuple[str, ...]]]
@@ -40,7 +40,7 @@ def total_notes(totals: Totals) -> list[Note]:
         if not is_total(total, name)
     )
     text = "These have the deaths of others together, so sums do not add them to their parts"
-    return [Note(text, places)] if places else []
+    return noted(text, places, serious=False)
 
 
 def counted_once(labels: Collection[str], name: str, totals: Totals) -> list[str]:

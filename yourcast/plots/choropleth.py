@@ -70,11 +70,8 @@ def layer_of(rows: pd.DataFrame, column: str, shapes: Shapes, through: int) -> L
     year = rows["year"]
     years = pd.Series([year[year <= through].max(), year.max()]).dropna().astype(int).unique()
     wide = rows[year.isin(years)].pivot(index="year", columns="area", values=column)
-    return Layer(
-        years.tolist(),
-        wide.reindex(columns=list(shapes.areas)).to_numpy(),
-        column == "life_expectancy",
-    )
+    levels = wide.reindex(columns=list(shapes.areas)).to_numpy()
+    return Layer(years.tolist(), levels, in_years=column == "life_expectancy")
 
 
 def comparison_notes(rows: pd.DataFrame, shapes: Shapes) -> list[Note]:
@@ -129,13 +126,9 @@ def _draw_row(
         panel.set_title(name, fontsize="medium")
         panel.set_axis_off()
     below, above = (values < scale.low).any(), (values > scale.high).any()
+    extend = ("both" if above else "min") if below else "max" if above else "neither"
     bar = axes[0].figure.colorbar(
-        areas,
-        ax=axes,
-        location="bottom",
-        shrink=0.8,
-        aspect=22 * len(axes),
-        extend=("both" if above else "min") if below else "max" if above else "neither",
+        areas, ax=axes, location="bottom", shrink=0.8, aspect=22 * len(axes), extend=extend
     )
     bar.set_label(unit, parse_math=False)
 

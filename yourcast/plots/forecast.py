@@ -33,7 +33,7 @@ ZEROS_WORTH_A_NOTE = 0.05
 BLANK = "0.82"
 YEARS_BETWEEN_COHORTS = 20
 SMALLEST_DEVIANCE_SCALE = 3.0
-AXES = {"age": "Age", "year": "Year", "cohort": "Year of birth"}
+_EFFECT_AXES = {"age": "Age", "year": "Year", "cohort": "Year of birth"}
 MOST_COLUMNS = 3
 _OF_ANOTHER = ("_sd", "_lower_95", "_upper_95")
 
@@ -70,10 +70,8 @@ def _over_age(panel: Axes, cells: Cells) -> None:
     fan(panel, cells.ages, list(cells.bounds[..., -1]), last, 0.2)
     seen = np.flatnonzero(np.isfinite(cells.observed).any(axis=0) & (cells.years <= cells.through))
     for column in seen[-1:]:
-        label = f"Observed in {cells.years[column]}"
-        panel.plot(
-            cells.ages, cells.observed[:, column], "k.", markersize=3.5, zorder=3, label=label
-        )
+        observed, label = cells.observed[:, column], f"Observed in {cells.years[column]}"
+        panel.plot(cells.ages, observed, "k.", markersize=3.5, zorder=3, label=label)
         panel.legend(frameon=False, handletextpad=0, loc="upper left")
     for column in thinned(len(cells.years), MOST_YEARS):
         year = cells.years[column]
@@ -112,7 +110,7 @@ def draw_lexis(cells: Cells, figure: Figure | None) -> Figure:
     rises, label = np.diff(cells.expected) / cells.step, "Change per year"
     if cells.is_log:
         rises, label = 100 * np.expm1(rises), "Change per year (%)"
-    _heat_map(change, cells, cells.years[1:], rises, label, "RdBu_r", _centred(rises, 1e-6))
+    _heat_map(change, cells, cells.years[1:], rises, label, "RdBu_r", _centred_scale(rises, 1e-6))
     change.set_title("Expected change, with lines that follow cohorts", fontsize="medium")
     return figure
 
@@ -127,7 +125,7 @@ def draw_residuals(cells: Cells, figure: Figure | None) -> Figure:
     span = slice(seen[0], seen[-1] + 1) if len(seen) else slice(None)
     years, residuals = cells.years[span], cells.residuals[:, span]
     label = "Deviance residual" if cells.has_deaths else "Residual"
-    scale = _centred(residuals, SMALLEST_DEVIANCE_SCALE if cells.has_deaths else 1e-6)
+    scale = _centred_scale(residuals, SMALLEST_DEVIANCE_SCALE if cells.has_deaths else 1e-6)
     _heat_map(whole, cells, years, residuals, label, "RdBu_r", scale)
     whole.set_title("Observed above (red) and below (blue) expected", fontsize="medium")
 
@@ -138,12 +136,12 @@ def draw_residuals(cells: Cells, figure: Figure | None) -> Figure:
     margins = {"Age": age, "Year": year, "Cohort (year less age)": born}
     thirds = layout.subgridspec(3, 1)
     for row, (name, x) in enumerate(margins.items()):
-        _margin(tidy(figure.add_subplot(thirds[row])), x[known], residuals[known], name)
+        _residuals_over(tidy(figure.add_subplot(thirds[row])), x[known], residuals[known], name)
     figure.axes[-3].set_title("The same residuals (dots), and their means", fontsize="medium")
     return figure
 
 
-def _margin(panel: Axes, x: Integers, residuals: Floats, name: str) -> None:
+def _residuals_over(panel: Axes, x: Integers, residuals: Floats, name: str) -> None:
     faint = float(np.clip(15 / np.sqrt(len(x) + 1), 0.1, 0.6))
     panel.plot(x, residuals, ".", color="0.4", markersize=2.5, alpha=faint, mew=0, rasterized=True)
     distinct, which = np.unique(x, return_inverse=True)
@@ -170,9 +168,8 @@ def _heat_map(
     shades = colormaps[palette].with_extremes(bad=BLANK)
     mesh = panel.pcolormesh(x, y, values, cmap=shades, norm=scale, rasterized=True)
     is_centred = isinstance(scale, CenteredNorm)
-    bar = panel.figure.colorbar(
-        mesh, pad=0.02, aspect=30, extend="both" if is_centred else "neither"
-    )
+    extend = "both" if is_centred else "neither"
+    bar = panel.figure.colorbar(mesh, pad=0.02, aspect=30, extend=extend)
     bar.set_label(label, parse_math=False)
     if is_centred:
         first = (x[0] - y[-1]) // YEARS_BETWEEN_COHORTS * YEARS_BETWEEN_COHORTS
@@ -186,7 +183,7 @@ def _heat_map(
     whole_ticks(panel.yaxis)
 
 
-def _centred(values: Floats, least: float) -> CenteredNorm:
+def _centred_scale(values: Floats, least: float) -> CenteredNorm:
     """A scale that a few extreme cells do not wash out."""
     sizes = np.abs(values[np.isfinite(values)])
     return CenteredNorm(halfrange=max(np.quantile(sizes, 0.98) if len(sizes) else 0, least))
@@ -199,7 +196,7 @@ def draw_effects(
     curves = [
         (rank, scale, table, name)
         for scale, table in tables.items()
-        for rank, name in enumerate(_curves(table))
+        for rank, name in enumerate(_effect_curves(table))
     ]
     # Like curves, such as the second differences, then share a row.
     curves.sort(key=lambda curve: curve[0])
@@ -215,13 +212,15 @@ def draw_effects(
         panel.plot(x, values, color=BLUE)
         if x.name == "year" and x.max() > through:
             mark_forecast(panel, (through + x[x > through].min()) / 2)
-        panel.set(title=f"{scale.capitalize()}: {name.replace('_', ' ')}", xlabel=AXES[x.name])
+        panel.set(
+            title=f"{scale.capitalize()}: {name.replace('_', ' ')}", xlabel=_EFFECT_AXES[x.name]
+        )
         whole_ticks(panel.xaxis, most=5)
     for spare in axes[len(curves) :]:
         spare.remove()
     return figure
 
 
-def _curves(table: pd.DataFrame) -> list[str]:
+def _effect_curves(table: pd.DataFrame) -> list[str]:
     names = table.columns[1:]
     return [name for name in names if not name.endswith(_OF_ANOTHER) and table[name].nunique() > 1]

@@ -57,9 +57,8 @@ def draw_small_multiples(
     held = table["cause" if by == "area" else "area"].iloc[0]
     title = "" if held == UNLABELLED else held
     if len(groups) < available:
-        title += (
-            f"{': the' if title else 'The'} {len(groups)} {by}s with most deaths, of {available:,}"
-        )
+        title += ": the" if title else "The"
+        title += f" {len(groups)} {by}s with most deaths, of {available:,}"
     rows = -(-len(groups) // min(int(np.ceil(np.sqrt(1.3 * len(groups)))), 6))
     columns = -(-len(groups) // rows)
     figure, axes = panels(figure, columns, rows, title)
@@ -98,10 +97,8 @@ def _draw_sexes(
 def _highest(table: pd.DataFrame, measure: Indicator) -> float:
     """The top of an axis, which a very wide interval may pass."""
     lines = np.nan_to_num(table[[measure.observed, measure.expected]].to_numpy()).max()
-    return (
-        1.05 * float(np.clip(np.nan_to_num(table[measure.bounds[-1]].max()), lines, 1.5 * lines))
-        or 1
-    )
+    upper = np.nan_to_num(table[measure.bounds[-1]].max())
+    return 1.05 * float(np.clip(upper, lines, 1.5 * lines)) or 1
 
 
 def _colours(table: pd.DataFrame) -> dict[str, str]:
@@ -121,13 +118,6 @@ def _finished(figure: Figure, spare: list[Axes], colours: dict[str, str]) -> Fig
     keys.append((Line2D([], [], color="0.3", marker=".", linestyle=""), "Observed"))
     keys += [(Patch(color="0.3", alpha=a, lw=0), f"{p}%") for a, p in [(0.31, 80), (0.17, 95)]]
     handles, labels = zip(*keys, strict=True)
-    figure.legend(
-        handles,
-        labels,
-        loc="outside lower center",
-        ncols=6,
-        frameon=False,
-        columnspacing=1.2,
-        handlelength=1.4,
-    )
+    spacing = {"columnspacing": 1.2, "handlelength": 1.4}
+    figure.legend(handles, labels, loc="outside lower center", ncols=6, frameon=False, **spacing)
     return figure
