@@ -38,11 +38,11 @@ WORTH_DEFLATING = 0.3
 _DAMAGE = (BadZipFile, zlib.error, EOFError, LookupError, RuntimeError, TypeError, ValueError)
 
 
-class Unknown(Exception):
+class _Unknown(Exception):
     """Something in a file that this version has no meaning for."""
 
 
-def encode(value: Any, keep: Callable[[np.ndarray], object]) -> Any:
+def _encode(value: Any, keep: Callable[[np.ndarray], object]) -> Any:
     """``keep`` stores an array, and returns the JSON that refers to it."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -55,52 +55,20 @@ def encode(value: Any, keep: Callable[[np.ndarray], object]) -> Any:
     if isinstance(value, np.ndarray):
         return keep(value.astype(str) if value.dtype.hasobject else value)
     if isinstance(value, Mapping):
-        return {"map": [encode(pair, keep) for pair in value.items()]}
+        return {"map": [_encode(pair, keep) for pair in value.items()]}
     if isinstance(value, Sequence):
-        return [encode(item, keep) for item in value]
+        return [_encode(item, keep) for item in value]
     if not is_dataclass(value):
         raise TypeError(f"A {type(value).__name__} cannot be saved")
     kinds = (kind for kind, cls in _CORE.items() if isinstance(value, cls))
     kind = value.kind if isinstance(value, Record) else next(kinds, None)
-    own = {f.name: encode(getattr(value, f.name), keep) for f in fields(value) if f.init}
+    own = {f.name: _encode(getattr(value, f.name), keep) for f in fields(value) if f.init}
     return ({"record": kind} if kind else {"settings": type(value).__name__}) | {"fields": own}
-
-
-def decode(node: Any, fetch: Callable[[Any], np.ndarray], settings: Mapping[str, type]) -> Any:
-    """``fetch`` reads the array that a node refers to. ``settings`` are the models and priors."""
-
-    def decoded(node: Any) -> Any:
-        match node:
-            case list():
-                return tuple(map(decoded, node))
-            case {"float": text}:
-                return float(text)
-            case {"bytes": text}:
-                return bytes.fromhex(text)
-            case {"array": _}:
-                return fetch(node)
-            case {"map": pairs}:
-                return dict(map(decoded, pairs))
-            case {"record": kind, "fields": own}:
-                return built(kind, _CORE | Record.kinds, own)
-            case {"settings": name, "fields": own}:
-                return built(name, settings, own)
-            case dict():
-                raise Unknown(f"a value marked {', '.join(node)}")
-        return node
-
-    def built(name: str, classes: Mapping[str, type], own: Mapping[str, Any]) -> Any:
-        if name not in classes:
-            raise Unknown(f"'{name}'")
-        require_known(own, classes[name], name)
-        return classes[name](**{key: decoded(value) for key, value in own.items()})
-
-    return decoded(node)
 
 
 def require_known(own: Mapping[str, Any], cls: type, name: str) -> None:
     if unknown := own.keys() - {field.name for field in fields(cls)}:
-        raise Unknown(f"'{min(unknown)}' of '{name}'")
+        raise _Unknown(f"'{min(unknown)}' of '{name}'")
 
 
 def write_archive(file: BinaryIO, holds: str, content: Mapping[str, object]) -> None:
@@ -117,26 +85,49 @@ def write_archive(file: BinaryIO, holds: str, content: Mapping[str, object]) -> 
             return {"array": name, "shape": array.shape}
 
         document = {"format": "yourcast", "version": VERSION, "written_by": RELEASE}
-        document |= {"holds": holds, "content": {k: encode(v, keep) for k, v in content.items()}}
+        document |= {"holds": holds, "content": {k: _encode(v, keep) for k, v in content.items()}}
         archive.writestr(DOCUMENT, json.dumps(document, allow_nan=False), ZIP_DEFLATED)
 
 
 def fingerprint(value: object) -> str:
     """A name that changes if anything in the value does."""
-    text = json.dumps(encode(value, lambda array: {"array": _digest(array)}))
+    text = json.dumps(_encode(value, lambda array: {"array": _digest(array)}))
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 class Archive:
-    """An open archive. ``content`` has its values, still encoded."""
+    """An open archive, whose ``content`` is still encoded. ``settings`` are models and priors."""
 
     def __init__(self, members: ZipFile, content: Any, settings: Mapping[str, type]) -> None:
         self.content = content
         self._members, self._settings = members, settings
         self._arrays: dict[tuple[object, ...], np.ndarray] = {}
 
-    def decode(self, node: object) -> Any:
-        return decode(node, self._array, self._settings)
+    def decode(self, node: Any) -> Any:
+        match node:
+            case list():
+                return tuple(map(self.decode, node))
+            case {"float": text}:
+                return float(text)
+            case {"bytes": text}:
+                return bytes.fromhex(text)
+            case {"array": _}:
+                return self._array(node)
+            case {"map": pairs}:
+                return dict(map(self.decode, pairs))
+            case {"record": kind, "fields": own}:
+                return self._built(kind, _CORE | Record.kinds, own)
+            case {"settings": name, "fields": own}:
+                return self._built(name, self._settings, own)
+            case dict():
+                raise _Unknown(f"a value marked {', '.join(node)}")
+        return node
+
+    def _built(self, name: str, classes: Mapping[str, type], own: Mapping[str, Any]) -> Any:
+        if name not in classes:
+            raise _Unknown(f"'{name}'")
+        require_known(own, classes[name], name)
+        return classes[name](**{key: self.decode(value) for key, value in own.items()})
 
     def _array(self, node: Any) -> np.ndarray:
         name, shape = node["array"], tuple(node["shape"])
@@ -161,11 +152,11 @@ def open_archive(
             raise _foreign(path)
         try:
             if document["version"] > VERSION:
-                raise Unknown(f"format {document['version']}")
+                raise _Unknown(f"format {document['version']}")
             if document["holds"] != holds:
                 raise _foreign(path)
             yield Archive(members, document["content"], settings or {})
-        except Unknown as unknown:
+        except _Unknown as unknown:
             raise YourcastError(
                 f"{path} was saved by yourcast {document['written_by']}, and this version, "
                 f"{RELEASE}, does not know {unknown}.\nUpgrade yourcast to open it."

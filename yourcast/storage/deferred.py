@@ -1,7 +1,7 @@
 """Parts of a fit that stay on disk until they are used."""
 
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 from yourcast.messages import YourcastError
 from yourcast.panel import Panel
 from yourcast.results.surface import Surface
+from yourcast.settings import FrozenMap
 from yourcast.storage.archive import open_archive
 
 _READ_AT_ONCE = ("covered", "notes", "family")
@@ -51,18 +52,9 @@ class _DeferredSurface(Surface):
         return _recent.read(value) if isinstance(value, Deferred) else value
 
 
-@dataclass(frozen=True, eq=False)
-class _DeferredColumns(Mapping[str, Any]):
-    columns: Mapping[str, Deferred]
-
+class _DeferredColumns(FrozenMap[str, Any]):
     def __getitem__(self, name: str) -> Any:
-        return _recent.read(self.columns[name])
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.columns)
-
-    def __len__(self) -> int:
-        return len(self.columns)
+        return _recent.read(super().__getitem__(name))
 
 
 class DeferredPanel(Panel):

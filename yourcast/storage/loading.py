@@ -86,7 +86,6 @@ def _panel(saved: Any, shapes: Shapes | None) -> Panel:
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", YourcastWarning)  # The fit's notes have them.
-        table = RawTable(
-            pd.DataFrame(columns), "The data", meaning=Meaning(**saved.get("meaning", {}))
-        )
+        meaning = Meaning(**saved.get("meaning", {}))
+        table = RawTable(pd.DataFrame(columns), "The data", meaning=meaning)
         return with_shapes(Panel(table, saved["graph"] and saved["graph"].to_frame()), shapes)

@@ -25,14 +25,11 @@ def content_of(fit: FitResults, blocks: Sequence[str] = ()) -> dict[str, object]
 
 
 def _encoded(panel: Panel) -> dict[str, object]:
+    data, shapes = data_of(panel), shapes_of(panel)
     # Not through to_frame, which would sort millions of rows and spell out their labels.
-    columns = {name: _column(values) for name, values in data_of(panel).frame.items()}
-    shapes = shapes_of(panel)
-    return {
-        "columns": columns,
-        "graph": data_of(panel).graph,
-        "meaning": vars(data_of(panel).meaning),
-    } | ({"shapes": vars(shapes)} if shapes else {})
+    columns = {name: _column(values) for name, values in data.frame.items()}
+    encoded = {"columns": columns, "graph": data.graph, "meaning": vars(data.meaning)}
+    return encoded | ({"shapes": vars(shapes)} if shapes else {})
 
 
 def _column(values: pd.Series) -> object:

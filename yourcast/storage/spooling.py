@@ -48,8 +48,7 @@ def rows_of(surface: Surface, form: str, is_logarithm: bool) -> EncodedRows:
     columns, sizes = flatten(grid, forecast_table(surface, is_logarithm=is_logarithm))
     by_area = np.split(np.array(list(columns.values()), dtype=float), sizes.cumsum()[:-1], axis=1)
     populations = {}
-    for area, numbers in zip(grid.areas, by_area, strict=True):
-        labels = area, grid.sex, grid.cause
+    for labels, numbers in zip(grid.populations, by_area, strict=True):
         populations[labels] = (
             csv_file.lines([csv_file.joined(labels)], 0, numbers.T)
             if form == "csv"
