@@ -33,6 +33,8 @@ def flag(kind: Any, text: str, metavar: str | None, *names: str) -> Any:
 
 _TABLE = "A table with age, year, deaths and exposure, and any area, sex, cause or covariate."
 _COLUMN = "A header that is not recognised, such as area=Kommune. Repeat it."
+_ABSENT = "What a cell with no row means: unknown or zero. Default: unknown."
+_CENSUSES = "Fill in the population between censuses."
 _TOTALS = "Totals of the areas and sexes: drop, or keep (and add if absent). Default: drop."
 _TO = "The last year to forecast. Default: the table's last future year, or 20 on."
 DATA = {
@@ -42,13 +44,9 @@ DATA = {
     "covariates": flag(list[Path], "A table of covariates. Repeat it.", "FILE"),
     "sheet": flag(list[str], "A sheet of the workbook to read. Repeat it.", "NAME"),
     "column": flag(list[str], _COLUMN, "NAME=HEADER"),
-    "absent": flag(
-        str, "What a cell with no row means: unknown or zero. Default: unknown.", "WORD"
-    ),
+    "absent": flag(str, _ABSENT, "WORD"),
     "totals": flag(str, _TOTALS, "WORD"),
-    "between_censuses": flag(
-        bool, "Fill in the population between censuses.", None, "--between-censuses"
-    ),
+    "between_censuses": flag(bool, _CENSUSES, None, "--between-censuses"),
 }
 CONFIG = {"config": flag(Path, "A run file. Flags override it.", "RUN.toml")}
 YEARS = {

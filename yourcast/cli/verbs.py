@@ -38,6 +38,8 @@ _TABLE = (
 _EXPOSURE = "The future population. Default: the data's own, or else a projection."
 _OVER = "Make each area or sex add up to its total: area or sex. Repeat it."
 _SUM = "Take the causes together as all deaths, each counted once."
+_ORIGIN = "The last year to fit. Repeat it. Default: a horizon before the end."
+_BASELINE = "The model to improve on. Default: Lee-Carter if listed, or the first."
 
 
 @verb(out=flag(Path, "The folder to write. Default: yourcast-demo.", "DIR"))
@@ -85,7 +87,7 @@ def forecast(**flags: Any) -> None:
         tune = bool(flags.pop("tune", None))
         run = load_run(flags.pop("config"), flags, "map" if tune else DEFAULT_MODEL)
         if flags.get("scheduler") is None:
-            confirm_scheduler(run)
+            _confirm_scheduler(run)
         written = run_forecast(run, tune, keep_intervals=flags.get("intervals") is not None)
     except KeyboardInterrupt:
         print("Stopped. Give the same command again to resume.", file=sys.stderr)
@@ -153,7 +155,7 @@ def calibrate(**flags: Any) -> None:
         return
     related = load_run(targets_from, {"jobs": run.jobs}) if targets_from else None
     if related:  # Only this fit uses a scheduler.
-        confirm_scheduler(related)
+        _confirm_scheduler(related)
     show(run_calibration(run, targets or [], related, bounds or [], **search))
 
 
@@ -164,13 +166,9 @@ def calibrate(**flags: Any) -> None:
     config=flag(list[Path], "A run file whose model to score. Repeat it.", "RUN.toml"),
     tune=flag(bool, "Tune map and gibbs afresh at each origin.", None, "--tune"),
     intervals=flag(str, "For every model: model, or empirical to follow past errors.", "WORD"),
-    origin=flag(
-        list[int], "The last year to fit. Repeat it. Default: a horizon before the end.", "YEAR"
-    ),
+    origin=flag(list[int], _ORIGIN, "YEAR"),
     horizon=flag(int, "The years to forecast. Default: 10.", "N"),
-    baseline=flag(
-        str, "The model to improve on. Default: Lee-Carter if listed, or the first.", "NAME"
-    ),
+    baseline=flag(str, _BASELINE, "NAME"),
     min_years=flag(int, "Leave out populations with fewer years to fit. Default: 5.", "N"),
 )
 def backtest(**flags: Any) -> None:
@@ -183,7 +181,7 @@ def backtest(**flags: Any) -> None:
     runs = load_runs(configs, models, data, neighbours, formula, flags)
     options = {name: flags[name] for name in ("horizon", "baseline", "min_years", "jobs", "seed")}
     options["origins"] = flags["origin"]
-    show(run_backtest(runs, flags["out"], options, tune, flags["intervals"]))
+    show(run_backtest(runs, flags["out"], given(options), tune, flags["intervals"]))
 
 
 @verb(
@@ -194,13 +192,13 @@ def backtest(**flags: Any) -> None:
 )
 def convert(ini: Annotated[Path, argument("BAMP's .ini file.")], **flags: Any) -> None:
     """Turn BAMP's settings and matrices into a run file and a table."""
-    from yourcast.workflow.bamp import Labels, convert_bamp
+    from yourcast.workflow.bamp import convert_bamp
 
     out = flags.pop("out") or Path("yourcast-input")
-    show(convert_bamp(ini, out, Labels(**given(flags))))
+    show(convert_bamp(ini, out, **given(flags)))
 
 
-def confirm_scheduler(run: "Run") -> None:
+def _confirm_scheduler(run: "Run") -> None:
     """Print the scheduler that a run file names and, at a terminal, ask whether to use it."""
     if not run.scheduler:
         return
@@ -209,14 +207,14 @@ def confirm_scheduler(run: "Run") -> None:
         "Your data will be sent there, and it can run code on this machine."
     )
     print(printable(notice), file=sys.stderr, flush=True)
-    if sys.stdin and sys.stdin.isatty() and not _agrees("Use this scheduler?"):
+    if sys.stdin and sys.stdin.isatty() and not _agrees_to_scheduler():
         raise YourcastError(
             f"Nothing was sent.\nTo fit on this machine, take scheduler out of {run.config}."
         )
 
 
-def _agrees(question: str) -> bool:
-    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+def _agrees_to_scheduler() -> bool:
+    print("Use this scheduler? [y/N] ", end="", file=sys.stderr, flush=True)
     try:
         return input().strip().lower() in ("y", "yes")
     except EOFError:

@@ -44,10 +44,9 @@ def load_runs(
     ``formula`` goes to the models that take one. ``reading`` holds the flags on how to read.
     """
     runs: dict[str, Run] = {}
+    paths = {"data": data, "neighbours": neighbours}
     for config in configs:
-        runs[unused_name(config.stem, runs)] = load_run(
-            config, {"data": data, "neighbours": neighbours}
-        )
+        runs[unused_name(config.stem, runs)] = load_run(config, paths)
     data = data or _shared(runs, "data", "Name one after the command.")
     neighbours = neighbours or _shared(runs, "neighbours", "Name one with --neighbours.")
     for name in models or ([] if configs else [DEFAULT_MODEL, "lee-carter"]):
@@ -72,7 +71,7 @@ def run_backtest(
     tune: bool = False,
     intervals: Any = None,
 ) -> Written:
-    """``options`` are the arguments of `backtest`, with None for its defaults."""
+    """``options`` are the arguments of `backtest`."""
     models = {
         n: replace(r.model, intervals=intervals or r.model.intervals) for n, r in runs.items()
     }
@@ -80,11 +79,7 @@ def run_backtest(
     first = next(iter(runs.values()))
     inputs = [path for run in runs.values() for path in run.inputs]
     with output_folder(folder or DEFAULT_OUT, "backtest", _FILES, inputs) as out:
-        found = backtest(
-            entrants,
-            first.panel(),
-            **{key: value for key, value in options.items() if value is not None},
-        )
+        found = backtest(entrants, first.panel(), **options)
         for name, by in _SCORE_FILES.items():
             write_csv(found.scores(by), out / name)
         write_csv(found.improvement().reset_index(), out / "improvement.csv")

@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
 from math import isfinite
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ import tomli_w
 from yourcast import settings
 from yourcast.arrays import Floats
 from yourcast.design.lexis import SCALES
-from yourcast.messages import Note, YourcastError, counted, layout, listing
+from yourcast.messages import YourcastError, counted, layout, listing, noted
 from yourcast.models.bayesian.apc import BayesAPC
 from yourcast.panel import Panel
 from yourcast.readers.text import read_text
@@ -25,39 +24,29 @@ _WITH_HETEROGENEITY = (3, 4)
 _WITH_COVARIATE = (8, 9)
 
 
-@dataclass
-class Ini:
+class _Ini:
     """Lines of ``name: value``. Names are matched without regard to case, spaces or stops."""
 
-    source: Path
-    _entries: dict[str, tuple[str, str]]
-    _files: list[Path] = field(default_factory=list)
-    _used: set[str] = field(default_factory=set)
-
-    @classmethod
-    def read(cls, source: Path) -> Self:
-        entries: dict[str, tuple[str, str]] = {}
+    def __init__(self, source: Path) -> None:
+        self.source, self.files = source, [source]
+        self._entries: dict[str, tuple[str, str]] = {}
+        self._used: set[str] = set()
         for number, line in _lines(source):
             name, colon, value = (part.strip() for part in line.partition(":"))
-            if not colon or entries.get(_key(name), (name, value))[1] != value:
+            if not colon or self._entries.get(_key(name), (name, value))[1] != value:
                 fault = f"gives '{name}' a second value" if colon else "has no colon"
                 raise YourcastError(
                     f"{source.name}: line {number} {fault}.\nWrite each once, as name: value."
                 )
-            entries[_key(name)] = name, value
-        return cls(source, entries)
-
-    @property
-    def files(self) -> list[Path]:
-        return [self.source, *self._files]
+            self._entries[_key(name)] = name, value
 
     @property
     def unused(self) -> tuple[str, ...]:
         return tuple(name for key, (name, _) in self._entries.items() if key not in self._used)
 
     def path(self, name: str) -> Path:
-        self._files.append(self.source.parent / self._text(name).strip("\"'").replace("\\", "/"))
-        return self._files[-1]
+        self.files.append(self.source.parent / self._text(name).strip("\"'").replace("\\", "/"))
+        return self.files[-1]
 
     def positive(self, name: str) -> float:
         return settings.positive(f"{self.source.name}: {name}", _number(self._text(name)))
@@ -81,7 +70,7 @@ class Ini:
         return self._entries[_key(name)][1]
 
 
-def read_matrix(path: Path, shape: tuple[int, int], transposed: bool) -> Floats:
+def _read_matrix(path: Path, shape: tuple[int, int], transposed: bool) -> Floats:
     """Periods by age groups. Later periods are ignored, as they are by BAMP."""
     rows = [_numbers(path, number, line) for number, line in _lines(path)]
     if len({len(row) for row in rows}) > 1:
@@ -99,7 +88,7 @@ def read_matrix(path: Path, shape: tuple[int, int], transposed: bool) -> Floats:
     return values[: shape[0]]
 
 
-def read_series(path: Path, length: int) -> Floats:
+def _read_series(path: Path, length: int) -> Floats:
     values = [value for number, line in _lines(path) for value in _numbers(path, number, line)]
     if len(values) < length:
         raise YourcastError(
@@ -137,26 +126,24 @@ def _key(name: str) -> str:
     return re.sub(r"[\W_]", "", name).lower()
 
 
-@dataclass(frozen=True)
-class Labels:
-    """What BAMP's rows and columns stand for. Without them, they are numbered from 1."""
-
-    first_age: int | None = None
-    first_year: int = 1
-    years_per_period: int = 1
-
-
-def convert_bamp(path: Path, out: Path, labels: Labels) -> Written:
-    ini = Ini.read(path)
+def convert_bamp(
+    path: Path,
+    out: Path,
+    first_age: int | None = None,
+    first_year: int = 1,
+    years_per_period: int = 1,
+) -> Written:
+    """Without a first age or year, BAMP's columns or rows are numbered from 1."""
+    ini = _Ini(path)
     periods = ini.whole("number of periods", least=1)
     width = ini.whole("periods per agegroup", least=1)
     mode = ini.choice("predictions", range(4), default=0)
     ahead = ini.whole("number of predictions", default=0) if mode else 0
-    step = settings.whole("--years-per-period", labels.years_per_period, least=1)
+    step = settings.whole("--years-per-period", years_per_period, least=1)
 
     def matrix(key: str, rows: int) -> Floats:
         shape = rows, ini.whole("number of agegroups", least=1)
-        values = read_matrix(ini.path(key), shape, ini.choice("dataorder", (0, 1), default=0) == 1)
+        values = _read_matrix(ini.path(key), shape, ini.choice("dataorder", (0, 1), default=0) == 1)
         return np.pad(values, ((0, periods + ahead - rows), (0, 0)), constant_values=np.nan)
 
     columns: dict[str, Any] = {
@@ -168,27 +155,27 @@ def convert_bamp(path: Path, out: Path, labels: Labels) -> Written:
     for scale, places in {"period": period, "cohort": width * age[:, ::-1] + period}.items():
         if name := model.get(f"{scale}_covariate"):
             start = ini.whole(f"{scale} start", least=1) - 1
-            series = read_series(ini.path(f"{scale} covariate"), start + places.max() + 1)
+            series = _read_series(ini.path(f"{scale} covariate"), start + places.max() + 1)
             columns[name] = series[start + places]
-    if labels.first_age is None:
+    if first_age is None:
         model["periods_per_age_group"] = width
-    ages = age + 1 if labels.first_age is None else labels.first_age + width * step * age
-    columns = {"age": ages, "year": labels.first_year + step * period, **columns}
+    ages = age + 1 if first_age is None else first_age + width * step * age
+    columns = {"age": ages, "year": first_year + step * period, **columns}
     table = pd.DataFrame({name: values.T.ravel() for name, values in columns.items()})
     Panel(table)  # Faults show now, and not in the run.
 
-    last = labels.first_year + step * (periods - 1)
+    last = first_year + step * (periods - 1)
     run = {"data": "data.csv", "model": "bayes-apc", "through": last, "to": last + step * ahead}
     with output_folder(out, "convert", ["data.csv", "run.toml"], ini.files) as folder:
         table.to_csv(folder / "data.csv", index=False, lineterminator="\n")
         (folder / "run.toml").write_text(tomli_w.dumps(run | model), encoding="utf-8")
     facts = BayesAPC(**model)._description()
     facts["Next"] = f"yourcast forecast --config {out / 'run.toml'}"
-    unused = Note("These settings are not needed, and are left out", ini.unused)
-    return folder.written(layout(facts, [unused] if ini.unused else []))
+    unused = noted("These settings are not needed, and are left out", ini.unused, serious=False)
+    return folder.written(layout(facts, unused))
 
 
-def _model(ini: Ini) -> dict[str, Any]:
+def _model(ini: _Ini) -> dict[str, Any]:
     def gamma(key: str) -> dict[str, float]:
         return {"shape": ini.positive(f"{key} a"), "rate": ini.positive(f"{key} b")}
 

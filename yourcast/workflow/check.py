@@ -12,7 +12,7 @@ from yourcast.data.grid import Grid
 from yourcast.data.labels import describe
 from yourcast.design.nominal import with_nominal_counts
 from yourcast.design.response import unexposed_notes
-from yourcast.messages import Note, Text, counted, layout, listing, merge
+from yourcast.messages import Note, Text, counted, layout, listing, merge, noted
 from yourcast.models.base import Model, declared_by
 from yourcast.models.screening import Declared
 from yourcast.panel import Panel, data_of
@@ -39,11 +39,9 @@ def findings(panel: Panel, model: Model | None = None, through: int | None = Non
     else:
         tally: Counter[str] = Counter()
         grids = list(data.grids(columns, last))
-        grids = (
-            [with_nominal_counts(grid, last) for grid in grids] if data.has_only_rates else grids
-        )
-        if gaps := _gaps(grids):
-            notes.append(Note("Gaps, in which no age is observed", gaps))
+        if data.has_only_rates:
+            grids = [with_nominal_counts(grid, last) for grid in grids]
+        notes += noted("Gaps, in which no age is observed", _gaps(grids), serious=False)
         for grid in grids:
             tally.update(_tally(grid))
             notes += [note for note in _problems(grid) if note.places]
@@ -57,8 +55,7 @@ def findings(panel: Panel, model: Model | None = None, through: int | None = Non
     facts["Covariates"] = "\n".join(_covariate(panel, name) for name in panel.covariates)
     if graph := data.graph:
         facts["Neighbours"] = counted(len(graph.edges), "link")
-        if islands := graph.islands():
-            notes.append(Note("Islands, which have no neighbours", tuple(islands)))
+        notes += noted("Islands, which have no neighbours", graph.islands(), serious=False)
     return layout(facts, sorted(merge(notes), key=lambda note: note.serious))
 
 
@@ -118,27 +115,23 @@ def _problems(grid: Grid) -> Iterator[Note]:
     never = ~observed.any(axis=2) & years.any(axis=1)[:, None]
     yield Note("Ages that are never observed", grid.places(never))
     holes = years[:, None] & np.isnan(deaths) & np.any(observed, axis=2)[..., None]
-    runs = _spans(grid, np.any(holes, axis=1))
-    yield Note(
-        "Years that lack some ages", tuple(f"{grid.describe(a)}, {s}" for a, s in runs.items())
-    )
+    yield Note("Years that lack some ages", _with_years(grid, holes))
     empty = observed.any(axis=2) & (np.nansum(deaths, axis=2) == 0)
     yield Note("Ages with zero deaths in every year", grid.places(empty))
 
     exposure = grid.columns.get("exposure")
     if exposure is not None:
         unexposed = ~np.isnan(deaths) & np.isnan(exposure)
-        text = "Deaths without exposure, which stop a fit"
-        runs = _spans(grid, np.any(unexposed, axis=1))
-        yield Note(text, tuple(f"{grid.describe(a)}, {s}" for a, s in runs.items()), serious=True)
+        yield Note("Deaths without exposure, which stop a fit", _with_years(grid, unexposed), True)
         text = "Deaths with zero exposure, which are not fitted"
         yield from unexposed_notes(text, grid, deaths, exposure)
 
 
-def _spans(grid: Grid, marked: Mask) -> dict[int, str]:
-    """For each area, the runs of years that a mask, (C, T), marks."""
+def _with_years(grid: Grid, cells: Mask) -> tuple[str, ...]:
+    """Name each area with marked cells, (C, A, T), and the runs of their years."""
+    marked = np.any(cells, axis=1)
     areas = np.flatnonzero(marked.any(axis=1)).tolist()
-    return {area: spans(grid.years, marked[area]) for area in areas}
+    return tuple(f"{grid.describe(area)}, {spans(grid.years, marked[area])}" for area in areas)
 
 
 def _gaps(grids: list[Grid]) -> tuple[str, ...]:
@@ -146,9 +139,10 @@ def _gaps(grids: list[Grid]) -> tuple[str, ...]:
     found: dict[str, dict[str, str]] = {}
     for grid in grids:
         years = np.any(_observed(grid), axis=1)
-        runs = _spans(grid, np.logical_or.accumulate(years, axis=1) & ~years)
+        gaps = np.logical_or.accumulate(years, axis=1) & ~years
         for index, area in enumerate(grid.areas):
-            found.setdefault(area, {})[grid.describe(index)] = runs.get(index, "")
+            runs = spans(grid.years, gaps[index]) if gaps[index].any() else ""
+            found.setdefault(area, {})[grid.describe(index)] = runs
     for area, populations in found.items():
         if len(alike := set(populations.values())) == 1:
             found[area] = {describe(area, "all", "all"): alike.pop()}

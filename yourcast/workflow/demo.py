@@ -31,15 +31,10 @@ def run_demo(folder: Path) -> Iterator[tuple[str, Written]]:
         "year + log(gdp) + where(age >= 30, log(tobacco))",
         [*over_age, Smooth(area=True, time=1, sd=0.1)],
     )
+    countries = simulate(areas=10, causes=2, sexes=["male"], seed=1)
     studies = [
         ("denmark", f"Real data, all causes. {DENMARK_CREDIT}", Auto(), denmark(age_width=5), 2040),
-        (
-            "simulated",
-            SIMULATED,
-            linked,
-            simulate(areas=10, causes=2, sexes=["male"], seed=1),
-            2030,
-        ),
+        ("simulated", SIMULATED, linked, countries, 2030),
     ]
     with ExitStack() as stack:
         # Both folders are claimed first, so that a clash in either is refused before any fit.

@@ -66,7 +66,7 @@ class Stamp:
         return untouched or _checksum(path) == self.crc32
 
 
-def read_manifest(folder: Path) -> list[Stamp]:
+def _read_manifest(folder: Path) -> list[Stamp]:
     try:
         stamps = [Stamp(**entry) for entry in json.loads((folder / MANIFEST).read_bytes())["files"]]
         # A folder may come from anyone, so its list must not reach outside it.
@@ -78,7 +78,7 @@ def read_manifest(folder: Path) -> list[Stamp]:
         ) from None
 
 
-def write_manifest(folder: Path, stamps: Iterable[Stamp]) -> None:
+def _write_manifest(folder: Path, stamps: Iterable[Stamp]) -> None:
     content = {
         "about": "The files that yourcast wrote here. It replaces or removes no others.",
         "files": [asdict(stamp) for stamp in sorted(stamps, key=lambda stamp: stamp.name)],
@@ -96,7 +96,7 @@ def _checksum(path: Path) -> int:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def _locked(folder: Path) -> Iterator[None]:
     """The lock is the operating system's, so it ends with the process, however that ends."""
     path = folder / LOCK
     with path.open("ab") as file:
@@ -152,7 +152,7 @@ class OutputFolder:
         self._remarks: list[str] = []
         self._published = False
         self._stamps = (
-            read_manifest(path)
+            _read_manifest(path)
             if (path / MANIFEST).exists()
             else [Stamp.of(path / name, verb) for name, verb in recognised(path).items()]
         )
@@ -193,10 +193,10 @@ class OutputFolder:
     def free_name(self, labels: Sequence[str], suffix: str) -> str:
         """For a file that is not known to be needed until the fit is done, too late to refuse."""
         there = [path.name for path in self.path.iterdir()]
-        taken = {folded(n.removesuffix(suffix)) for n in self._verbs if n.endswith(suffix)}
+        taken = {_folded(n.removesuffix(suffix)) for n in self._verbs if n.endswith(suffix)}
         while True:
             name = file_stem(labels, taken) + suffix
-            if not any(self.obstacle(n) for n in [name, *there] if folded(n) == folded(name)):
+            if not any(self.obstacle(n) for n in [name, *there] if _folded(n) == _folded(name)):
                 return name
 
     def publish(self) -> None:
@@ -207,7 +207,7 @@ class OutputFolder:
         new = [Stamp.of(self.scratch / name, verb) for name, verb in self._verbs.items()]
         self.refuse_clashes(self._verbs)
         # Old and new are both listed while they change places, in case the run is killed.
-        write_manifest(self.path, [*self._stamps, *new])
+        _write_manifest(self.path, [*self._stamps, *new])
         earlier = {
             stamp.name: stamp
             for stamp in self._stamps
@@ -221,7 +221,7 @@ class OutputFolder:
             del earlier[name]
         for stamp in new:
             (self.scratch / stamp.name).replace(self.path / stamp.name)
-        write_manifest(self.path, [*earlier.values(), *new])
+        _write_manifest(self.path, [*earlier.values(), *new])
         left = [n for n in stale if n in earlier and not self._is_input(n)]
         self._remark("Removed, since they were of an earlier run", removed)
         self._remark("Of an earlier run, but kept since they have been changed", left)
@@ -267,7 +267,7 @@ def _claimed(folder: Path) -> Iterator[None]:
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with locked(folder):
+        with _locked(folder):
             for left_by_a_killed_run in folder.glob(f"{_SCRATCH}*"):
                 shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
             yield
@@ -287,7 +287,7 @@ def _claimed(folder: Path) -> Iterator[None]:
 
 
 def file_stem(labels: Iterable[str], taken: set[str]) -> str:
-    """A safe name from labels that may hold anything. It joins the `folded` names ``taken``."""
+    """A safe name from labels that may hold anything. It joins the `_folded` names ``taken``."""
     text = unicodedata.normalize("NFC", "-".join(labels).lower())
     words = "".join(c if c == "_" or unicodedata.category(c)[0] in "LMN" else " " for c in text)
     cut = "-".join(words.split())[:LONGEST_STEM].encode()[:MOST_STEM_BYTES]
@@ -295,12 +295,12 @@ def file_stem(labels: Iterable[str], taken: set[str]) -> str:
     if _WINDOWS_DEVICE.fullmatch(base):
         base += "_"
     stems = (base if number == 1 else f"{base}-{number}" for number in count(1))
-    stem = next(stem for stem in stems if folded(stem) not in taken)
-    taken.add(folded(stem))
+    stem = next(stem for stem in stems if _folded(stem) not in taken)
+    taken.add(_folded(stem))
     return stem
 
 
-def folded(name: str) -> str:
+def _folded(name: str) -> str:
     """The same for any two names that Windows or macOS would take for one."""
     return unicodedata.normalize("NFD", name.upper().casefold())
 

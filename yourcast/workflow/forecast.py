@@ -35,14 +35,7 @@ PLOT_DPI = 130
 
 
 def fit_run(run: Run) -> Fit:
-    fit = run.model.fit(
-        run.panel(),
-        through=run.through,
-        to=run.to,
-        jobs=run.jobs,
-        seed=run.seed,
-        scheduler=run.scheduler,
-    )
+    fit = run.model.fit(run.panel(), scheduler=run.scheduler, **run.options)
     return fit.given(*run.beliefs) if run.beliefs else fit
 
 
@@ -158,10 +151,8 @@ def _largest(deaths: dict[Population, float], most: int) -> list[Population]:
 
 
 def _deaths(fit: Fit) -> dict[Population, float]:
-    totals = {}
+    totals: dict[Population, float] = {}
     for surface in results_of(fit).surfaces:
-        grid = surface.grid
-        deaths = surface.observed.get("deaths", np.zeros(grid.shape)) * surface.covered
-        for area, total in zip(grid.areas, np.nansum(deaths, axis=(1, 2)), strict=True):
-            totals[area, grid.sex, grid.cause] = total
+        deaths = surface.observed.get("deaths", np.zeros(surface.grid.shape)) * surface.covered
+        totals.update(zip(surface.grid.populations, np.nansum(deaths, axis=(1, 2)), strict=True))
     return totals

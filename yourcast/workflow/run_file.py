@@ -62,6 +62,11 @@ class Run:
     preparation: Preparation = field(default_factory=Preparation)
     beliefs: Sequence[Belief] = ()
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments that fitting and calibrating both take."""
+        return {name: getattr(self, name) for name in ("through", "to", "jobs", "seed")}
+
     def panel(self) -> Panel:
         """The data, which are read only once."""
         return self._panel
@@ -88,7 +93,7 @@ def load_run(
     config: Path | None, flags: Mapping[str, object], default_model: str = DEFAULT_MODEL
 ) -> Run:
     """The settings of a run file, overridden by the flags that are not None."""
-    given = _read(config) if config else {}
+    given = _settings_in(config) if config else {}
     given.setdefault("model", "map" if "prior" in given else default_model)
     given |= {key: value for key, value in flags.items() if value is not None and key not in FLAGS}
     try:
@@ -128,8 +133,8 @@ def keys_of(model: str) -> list[str]:
     return [*_RUN_KEYS, *own]
 
 
-def _read(config: Path) -> dict[str, Any]:
-    given = read_toml(config)
+def _settings_in(config: Path) -> dict[str, Any]:
+    given = _read_toml(config)
     for key in given.keys() & _PATHS:
         for path in settings.listed(given[key]):
             if isinstance(path, str) and printable(path) != path:
@@ -167,13 +172,8 @@ def _run(given: dict[str, Any], config: Path | None, preparation: Preparation) -
         given[key] = settings.whole(key, given[key], least=0 if key in ("seed", "plots") else None)
     settings.choice("format", given.get("format", "csv"), FORMATS)
     settings.optional(settings.text, "scheduler", given.get("scheduler"))
-    return Run(
-        model_name=name,
-        model=MODELS[name](**arguments),
-        config=config,
-        preparation=preparation,
-        **given,
-    )
+    model = MODELS[name](**arguments)
+    return Run(model_name=name, model=model, config=config, preparation=preparation, **given)
 
 
 def _refuse_excess(value: object, key: str = "") -> None:
@@ -210,21 +210,17 @@ def _refuse_unknown(table: Mapping[str, object], known: list[str], where: str) -
     for key in table:
         if key not in known:
             misplaced = key in (*_RUN_KEYS, "formula", "mean_profile")
-            advice = (
-                f"Move it above the first [[{where.split()[1]}]]."
-                if misplaced and "sd" in known
-                else suggestion(key, known)
-            )
+            advice = suggestion(key, known)
+            if misplaced and "sd" in known:
+                advice = f"Move it above the first [[{where.split()[1]}]]."
             raise YourcastError(f"Unknown setting '{key}' {where}. {advice}")
 
 
 def _plain(value: Any) -> Any:
     """A setting in the types that TOML has, without None and without a dataclass's defaults."""
     if is_dataclass(value):
-        given = (
-            f for f in fields(value) if f.default is MISSING or getattr(value, f.name) != f.default
-        )
-        return _plain({f.name: getattr(value, f.name) for f in given})
+        given = ((f, getattr(value, f.name)) for f in fields(value))
+        return _plain({f.name: x for f, x in given if f.default is MISSING or x != f.default})
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items() if item is not None}
     return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
@@ -245,7 +241,7 @@ def _path_from(folder: Path, path: Path) -> str:
     return Path(os.path.relpath(path, folder) if related else path).as_posix()
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path) -> dict[str, Any]:
     if path.is_file():
         refuse_above(MOST_RUN_FILE_BYTES, path.stat().st_size, path.name, "bytes")
     text = read_text(path)[0]

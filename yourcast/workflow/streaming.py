@@ -44,13 +44,8 @@ def stream(run: Run, spool_folder: Path) -> Streamed:
     kept.discard_drafts()
     work = _Work(fitter, run.format, kept, spool_folder.absolute())
     shared = model, run.seed, study.through, study.to, study.graph, study.totals
-    named = dict(
-        zip(
-            block_names(shared, [[block.grid for block in p.study.blocks] for p in parts]),
-            parts,
-            strict=True,
-        )
-    )
+    grids = [[block.grid for block in part.study.blocks] for part in parts]
+    named = dict(zip(block_names(shared, grids), parts, strict=True))
     old = set(filter(kept.has, named))
     new = {name: part for name, part in named.items() if name not in old}
     if run.scheduler:
@@ -85,9 +80,8 @@ class _Work:
         if not outcome.surfaces:
             return outcome
         self.kept.keep(name, as_bytes(outcome))
-        return spool(
-            _rows(self.fitter, self.form, outcome.surfaces, workers), self.spool_folder / name
-        )
+        rows = _rows(self.fitter, self.form, outcome.surfaces, workers)
+        return spool(rows, self.spool_folder / name)
 
     def fit_on(self, cluster: Workers, parts: dict[str, Part]) -> list[Spool | PartResults]:
         names, done = list(parts), dict[int, Spool | PartResults]()

@@ -94,7 +94,7 @@ def _plot_stems(folder: Path) -> set[str]:
         grids = [surface.grid for surface in results_of(load(folder)).surfaces]
     except YourcastError:
         return set()
-    populations = ((area, grid.sex, grid.cause) for grid in grids for area in grid.areas)
+    populations = (population for grid in grids for population in grid.populations)
     names = ("-".join(x for x in labels if x != UNLABELLED).lower() for labels in populations)
     return {re.sub(r"\W+", "-", name).strip("-")[:100] or "population" for name in names}
 
