@@ -9,8 +9,8 @@ import pytest
 
 import yourcast as yc
 from tests.helpers import SHARED, cube, needs_shared
-from yourcast.checks.findings import is_about_data, notes_of
-from yourcast.messages import Note
+from yourcast.checks.findings import DATA, LEFT_OUT, notes_of
+from yourcast.fit import results_of
 from yourcast.models.base import screen_of, study_of
 
 DENMARK = yc.denmark(age_width=5).select(years=(1993, 2012)).to_frame()
@@ -84,7 +84,7 @@ def test_a_fault_is_the_first_warning_of_a_fit_and_is_what_check_says(command, w
     fit, said = fitted(FAULTS[words], to=2013)
     assert words in said[0]
     assert said[0] in fit.notes
-    assert not [other for other in said[1:] if is_about_data(Note(other))]
+    assert sum(n.serious and n.kind in (DATA, LEFT_OUT) for n in results_of(fit).notes) == 1
     FAULTS[words].to_csv("d.csv", index=False)
     assert said[0].replace(" ", "") in "".join(command("check", "d.csv").out.split())
 

@@ -18,7 +18,6 @@ from yourcast.cli.shared import (
     verb,
 )
 from yourcast.messages import YourcastError, printable
-from yourcast.models.catalogue import DEFAULT_MODEL
 
 if TYPE_CHECKING:
     from yourcast.workflow.run_file import Run
@@ -84,11 +83,10 @@ def forecast(**flags: Any) -> None:
     from yourcast.workflow.run_file import load_run
 
     try:
-        tune = bool(flags.pop("tune", None))
-        run = load_run(flags.pop("config"), flags, "map" if tune else DEFAULT_MODEL)
+        run = load_run(flags.pop("config"), flags | {"tune": flags["tune"] or None})
         if flags.get("scheduler") is None:
             _confirm_scheduler(run)
-        written = run_forecast(run, tune, keep_intervals=flags.get("intervals") is not None)
+        written = run_forecast(run)
     except KeyboardInterrupt:
         print("Stopped. Give the same command again to resume.", file=sys.stderr)
         sys.exit(INTERRUPTED)
@@ -143,9 +141,8 @@ def calibrate(**flags: Any) -> None:
 
     search = {name: flags.pop(name) for name in ("holdout", "grid")}
     targets, targets_from, bounds = map(flags.pop, ("target", "targets_from", "bounds"))
-    tune = flags.pop("tune", None)
-    run = load_run(flags.pop("config"), flags, default_model="map")
-    if tune:
+    run = load_run(flags.pop("config"), flags | {"tune": flags["tune"] or None}, "map")
+    if run.tune:
         if any(x is not None for x in (targets, targets_from, bounds, *search.values())):
             raise YourcastError(
                 "--tune has its own candidates and origins.\n"

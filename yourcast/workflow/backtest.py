@@ -72,10 +72,15 @@ def run_backtest(
     intervals: Any = None,
 ) -> Written:
     """``options`` are the arguments of `backtest`."""
-    models = {
-        n: replace(r.model, intervals=intervals or r.model.intervals) for n, r in runs.items()
-    }
-    entrants = _with_tuning(models, intervals or "empirical") if tune else models
+    if tune and not any(isinstance(run.model, GirosiKingFamily) for run in runs.values()):
+        raise YourcastError(
+            f"--tune was given, but none of {listing(runs)} can be tuned.\nAdd --model map."
+        )
+    entrants: dict[str, Entrant] = {}
+    for name, run in runs.items():
+        entrants[name] = model = replace(run.model, intervals=intervals or run.model.intervals)
+        if run.tune or (tune and isinstance(model, GirosiKingFamily)):
+            entrants[name] = partial(_tuned, model, intervals or run.tuned_intervals)
     first = next(iter(runs.values()))
     inputs = [path for run in runs.values() for path in run.inputs]
     with output_folder(folder or DEFAULT_OUT, "backtest", _FILES, inputs) as out:
@@ -88,15 +93,6 @@ def run_backtest(
         summary += write_warnings([*found._notes, *notes], out)
         (out / SUMMARY).write_text(summary + "\n", encoding="utf-8")
     return out.written(summary)
-
-
-def _with_tuning(models: Mapping[str, Model], intervals: str) -> dict[str, Entrant]:
-    tunable = [name for name, model in models.items() if isinstance(model, GirosiKingFamily)]
-    if not tunable:
-        raise YourcastError(
-            f"--tune was given, but none of {listing(models)} can be tuned.\nAdd --model map."
-        )
-    return {n: partial(_tuned, m, intervals) if n in tunable else m for n, m in models.items()}
 
 
 def _tuned(model: Model, intervals: Any, panel: Panel) -> Model:

@@ -35,6 +35,7 @@ PLOT_DPI = 130
 
 
 def fit_run(run: Run) -> Fit:
+    run = _tuned(run, tune_run(run)) if run.tune else run
     fit = run.model.fit(run.panel(), scheduler=run.scheduler, **run.options)
     return fit.given(*run.beliefs) if run.beliefs else fit
 
@@ -44,18 +45,20 @@ def tune_run(run: Run) -> Tuning:
     return tuning_of(run.model, run.panel(), run.through, run.to, workers, skip_failures=True)
 
 
-def run_forecast(run: Run, tune: bool = False, keep_intervals: bool = False) -> Written:
-    """Tuning turns on empirical intervals, unless it is to ``keep_intervals`` as the run has."""
+def _tuned(run: Run, tuning: Tuning) -> Run:
+    return run.with_model(replace(tuning.model, intervals=run.tuned_intervals))
+
+
+def run_forecast(run: Run) -> Written:
     table = f"forecast.{run.format}"
     require_format(run.format)
-    settings = [] if _folder_holds_settings(run, tune) else [RUN_FILE]
+    settings = [] if _folder_holds_settings(run) else [RUN_FILE]
     with output_folder(run.out, "forecast", [table, SUMMARY, FIT, *settings], run.inputs) as out:
         refuse_clashing_plots(run.panel(), run.plots, out)
         KeptBlocks(run.out).require_folder()
         had_report = (run.out / PAGE).exists() and (run.out / FIT).exists()
-        if tuning := tune_run(run) if tune else None:
-            intervals = (run if keep_intervals else tuning).model.intervals
-            run = run.with_model(replace(tuning.model, intervals=intervals))
+        if tuning := tune_run(run) if run.tune else None:
+            run = _tuned(run, tuning)
         with TemporaryDirectory(dir=out.scratch, ignore_cleanup_errors=True) as spools:
             done = stream(run, Path(spools))
             fit, blocks = Fit(done.fit), done.blocks
@@ -106,12 +109,13 @@ def describe_fit(
     return summary
 
 
-def _folder_holds_settings(run: Run, tune: bool) -> bool:
+def _folder_holds_settings(run: Run) -> bool:
     """Whether the run file is the folder's own, which then stands as the record of the run."""
     if not same_file(run.out / RUN_FILE, run.config):
         return False
     with suppress(YourcastError):  # The file may be incomplete without the flags.
-        if not tune and run_text(load_run(run.config, {"out": run.out})) == run_text(run):
+        own = load_run(run.config, {"out": run.out})
+        if own.tune == run.tune and run_text(own) == run_text(run):
             return True
     raise YourcastError(
         f"{run.config} is an input of this run, and will not be overwritten, but the flags change "

@@ -15,7 +15,8 @@ import tomli_w
 from yourcast import __version__, settings
 from yourcast.data.limits import refuse_above
 from yourcast.messages import YourcastError, printable, suggestion
-from yourcast.models.base import Model
+from yourcast.models.average import Average
+from yourcast.models.base import Intervals, Model
 from yourcast.models.catalogue import DEFAULT_MODEL, MODELS
 from yourcast.panel import Panel
 from yourcast.priors.smooth import Smooth
@@ -28,7 +29,8 @@ DEFAULT_OUT = Path("yourcast-output")
 DEFAULT_PLOTS = 4
 _PATHS = ("data", "neighbours", "out")
 _NUMBERS = ("through", "to", "jobs", "seed", "plots")
-_RUN_KEYS = ("model", *_PATHS, *_NUMBERS, "format", "scheduler", "belief", *STEPS)
+_RUN_KEYS = ("model", *_PATHS, *_NUMBERS, "format", "scheduler", "tune", "belief", *STEPS)
+AVERAGE = "average"
 FORMATS = ("csv", "parquet")
 MOST_DIGITS = 300
 MOST_RUN_FILE_BYTES = 5_000_000
@@ -46,8 +48,9 @@ _STRING_OR_COMMENT = re.compile(
 
 @dataclass(frozen=True)
 class Run:
+    """If it is to ``tune`` its model, that then has the ``tuned_intervals``."""
+
     data: Path | tuple[Path, ...]
-    model_name: str
     model: Model
     config: Path | None = None
     neighbours: Path | None = None
@@ -59,6 +62,8 @@ class Run:
     plots: int = DEFAULT_PLOTS
     format: str = "csv"
     scheduler: str | None = None
+    tune: bool = False
+    tuned_intervals: Intervals = "empirical"
     preparation: Preparation = field(default_factory=Preparation)
     beliefs: Sequence[Belief] = ()
 
@@ -94,13 +99,16 @@ def load_run(
 ) -> Run:
     """The settings of a run file, overridden by the flags that are not None."""
     given = _settings_in(config) if config else {}
-    given.setdefault("model", "map" if "prior" in given else default_model)
-    given |= {key: value for key, value in flags.items() if value is not None and key not in FLAGS}
+    flagged = {key: value for key, value in flags.items() if value is not None and key not in FLAGS}
+    # A run file that does not ask for tuning may be the record of a run, with every default.
+    intervals: Any = ((given if given.get("tune") else {}) | flagged).get("intervals", "empirical")
+    given |= flagged
+    given.setdefault("model", "map" if "prior" in given or given.get("tune") else default_model)
     try:
         _refuse_excess(given)
         preparation = Preparation.of(given, config.parent if config else Path())
         rest = {key: value for key, value in given.items() if key not in STEPS}
-        return _run(rest, config, preparation.overridden(flags))
+        return replace(_run(rest, config, preparation.overridden(flags)), tuned_intervals=intervals)
     except YourcastError as error:
         raise YourcastError(f"{config.name}: {error}" if config else str(error)) from None
 
@@ -113,24 +121,39 @@ def run_text(run: Run) -> str:
         for key, x in paths.items()
         if x
     }
-    entries |= {"model": run.model_name}
+    entries |= {"model": _name_of(run.model)}
     entries |= {key: getattr(run, key) for key in ("through", "to", "seed", "plots", "format")}
-    own = {f.name: getattr(run.model, f.name) for f in fields(run.model)}
-    priors = own.pop("priors", None)
-    text = tomli_w.dumps(_plain(entries | own | ({"prior": []} if priors == () else {})))
+    text = _model_text(run.model, entries)
     if tables := run.preparation.with_files(lambda path: _path_from(run.out, path)):
         text += "\n" + tomli_w.dumps(_plain(tables))
-    # Written one by one, since the library would fold short ones into a single array.
-    for name, values in {"prior": priors or (), "belief": run.beliefs}.items():
-        for table in _plain(values):
-            text += f"\n[[{name}]]\n" + "".join(f"{k} = {_inline(v)}\n" for k, v in table.items())
+    text += "".join(f"\n[[belief]]\n{_lines(belief)}" for belief in run.beliefs)
     return f"# Written by yourcast {__version__}. Paths are relative to this file.\n{text}"
+
+
+def _model_text(model: Model, entries: Mapping[str, object], within: str = "") -> str:
+    """Its settings after the ``entries``. It may stand ``within`` a table, such as ``models.``."""
+    own = {f.name: getattr(model, f.name) for f in fields(model)}
+    priors, members = own.pop("priors", None), own.pop("models", ())
+    text = _lines({**entries, **own, "prior": [] if priors == () else None})
+    text += "".join(f"\n[[{within}prior]]\n{_lines(prior)}" for prior in priors or ())
+    for member in members:
+        inner = _model_text(member, {"model": _name_of(member)}, f"{within}models.")
+        text += f"\n[[{within}models]]\n{inner}"
+    return text
+
+
+def _lines(table: object) -> str:
+    return "".join(f"{key} = {_inline(value)}\n" for key, value in _plain(table).items())
+
+
+def _name_of(model: Model) -> str:
+    return next((name for name in MODELS if MODELS[name] is type(model)), AVERAGE)
 
 
 def keys_of(model: str) -> list[str]:
     """Those that may stand above a run file's first table."""
-    own = ("prior" if f.name == "priors" else f.name for f in fields(MODELS[model]))
-    return [*_RUN_KEYS, *own]
+    own = fields(MODELS.get(model, Average))
+    return [*_RUN_KEYS, *("prior" if f.name == "priors" else f.name for f in own)]
 
 
 def _settings_in(config: Path) -> dict[str, Any]:
@@ -153,7 +176,7 @@ def _settings_in(config: Path) -> dict[str, Any]:
 
 
 def _run(given: dict[str, Any], config: Path | None, preparation: Preparation) -> Run:
-    name = settings.choice("model", given.pop("model"), MODELS)
+    name = settings.choice("model", given["model"], [*MODELS, AVERAGE])
     model_keys = keys_of(name)[len(_RUN_KEYS) :]
     for step in STEPS:
         for key in given.keys() & arguments_of(step):
@@ -164,16 +187,26 @@ def _run(given: dict[str, Any], config: Path | None, preparation: Preparation) -
         raise YourcastError(
             'No data were given.\nName a file after the command, or set data = "..." in a run file.'
         )
-    arguments = {key: given.pop(key) for key in model_keys if key in given}
-    if "prior" in arguments:
-        arguments["priors"] = _listed_tables("prior", arguments.pop("prior"), Smooth)
+    model = _model({key: given.pop(key) for key in ["model", *model_keys] if key in given})
     given["beliefs"] = _listed_tables("belief", given.pop("belief", []), Belief)
     for key in given.keys() & _NUMBERS:
         given[key] = settings.whole(key, given[key], least=0 if key in ("seed", "plots") else None)
     settings.choice("format", given.get("format", "csv"), FORMATS)
     settings.optional(settings.text, "scheduler", given.get("scheduler"))
-    model = MODELS[name](**arguments)
-    return Run(model_name=name, model=model, config=config, preparation=preparation, **given)
+    settings.flag("tune", given.get("tune", False))
+    return Run(model=model, config=config, preparation=preparation, **given)
+
+
+def _model(given: dict[str, Any]) -> Model:
+    """From its name, under the key ``model``, and its own settings."""
+    default = "map" if "prior" in given else DEFAULT_MODEL
+    name = settings.choice("model", given.pop("model", default), [*MODELS, AVERAGE])
+    _refuse_unknown(given, keys_of(name)[len(_RUN_KEYS) :], f"for the model '{name}'")
+    if "prior" in given:
+        given["priors"] = _listed_tables("prior", given.pop("prior"), Smooth)
+    if name == AVERAGE:
+        given["models"] = [*map(_model, _tables("models", given.get("models")))]
+    return MODELS.get(name, Average)(**given)
 
 
 def _refuse_excess(value: object, key: str = "") -> None:
@@ -188,14 +221,18 @@ def _refuse_excess(value: object, key: str = "") -> None:
         raise YourcastError(f"{key} has more than {MOST_DIGITS} digits.\nCorrect it.")
 
 
-def _listed_tables(name: str, tables: object, kind: type[Any]) -> list[Any]:
-    """A ``kind`` of setting from each table that is headed ``[[name]]``."""
+def _tables(name: str, tables: object) -> list[dict[str, Any]]:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise YourcastError(
             f"{name} is a list of tables.\nStart each with [[{name}]], in double brackets."
         )
+    return tables
+
+
+def _listed_tables(name: str, tables: object, kind: type[Any]) -> list[Any]:
+    """A ``kind`` of setting from each table that is headed ``[[name]]``."""
     made = []
-    for number, table in enumerate(tables, 1):
+    for number, table in enumerate(_tables(name, tables), 1):
         _refuse_unknown(table, [f.name for f in fields(kind)], f"in {name} {number}")
         for key in (f.name for f in fields(kind) if f.default is MISSING and f.name not in table):
             raise YourcastError(f"{name.title()} {number} has no {key}.\nAdd a line {key} = ...")
@@ -228,7 +265,8 @@ def _plain(value: Any) -> Any:
 
 def _inline(value: object) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
+        keys = (tomli_w.dumps({key: 0}).removesuffix("0\n") for key in value)
+        return "{ " + ", ".join(map(str.__add__, keys, map(_inline, value.values()))) + " }"
     if isinstance(value, list) and value and isinstance(value[0], list):
         return "[\n" + "".join(f"    [{', '.join(map(_inline, row))}],\n" for row in value) + "]"
     return tomli_w.dumps({"_": value}).removeprefix("_ = ").strip()
