@@ -100,6 +100,8 @@ def test_what_a_population_leaves_out_is_named():
     with pytest.warns(yc.YourcastWarning) as caught:
         deaths("plain", ahead().query("area == 'North'"))
     assert {place.population[0] for place in caught[0].message.places} == {"South"}
+    with pytest.warns(yc.YourcastWarning, match="lacks some ages.*North, female, 2015"):
+        deaths("plain", ahead().query("year != 2015 or age != 50"))
     with pytest.warns(yc.YourcastWarning, match="no such year or period: 2020; 2021"):
         deaths("periods", ahead().query("year < 2022"))
     with pytest.warns(yc.YourcastWarning, match="need the future population"):

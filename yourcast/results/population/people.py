@@ -43,7 +43,10 @@ def given_people(table: Alignment, through: int, schedule: Schedule) -> People:
     notes = [*table.notes, *table.unused_years(grid), *population_notes(grid, own, given)]
     text = "The future population leaves these out, so they have only that of the data"
     notes += noted(text, replace(grid, cause=UNLABELLED).places(lacking))
-    return People(lambda _: np.where(np.isnan(given), own, given)[None], notes)
+    people, stated = np.where(np.isnan(given), own, given), ~np.isnan(given).all(axis=1)[:, None]
+    holes = np.isnan(people) & stated & grid.present[..., None]
+    text = "The future population lacks some ages, so their years have no sums. The first are"
+    return People(lambda _: people[None], notes + noted(text, grid.first_years(holes.any(axis=1))))
 
 
 class ProjectedPopulation:
