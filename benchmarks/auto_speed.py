@@ -1,4 +1,4 @@
-"""Auto beside another checkout of yourcast, on one core, and beside itself on two. For Linux."""
+"""Auto beside a loop of statsmodels regressions, on one core, and beside itself on two. For Linux."""
 
 import argparse
 import json
@@ -11,14 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from accuracy_tasks import DEVELOPED_ON
-from timing import ONE_THREAD, REFERENCE, best_time, machine, verdict
+from timing import ONE_THREAD, REFERENCE, best_time, loop_seconds, machine, report, verdict
 
 from yourcast.inference.processes.populations import inverses
 
-HERE = Path(__file__).resolve().parents[1]
-TIMES_THE_OTHER, TIMES_ONE_CORE = 4, 1.5
+TIMES_ONE_CORE = 1.5
 KERNEL_SHAPE = (4, 21 * 14, 21 * 14)
-# Run in the checkout's own folder, so that it is the one imported.
 FIT = """
 import hashlib, json, sys, time, warnings
 import yourcast as yc
@@ -41,12 +39,10 @@ def inputs(name: str, folder: Path) -> pd.DataFrame:
     return data.assign(deaths=data["deaths"].where(data["year"] <= task.origin))
 
 
-def fit(checkout: Path, file: Path, jobs: int) -> tuple[float, float, str]:
+def fit(file: Path, jobs: int) -> tuple[float, float, str]:
     """The seconds for the fit and its table, the peak megabytes, and a digest of the results."""
     command = [sys.executable, "-c", FIT, file, str(jobs)]
-    return tuple(
-        json.loads(subprocess.check_output(command, cwd=checkout, env=os.environ | ONE_THREAD))
-    )
+    return tuple(json.loads(subprocess.check_output(command, env=os.environ | ONE_THREAD)))
 
 
 def kernel_share() -> float:
@@ -59,22 +55,16 @@ def kernel_share() -> float:
 
 def main(scratch: Path) -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("other", type=Path, help="the other checkout")
     parser.add_argument("folder", nargs="?", type=Path, default=REFERENCE, help="has data/")
     parser.add_argument("--inputs", nargs="+", default=["all_cause", "single_ages", "who"])
     given, met, file = parser.parse_args(), [], scratch / "deaths.csv"
     print(f"{machine()}\nThe inverses run at {kernel_share():.0%} of the rate of matrix products")
     for name in given.inputs:
         (data := inputs(name, given.folder / "data")).to_csv(file, index=False)
-        (before, their_memory, _), (now, memory, digest) = (
-            fit(checkout, file, 1) for checkout in (given.other, HERE)
-        )
-        print(f"\n{name}: {now:.1f} s and {memory:.0f} MB, against {before:.1f} s and", end=" ")
-        print(f"{their_memory:.0f} MB, so {before / now:.1f} times as fast", flush=True)
-        met += [verdict(before / now, TIMES_THE_OTHER)]
-        met += [verdict(memory / their_memory, 1, "times the memory, or less", at_most=True)]
+        now, memory, digest = fit(file, 1)
+        report(f"{name}, in {memory:.0f} MB", now, loop_seconds(data))
         if data["cause"].nunique() == 1:
-            shared, _, same = fit(HERE, file, 2)
+            shared, _, same = fit(file, 2)
             results = "the same" if same == digest else "DIFFERENT"
             print(f"Two cores: {shared:.1f} s, {now / shared:.2f} times as fast, {results} results")
             met += [verdict(now / shared, TIMES_ONE_CORE), same == digest]

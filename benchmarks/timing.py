@@ -94,3 +94,15 @@ def statsmodels_loop(frame: pd.DataFrame, terms: Sequence[str] = LUNG_TERMS) -> 
         )
         predictions.append(model.fit().predict(rows))
     return predictions
+
+
+def loop_seconds(frame: pd.DataFrame, sample: int = 300) -> float:
+    """What the loop takes to fit a line to every cross section, scaled from some of them."""
+    sections = frame.groupby(["area", "sex", "cause", "age"]).ngroup()
+    usable = frame.assign(area=sections, tobacco=np.nan, deaths=frame["deaths"].clip(lower=0.5))
+    usable = usable[usable["exposure"] > 0]
+    timed = usable.dropna(subset="deaths")["area"].unique()[:sample]
+    seconds, _ = best_time(
+        lambda: statsmodels_loop(usable[usable["area"].isin(timed)], ["year"]), 2
+    )
+    return seconds * sections.nunique() / len(timed)

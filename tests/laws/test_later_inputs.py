@@ -222,3 +222,30 @@ def test_a_cause_with_no_rows_before_it_began_has_its_share_of_a_change():
         table = fit.change_in_life_expectancy((2005, 2009), over="age", sum_causes=True, draws=0)
     parts = table.groupby("cause").contribution.mean()
     assert (parts["new"] < -0.5, parts["old"]) == (True, pytest.approx(0, abs=1e-3))
+
+
+def test_the_population_of_one_age_is_checked_for_excess_deaths():
+    data = panel("plain").to_frame()
+    data.loc[(data.year == 2008) & (data.age == 80), "exposure"] *= 0.7
+    fit = yc.LeeCarter().fit(yc.Panel(data), through=2005, to=THROUGH)
+    with pytest.warns(yc.YourcastWarning, match=f"{JUMP}.*age 80, 2008"):
+        fit.excess_deaths(draws=0)
+
+
+def test_a_standard_must_cover_whole_groups_and_the_ages_asked_for():
+    rates = fitted("plain", "pooled").standardised_rates
+    with pytest.raises(yc.YourcastError, match="no row for age 30"):
+        rates(pd.DataFrame({"age": ["0-29", "50+"], "population": 1}))
+    for standard, ages in [({30: 1}, (0, 69)), ({0: 1, 85: 0}, None), ({0: 1, 80: 0}, (60, 89))]:
+        with pytest.warns(yc.YourcastWarning, match="The standard covers only ages"):
+            rates(standard, ages=ages, draws=0)
+    assert rates({30: 1, 70: 0}, draws=0).from_age.eq(30).all()
+
+
+def test_a_yearly_scenario_is_averaged_over_a_period():
+    fit = fitted("periods", "pooled")
+    yearly = rows().query("year > @THROUGH")[[*CELL, "tobacco"]].eval("tobacco = 0.9 * tobacco")
+    means = (
+        rows("periods").query("year > '2009'")[[*CELL, "tobacco"]].eval("tobacco = 0.9 * tobacco")
+    )
+    assert_frame_equal(fit.scenario(yearly).forecast(), fit.scenario(means).forecast())

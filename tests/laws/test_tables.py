@@ -1,6 +1,8 @@
 """What must hold of every table, whatever the model, the shape of the data and the options."""
 
 import inspect
+from contextlib import nullcontext
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +111,9 @@ def test_a_difference_is_the_subtraction_of_two_tables(shape, model):
         assert_allclose(found.difference, new[column] - old[column], atol=1e-7, err_msg=name)
         assert found.difference.any() or name == "population"
         # With one draw, every bound is that draw. Those of counts have the noise of counting too.
-        if f"{column}_lower_80" in new and name not in ("forecast", "population"):
+        # A total that follows a belief is paired otherwise, and has a test of its own.
+        follows = shape == "totals" and "Beliefs" in changed.summary()
+        if f"{column}_lower_80" in new and name not in ("forecast", "population") and not follows:
             drawn = (new[f"{column}_lower_80"] - old[f"{column}_lower_80"]).to_numpy()
             known = ~np.isnan(drawn + found.difference_lower_80.to_numpy())
             slack = 1e-6 * new[column].abs().max()
@@ -225,8 +229,10 @@ def test_a_firm_belief_that_cannot_hold_is_a_warning():
         yc.Belief("life_expectancy", area="North", sex=sex, year=LAST, mean=value + rise, sd=0)
         for (sex, value), rise in zip(now.life_expectancy.items(), (-0.5, 0.5, 0.5), strict=True)
     ]
+    with pytest.warns(yc.YourcastWarning, match="a total and its parts disagree.*: North, both"):
+        fit = fit.given(*stated)
     with pytest.warns(yc.YourcastWarning, match="do not hold, since the parts.*: North, both"):
-        fit.given(*stated).life_expectancy(coherent="sex", draws=0)
+        fit.life_expectancy(coherent="sex", draws=0)
 
 
 @pytest.mark.parametrize("model", [yc.Auto(), yc.LeeCarter(intervals="empirical")])
@@ -269,7 +275,7 @@ def test_keeping_totals_changes_no_part_and_no_sum(model):
         assert_allclose(summed.difference, expected.difference, atol=1e-6)
         # The total has its own coefficients and level, so its row only comes near.
         total = changed.difference(kept, area="total", sex="both", **options)
-        assert 0.5 < total.difference.sum() / expected.difference.sum() < 2
+        assert total.difference.sum() == pytest.approx(expected.difference.sum(), rel=0.25)
 
 
 def test_a_belief_about_a_total_reaches_its_parts():
@@ -352,6 +358,71 @@ def test_causes_that_may_overlap_are_added_only_with_a_warning():
         for cause in (None, ["cancer", "lung cancer"]):
             with pytest.warns(yc.YourcastWarning, match="each death is in just one"):
                 ask(cause=cause, draws=0)
-        assert (
-            "each death is in just one" in ask(cause=["cancer", "heart"], draws=0).attrs["notes"][0]
+        assert "just one" in ask(cause=["cancer", "heart"], draws=0).attrs["notes"][0]
+
+
+@pytest.mark.parametrize("model", ["pooled", "lee-carter", "auto"])
+def test_a_total_follows_a_belief_about_a_part_in_every_draw(model, tmp_path):
+    fit = fitted("totals", model)
+    believed(fit)[0].save(tmp_path / "fit")
+    changed = yc.load(tmp_path / "fit")
+    options = {"of": "total_deaths", "exposure": future_population(), "draws": 60}
+    total, summed = (
+        changed.difference(fit, **options, **where).query("year == @LAST").filter(like="difference")
+        for where in ({"area": "total", "sex": "both"}, {"over": ["age", "area", "sex"]})
+    )
+    assert_allclose(total, summed, atol=0.15 * np.ptp(summed.to_numpy()))
+
+
+@pytest.mark.parametrize("model", ["lee-carter", "auto"])
+def test_the_other_parts_balance_beliefs_about_a_total_and_one_part(model):
+    fit = fitted("totals", model)
+    now = fit.life_expectancy(area="North", draws=0).query("year == @LAST").set_index("sex")
+    means = now.life_expectancy[["both", "male"]] + [0.2, 0]
+    changed = fit.given(
+        *(
+            yc.Belief("life_expectancy", area="North", sex=sex, year=LAST, mean=mean, sd=0)
+            for sex, mean in means.items()
         )
+    )
+    for coherent in (False, "sex"):
+        table = changed.life_expectancy(area="North", coherent=coherent, draws=0)
+        after = table.query("year == @LAST").set_index("sex").life_expectancy
+        assert_allclose(after[means.index], means, atol=0.01)
+        assert coherent or after.female - now.life_expectancy.female == pytest.approx(0.4, rel=0.25)
+
+
+def test_a_cause_that_never_exceeds_another_may_be_part_of_it():
+    data = rows(causes={"stroke": 0.1, "heart": 0.2, "cancer": 0.3, "other": 0.4}.items())
+    names = {"circulatory": ["stroke", "heart"], "all": [*set(data.cause)]}
+    data = yc.Panel(data).merge(causes=names | {"stroke": ["stroke"], "cancer": ["cancer"]})
+    fit = yc.LeastSquares().fit(data, to=THROUGH)
+    for causes, ask in product(
+        [["circulatory", "stroke"], ["circulatory", "cancer"]],
+        [
+            lambda causes: fit.life_expectancy(without=causes, draws=0),
+            lambda causes: fit.total_deaths(["age", "cause"], cause=causes, draws=0),
+        ],
+    ):
+        with (
+            pytest.warns(yc.YourcastWarning, match="just one")
+            if "stroke" in causes
+            else nullcontext()
+        ):
+            ask(causes)
+
+
+def test_declared_causes_stand_in_for_all_deaths_in_a_sum():
+    fit = yc.LeastSquares().fit(
+        with_causes(False, all=["heart", "other", "new"])[0].select(years=(2007, None)), to=THROUGH
+    )
+    options = {"over": ["age", "cause"], "draws": 0}
+    parts = fit.total_deaths(cause=["heart", "other", "new"], **options)
+    assert_frame_equal(fit.total_deaths(sum_causes=True, **options), parts)
+    assert not parts.expected_deaths.equals(fit.total_deaths(**options).expected_deaths)
+
+
+@pytest.mark.parametrize("through", [2001, 2003])
+def test_a_last_fitted_year_within_a_period_is_a_warning(through):
+    with pytest.warns(yc.YourcastWarning, match="the period from 2000 is fitted whole"):
+        yc.LeeCarter().fit(panel("periods"), through=through)

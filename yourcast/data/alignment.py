@@ -200,10 +200,11 @@ class Alignment:
         if given.kind == "flow":
             return np.array([np.interp(grid.years, years, unit) for unit in np.eye(len(years))]).T
         offsets = years - grid.years[:, None]
-        if given.kind == "value" or given.periods or not (offsets % grid.step).any():
+        if given.periods or not (offsets % grid.step).any():
             return (offsets == 0) * (grid.period if given.per_year and not given.periods else 1.0)
         within = (offsets >= 0) & (offsets < grid.period)
-        return 1.0 * within * (within.sum(axis=1, keepdims=True) == grid.period)
+        weight = 1 / grid.period if given.kind == "value" else 1.0
+        return weight * within * (within.sum(axis=1, keepdims=True) == grid.period)
 
     def _error(self, problem: str, remedy: str) -> YourcastError:
         return YourcastError(f"{self.given.name}: {problem}.\n{remedy}")

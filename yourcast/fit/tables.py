@@ -16,7 +16,7 @@ from yourcast.readers.later_inputs import read_flow, read_population, read_stand
 from yourcast.readers.reading import Source
 from yourcast.results.catalogue import TABLES, table_name
 from yourcast.results.context import Causes, Context
-from yourcast.results.difference import Difference
+from yourcast.results.difference import Difference, for_pairing
 from yourcast.results.evaluator import DerivedTable, tabulate
 from yourcast.results.fit_results import FitResults
 from yourcast.results.life.old_ages import Law
@@ -542,8 +542,9 @@ class TableMethods:
                 f"difference needs a fit to compare with, not a {type(baseline).__name__}.\n"
                 'Write changed.difference(fit, of="life_expectancy").'
             )
-        table, context = request(self._results, name, options)
-        other = Context.of(baseline._results, context.sampling.draws, options.get("seed", 0))
+        table, context = request(for_pairing(self._results), name, options)
+        draws, seed = context.sampling.draws, options.get("seed", 0)
+        other = Context.of(for_pairing(baseline._results), draws, seed)
         other = replace(context, fit=other.fit, sampling=other.sampling, fitted=other.fitted)
         result = tabulate(Difference(table=table, baseline=other), context)
         warn_of(result.notes)

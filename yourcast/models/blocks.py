@@ -237,6 +237,9 @@ def _window(
             "earlier years or forecast fewer"
         )
         notes.append(Note(text, serious=True))
+    for start in (s for s, years in data.meaning.periods.items() if s < through < s + years - 1):
+        text = f"through is {through}, but the period from {start} is fitted whole, so give the end"
+        notes.append(Note(f"{text} of that period or of the one before", serious=True))
     if (step := data.year_step) > 1:
         to -= (to - first) % step
         notes.append(Note(f"The data come every {step} years, and so do the forecasts, to {to}"))

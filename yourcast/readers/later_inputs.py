@@ -72,6 +72,9 @@ def read_standard(source: Any, of_people: bool = True) -> Any:
     frame = _with_numbers(table, "standard", usual or others).frame
     if frame["age"].duplicated().any():
         raise table.error("it has several populations or years", remedy)
+    ends, following = frame[END].to_numpy()[:-1], frame["age"].to_numpy()[1:]
+    for age in ends[(ends > 0) & (ends < following) & of_people]:
+        raise table.error(f"it has no row for age {age}", "Add it, with 0 if it has no people.")
     standard = dict(zip(frame["age"].tolist(), frame["standard"].tolist(), strict=True))
     end = int(frame[END].iloc[-1])
     return standard | ({end: 0.0} if of_people and 0 < end < OPEN else {})

@@ -11,7 +11,7 @@ import numpy as np
 from yourcast import settings
 from yourcast.data.alignment import Alignment, GivenTable
 from yourcast.data.grid import Grid, chosen
-from yourcast.data.labels import LABELS, UNLABELLED, Population, is_total, words
+from yourcast.data.labels import LABELS, UNLABELLED, Population, is_total
 from yourcast.data.totals import counted_once, finest_parts, parents_of
 from yourcast.messages import Note, YourcastError, listing, noted, suggestion
 from yourcast.results.beliefs.paths import FirmBelief, firm_beliefs, unmet
@@ -240,7 +240,8 @@ class Context:
         """Areas and sexes go before their totals, so that keeping those changes no sum."""
         tops = self.counted_once(labels, name)
         if name == "cause":
-            return tops
+            declared = self.parts(self.sum_causes)
+            return declared if declared and {*declared, self.whole_cause} <= set(labels) else tops
         failed, found = {each[LABELS.index(name)] for each in self.failed}, set[str]()
         for top in tops:
             parts = finest_parts(top, getattr(self.everything, name), name, self.fit.totals)
@@ -255,21 +256,30 @@ class Context:
         parts = self.everything.only(name, labels).apply(self.fitted)
         return sum(np.nansum(part.observed_deaths()) for part in parts)
 
-    def overlap_notes(self, summed: Sum) -> list[Note]:
-        """Nothing but a total, or the user's word, shows that no cause is part of another."""
-        causes = {part.grid.cause for part in summed.parts}
+    def overlap_notes(self, parts: Sequence[Schedule]) -> list[Note]:
+        """A cause may be part of another if it never has more deaths.
+
+        Nothing but a total, or the user's word, shows that no causes overlap at all.
+        """
+        causes = {part.grid.cause for part in parts}
         known = [*map(set, self.fit.totals.get("cause", {}).values()), self.parts(self.sum_causes)]
-        parts = {p for c in causes for p in self.fit.totals.get("cause", {}).get(c, [c])}
-        if len(causes) < 2 or any(parts <= each or causes <= each for each in known):
+        finest = {p for c in causes for p in self.fit.totals.get("cause", {}).get(c, [c])}
+        if len(causes) < 2 or any(finest <= each or causes <= each for each in known):
             return []
         text = (
             "The sum of causes holds only if each death is in just one of these (if so, pass "
-            "sum_causes=True, and otherwise list causes that do not overlap)"
+            "sum_causes=True or merge them, and otherwise list causes that do not overlap)"
         )
-        names = [set(words(cause.replace("_", " ")).split()) for cause in causes]
-        doubtful = causes >= self.counted_once(self.everything.cause, "cause")
+        exceeding = {
+            (a.grid.cause, b.grid.cause)
+            for a, b in permutations((s for s in self.fitted if s.grid.cause in causes), 2)
+            if a.grid.sex == b.grid.sex and _ever_exceeds(a, b)
+        }
+        nested = not exceeding >= set(permutations(causes, 2))
         return noted(
-            text, sorted(causes), doubtful or any(a < b for a, b in permutations(names, 2))
+            text,
+            sorted(causes),
+            nested or causes >= self.counted_once(self.everything.cause, "cause"),
         )
 
     @cached_property
@@ -425,3 +435,14 @@ class Context:
     def _weights(self) -> Callable[[Schedule], People]:
         """Where the data have no population and none is given, a projection if there can be one."""
         return self._projection if self.exposure is None and self.can_project else self.people
+
+
+def _ever_exceeds(one: Schedule, other: Schedule) -> bool:
+    """In the observed rate of any area, age and year that both have."""
+    rates = one.observed_rates(), other.observed_rates()
+    for axis, name in enumerate(["areas", "ages"]):
+        _, *shared = np.intersect1d(
+            getattr(one.grid, name), getattr(other.grid, name), return_indices=True
+        )
+        rates = rates[0].take(shared[0], axis), rates[1].take(shared[1], axis)
+    return bool((rates[0] > rates[1] * (1 + 1e-6)).any())

@@ -11,6 +11,7 @@ from yourcast.results.context import Context
 from yourcast.results.evaluator import Columns, DerivedTable, Rows, Statistic
 from yourcast.results.fit_results import FitResults
 from yourcast.results.population.people import PROJECTED
+from yourcast.results.revision import paired
 from yourcast.results.scenarios.scenario import ASSOCIATION
 
 OWN_POPULATIONS = Note(
@@ -84,3 +85,9 @@ def _comparison_notes(changed: FitResults, baseline: FitResults) -> list[Note]:
 def _cells(fit: FitResults) -> list[object]:
     grids = (surface.grid for surface in fit.surfaces)
     return [(g.areas, g.sex, g.cause, g.ages.tolist(), g.years.tolist()) for g in grids]
+
+
+def for_pairing(fit: FitResults) -> FitResults:
+    if "Beliefs" not in fit.facts:
+        return fit
+    return replace(fit, surfaces=[replace(s, paths=paired(s.paths)) for s in fit.surfaces])

@@ -11,7 +11,7 @@ import pandas as pd
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.checks.results import ROUNDING, interval_notes, taken_as_given
 from yourcast.data.grid import Grid
-from yourcast.messages import Note, YourcastError, merge
+from yourcast.messages import Note, YourcastError, merge, noted
 from yourcast.parallel import single_thread, thread_map
 from yourcast.parallel.progress import progress_bar
 from yourcast.plots import Indicator
@@ -214,14 +214,20 @@ def _completed(
         if not column.tails:
             continue
         ends, stem = bounds[column].reshape(-1, *estimate.shape), column.stem or name
+        if (
+            judged
+            and not column.counts
+            and (lost := kept & (np.isnan(ends[0]) > np.isnan(estimate))).any()
+        ):
+            text = f"Some draws of {stem} are unknown, so some intervals are blank for"
+            notes += noted(text, rows.grid.places(lost.reshape(len(lost), -1).any(axis=1)))
         if column.counts:
             ends = ends.round()
         elif column.signed:  # A model may take the rates of fitted years as they were observed.
             ends[:, (np.abs(ends - estimate) < ROUNDING * np.abs(estimate)).all(axis=0)] = np.nan
         else:
-            ends[: len(TAILS), taken_as_given(rows.axes, ends.min(axis=0), ends.max(axis=0))] = (
-                np.nan
-            )
+            given = taken_as_given(rows.axes, ends.min(axis=0), ends.max(axis=0))
+            ends[: len(TAILS), given] = np.nan
         columns |= {f"{stem}_{tail}": end for tail, end in zip(column.tails, ends, strict=True)}
         if judged:
             shown = kept & ~(column.signed & (np.abs(ends).max(axis=0) <= ROUNDING))

@@ -1,7 +1,7 @@
 """Populations as parts of others: scaling parts to their totals, and passing changes between."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
@@ -18,6 +18,8 @@ Parents: TypeAlias = Mapping[str, Mapping[str, str]]
 TOLERANCE, MOST_ROUNDS = 1e-10, 1000
 # Stands for an exposure of zero, so that a cell with no one in it is scaled like those beside it.
 NOBODY = 1e-30
+# Parts with under this share of a total's deaths are not asked to make up its change.
+LEAST_ROOM = 0.02
 
 
 class Margin(NamedTuple):
@@ -122,35 +124,59 @@ class Nesting:
 
     def restore(self, counts: Floats, own: Mapping[int, Floats]) -> None:
         """Give some rows their ``own`` counts back, in place, and keep every sum."""
-        finest = ~np.isin(np.arange(len(counts)), np.hstack([m.wholes for m in self.margins]))
-        for within, row in sorted(((self._within(r), r) for r in own), key=lambda x: -x[0].sum()):
-            summed = counts[within & finest].sum(axis=0)
-            counts[within & finest] *= own[row] / np.where(summed > 0, summed, np.nan)
+        for row, parts, free in self._free_parts(own, own):
+            left, summed = own[row] - counts[parts & ~free].sum(axis=0), counts[free].sum(axis=0)
+            counts[free] *= np.where(left < 0, 1, left / np.where(summed > 0, summed, np.nan))
         for margin in reversed(self.margins):
             summed = margin.add(counts[margin.parts])
             counts[margin.wholes] = np.where(np.isnan(summed), counts[margin.wholes], summed)
 
-    def pass_on(self, changes: Floats, deaths: Floats) -> Mask:
-        """Fill in, in place, the ``changes`` of the rows that have none, and mark those rows.
+    def pass_on(
+        self, changes: Floats, deaths: Floats, held: Collection[Population] | None = None
+    ) -> tuple[Mask, Mask]:
+        """Make each total's ``changes`` the mean of its parts', weighted by ``deaths``, in place.
 
-        A part takes its total's, and a total the mean of its parts', weighted by their ``deaths``.
+        Those that are ``held``, by default all that have changes, keep theirs. Marks the rows that
+        follow others, and the totals that cannot agree with their parts.
         """
-        first = np.any(changes != 0, axis=(1, 2, 3))
-        moved = first.copy()
-        for margin in self.margins:
-            wholes = margin.wholes[margin.group]
-            follows = moved[wholes] & ~moved[margin.parts]
-            changes[margin.parts[follows]] = changes[wholes[follows]]
-            moved[margin.parts[follows]] = True
+        before, deaths = changes.copy(), deaths + NOBODY
+        first, clashes = np.any(changes != 0, axis=(1, 2, 3)), np.zeros(len(changes), dtype=bool)
+        kept = {*np.flatnonzero(first)} if held is None else {self.row[labels] for labels in held}
+        for row, parts, free in self._free_parts(np.flatnonzero(first), kept):
+            if parts[row]:
+                continue
+            if row not in kept and first[parts].any():  # It moved only by its ties to others.
+                changes[row] = 0
+                continue
+            whole = deaths[parts].sum(axis=0)
+            if self.populations[row][2] in self._parents.get("cause", {}).values():
+                whole = np.maximum(whole, deaths[row])  # Causes need not be all deaths.
+            gap = whole * changes[row] - (deaths[parts] * changes[parts]).sum(axis=0)
+            room = whole - deaths[parts & ~free].sum(axis=0)
+            if room.sum() > LEAST_ROOM * whole.sum():
+                changes[free] += gap / room.clip(LEAST_ROOM * whole)
+            else:
+                clashes[row] = (
+                    np.abs(gap[0].sum(axis=0)) > LEAST_ROOM * whole[0].sum(axis=0)
+                ).any()
         for margin in reversed(self.margins):
-            follows = (margin.add(1.0 * moved[margin.parts]) > 0) & ~moved[margin.wholes]
             total = margin.add(deaths[margin.parts])
-            if margin.label == "cause":  # Causes need not be all deaths.
+            if margin.label == "cause":
                 total = np.maximum(total, deaths[margin.wholes])
-            summed = margin.add(deaths[margin.parts] * changes[margin.parts])
-            changes[margin.wholes[follows]] = (summed / np.where(total > 0, total, 1))[follows]
-            moved[margin.wholes[follows]] = True
-        return moved & ~first & ~self.lacking
+            mean = margin.add(deaths[margin.parts] * changes[margin.parts]) / total
+            follows = ~np.any(changes[margin.wholes] != 0, axis=(1, 2, 3))
+            changes[margin.wholes[follows]] = mean[follows]
+        return np.any(changes != before, axis=(1, 2, 3)) & ~self.lacking, clashes
+
+    def _free_parts(
+        self, rows: Iterable[int], held: Collection[int]
+    ) -> Iterator[tuple[int, Mask, Mask]]:
+        """Each row from the smallest up, its finest parts, and those within no earlier held row."""
+        finest = ~np.isin(np.arange(len(self.row)), np.hstack([m.wholes for m in self.margins]))
+        free = finest.copy()
+        for within, row in sorted(((self._within(r), r) for r in rows), key=lambda x: x[0].sum()):
+            yield row, within & finest, within & free
+            free &= ~within | (row not in held)
 
     def _within(self, row: int) -> Mask:
         within = np.arange(len(self.row)) == row

@@ -51,7 +51,7 @@ class Sum:
         self.present = np.zeros((len(names), len(ages)), dtype=bool)
         for place in self._places:
             self.present[place] = True
-        widest = max(grids, key=lambda grid: grid.bounds[-1])
+        widest = onto or max(grids, key=lambda grid: grid.bounds[-1])
         self.grid = onto or replace(widest, areas=names, ages=ages, present=self.present)
         self.unknown = np.isin(names, [area for area, _, _ in lacking])
         self.notes = [

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm, poisson
 
 import yourcast as yc
+from tests.helpers import expecting
 from tests.results.known import ABRIDGED, counts_only, fit_of, schedule, surface
 from yourcast.fit import results_of
 from yourcast.results.context import Context
@@ -35,6 +36,7 @@ def un_indicator(rates):
     return 1 - alive
 
 
+@expecting("The sum of causes holds only")  # One is the smaller in every cell.
 def test_the_chance_of_dying_is_the_uns_indicator():
     shares = {"cancer": 0.3, "heart": 0.4, "injury": 0.1, "all": 1}
     fit = fit_of(*(surface(cause=cause, share=share) for cause, share in shares.items()))

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import yourcast as yc
+from tests.helpers import expecting
 from tests.results.known import ABRIDGED, fit_of, schedule, surface
 from tests.results.tables.test_life_tables import COLUMNS, textbook
 from yourcast.fit import results_of
@@ -17,6 +18,7 @@ def causes(**shares):
     return [surface(cause=cause, share=share) for cause, share in shares.items()]
 
 
+@expecting("The sum of causes holds only")  # One is the smaller in every cell.
 def test_the_table_and_the_gain_are_the_textbook_ones_in_every_draw():
     fit = fit_of(*causes(all=1, lung=0.1, heart=0.2))
     rows = fit.life_table(without=["lung", "heart"], draws=40).query("year == 2001")
@@ -47,6 +49,7 @@ def test_the_gain_is_over_the_full_table_and_never_a_loss(options, single_ages):
     assert table.gain_lower_95.min() > 0
 
 
+@expecting("The sum of causes holds only")  # One is the smaller in every cell.
 def test_a_total_is_not_removed_with_its_parts_and_overlapping_totals_lose_nothing():
     fit = fit_of(*causes(all=1, a=0.05, b=0.1, c=0.15, ab=0.15, bc=0.25))
     totals = {"cause": {"ab": ("a", "b"), "bc": ("b", "c")}}

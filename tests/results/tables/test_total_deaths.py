@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import poisson
 
 import yourcast as yc
+from tests.helpers import expecting
 from tests.results.known import counts_only, fit_of, surface
 
 BOUNDS = ["deaths_lower_80", "deaths_upper_80", "deaths_lower_95", "deaths_upper_95"]
@@ -38,6 +39,7 @@ def test_intervals_have_the_noise_of_counting_and_the_scatter():
     assert_allclose(fit.total_deaths(draws=4000)[BOUNDS], fit.forecast()[BOUNDS], rtol=0.03)
 
 
+@expecting("The sum of causes holds only")  # One is the smaller in every cell.
 def test_a_total_is_never_added_to_its_parts():
     fit = fit_of(*causes(all=1, cancer=0.3, lung=0.1, heart=0.5))
     whole = fit.total_deaths(cause="all", draws=0).expected_deaths

@@ -54,7 +54,7 @@ def conditioned(fit: FitResults, beliefs: Sequence[Belief]) -> FitResults:
     context = Context.of(fit)
     context.require_rates("A belief")
     stated = [each for belief in beliefs for each in _populations(context, belief)]
-    surfaces, lines, notes = list(fit.surfaces), [], []
+    surfaces, lines, notes = list(old := list(fit.surfaces)), [], []
     sources, groups = [each.subject.source for each in stated], _tied(context)
     if (
         np.bincount(groups[sources]).max() > MOST_TOGETHER
@@ -67,10 +67,12 @@ def conditioned(fit: FitResults, beliefs: Sequence[Belief]) -> FitResults:
         own = [each for each in stated if groups[each.subject.source] == group]
         update = _Conditioning(context, np.flatnonzero(groups == group).tolist(), own)
         for index in update.surfaces:
-            surfaces[index] = update.applied(index)
+            surfaces[index] = update.applied(index) or old[index]
         lines += update.lines()
         notes += update.conflicts()
-    surfaces, followed = with_followers(fit.surfaces, surfaces, fit.totals)
+    held = [surfaces[s.source].grid.populations[s.area] for _, _, s in stated]
+    held += [belief.population for belief in context.beliefs]
+    surfaces, followed = with_followers(old, surfaces, fit.totals, held)
     facts = {**fit.facts, "Beliefs": "\n".join(filter(None, [fit.facts.get("Beliefs"), *lines]))}
     new = replace(fit, surfaces=surfaces, facts=facts)
     reason = "later beliefs have moved them (give all beliefs in one call)"
@@ -186,18 +188,17 @@ class _Conditioning:
             scales,
             tuple(context.sampling.streams[index] for index in self._sources),
         )
-        points = [s.point[None][..., s.measure.years] for s in subjects]
-        self._steps = self._update.steps(points, np.zeros((1, len(stated))))
+        points, self._steps = self._update.points(), self._update.point_steps()
         self._before, self._after = (
             self._update.measures(points, steps)[0] for steps in (0 * self._steps, self._steps)
         )
         if (np.abs(self._after - means) > FIRMEST * scales)[firm].any():
             raise YourcastError("These beliefs contradict each other.\nGive them sds above zero.")
 
-    def applied(self, index: int) -> Surface:
+    def applied(self, index: int) -> Surface | None:
         old, directions = self.surfaces[index], self._moves[index]
         if not directions.any():
-            return old
+            return None
         source = self._sources.index(index) if index in self._sources else None
         paths = ConditionedPaths(old.paths, source, directions, self._update)
         log_rate = old.log_rate + np.tensordot(self._steps[0], directions, 1)

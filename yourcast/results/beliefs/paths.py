@@ -123,6 +123,12 @@ class Update(Record, kind="belief-update"):
             )
         return steps
 
+    def point_steps(self) -> Floats:
+        return self.steps(self.points(), np.zeros((1, len(self.subjects))))
+
+    def points(self) -> list[Floats]:
+        return [subject.point[None][..., subject.measure.years] for subject in self.subjects]
+
     def measures(self, cells: Sequence[Floats], steps: Floats) -> Floats:
         each = zip(self.subjects, cells, self.directions, strict=True)
         return np.column_stack(

@@ -29,6 +29,8 @@ from yourcast.results.schedules import Schedule
 MOST_GROWTH_OF_OPEN_GROUP = 2
 # Given births are doubted at this factor from recent ones, and migrants at this much below them.
 JUMP_IN_BIRTHS, FALL_IN_MIGRANTS = 1.6, 100
+# Chance in migration leaves at least this share of the people, since coherence needs some.
+FEWEST_LEFT = 0.01
 REMEDY = "give the net migrants a year (migration=, or --migration), or a future population"
 
 
@@ -109,7 +111,7 @@ class CohortComponent:
                 base = self._base_of_migration(people)
                 people[..., grid.step :] += base * (self._migration.ratio - 1)
                 people[1:, :, grid.step :] += base[0] * next(straying)
-                people = people.clip(0)
+                people = people.clip(FEWEST_LEFT * people[0].clip(0))
             if not np.isnan(known := self._known[..., year]).all():
                 people = single.scaled_to(people, known / grid.period)
             exposure[..., year] = _filled(known, single.grouped(people) * grid.period)

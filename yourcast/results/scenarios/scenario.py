@@ -15,7 +15,7 @@ from yourcast.messages import Note, YourcastError, listing, merge, noted
 from yourcast.results.beliefs.paths import unmet
 from yourcast.results.context import Context
 from yourcast.results.fit_results import FitResults
-from yourcast.results.revision import relatives
+from yourcast.results.revision import Relatives
 from yourcast.results.scenarios.paths import changed, term_values
 from yourcast.results.surface import Surface
 
@@ -97,11 +97,14 @@ def _stated(
     own_changes = [
         ((x - g.columns[name]) / u)[None] for x, g, u in zip(values, grids, units, strict=True)
     ]
-    changes, followers = relatives(fit.surfaces, fit.totals, LABELS[:2])(own_changes)
+    changes, followers, _ = Relatives(fit.surfaces, fit.totals, LABELS[:2]).passed_on(own_changes)
     text = f"The scenario leaves these as they were, so their {name} follows their total or parts"
     notes += noted(text, followers, serious=False)
-    text = f"The scenario changes {name} for some causes only, and so does not reach"
-    notes += noted(text, relatives(fit.surfaces, fit.totals, LABELS[2:])(changes)[1])
+    text = (
+        f"The scenario changes {name} for some causes only (so pass sum_causes=True, or leave out "
+        "the column cause), and does not reach the total or the other causes of"
+    )
+    notes += noted(text, Relatives(fit.surfaces, fit.totals, LABELS[2:]).passed_on(changes)[1])
     moved = []
     for grid, new, given, unit, (had,), (change,) in zip(
         grids, values, stated, units, own_changes, changes, strict=True

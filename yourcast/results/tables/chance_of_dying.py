@@ -32,7 +32,7 @@ class ChanceOfDying(DerivedTable):
         for summed in context.sums(selection, ["cause"]):
             for part in summed.parts:
                 _require_span(part, selection)
-            together = summed.of_causes(context.overlap_notes(summed))
+            together = summed.of_causes(context.overlap_notes(summed.parts))
             yield from (_rows(each, selection.end) for each in together.by_layout())
 
     def indicator(self) -> Indicator:

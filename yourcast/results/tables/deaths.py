@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from yourcast.arrays import Floats, Mask, quick_normals
-from yourcast.checks.continuity import later_year_notes
+from yourcast.checks.continuity import later_year_notes, population_notes
 from yourcast.checks.counts import FittedCounts
 from yourcast.checks.data import examine
 from yourcast.checks.findings import Finding
@@ -41,7 +41,7 @@ class TotalDeaths(SummedTable):
         context = context.with_new_causes() if "cause" in self.over else context
         timeline = self.timeline(context)
         for summed in context.sums(self.selection(context), self.over):
-            notes = [*summed.notes, *context.overlap_notes(summed)]
+            notes = [*summed.notes, *context.overlap_notes(summed.parts)]
             for part in summed.parts:
                 notes += self.people_notes(context, part, "Deaths")
                 if "age" in self.over:
@@ -104,7 +104,7 @@ class ExcessDeaths(SummedTable):
         years, partial_sums = np.zeros(len(ahead), bool), (kept & lacking).any(axis=(0, 1))
         adds = timeline.cumulative or timeline.summed
         years[timeline.span] = np.cumsum(partial_sums[::-1])[::-1] > 0 if adds else partial_sums
-        notes = [*summed.notes, *context.overlap_notes(summed), *_data_notes(context, summed)]
+        notes = [*summed.notes, *context.overlap_notes(summed.parts), *_data_notes(context, summed)]
         text = "Excess deaths leave out, on both sides, cells with no observation or no forecast in"
         for part in summed.parts:
             notes += noted(text, part.grid.places((~compared(part) & years & ahead).any(axis=-1)))
@@ -190,4 +190,11 @@ def _data_notes(context: Context, summed: Sum) -> list[Note]:
         for part in summed.parts
         if part.estimate.any()
     )
-    return later_year_notes(sorted(set().union(*new), key=repr), through)
+    notes = later_year_notes(sorted(set().union(*new), key=repr), through)
+    for part in (part for part in summed.parts if part.estimate.any() and not notes):
+        people = np.where(np.isnan(part.observed().deaths), np.nan, part.observed().exposure)
+        before, after = (
+            np.where(own, people, np.nan) for own in (years <= through, years > through)
+        )
+        notes += population_notes(part.grid, before, after)
+    return notes

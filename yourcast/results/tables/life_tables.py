@@ -87,7 +87,8 @@ class FromLifeTables(DerivedTable):
                 c for _, s, c in (*context.populations, *context.failed) if s == grid.sex
             }
             parts = Selection(frozenset(grid.areas), frozenset([grid.sex]), tried, grid.ages[0])
-            removal = Removal(schedule, context.causes(parts), sorted(tried))
+            removal = Removal(schedule, causes := context.causes(parts), sorted(tried))
+            notes += context.overlap_notes(causes)
             text = "These causes are removed, on the assumption that risks are independent"
             notes += noted(text, sorted(removed), serious=False)
             text = "There is no forecast of these causes, so nothing is removed for"

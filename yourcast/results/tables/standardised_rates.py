@@ -8,14 +8,14 @@ import numpy as np
 
 from yourcast import settings
 from yourcast.arrays import Floats, Integers
-from yourcast.data.ages import OPEN, regrouping
+from yourcast.data.ages import OPEN, age_label, regrouping
 from yourcast.data.labels import UNLABELLED, describe
 from yourcast.data.limits import OLDEST_AGE
 from yourcast.messages import YourcastError, listing, noted
 from yourcast.plots import Indicator
 from yourcast.results.context import Context
 from yourcast.results.evaluator import DerivedTable, Rows, Statistic
-from yourcast.results.schedules import Schedule
+from yourcast.results.schedules import AgeRange, Schedule
 
 Standard: TypeAlias = str | Mapping[int, float]
 
@@ -56,6 +56,8 @@ class StandardPopulation:
                 "Give the people in each age group, by its lower bound."
             )
         self._ages, self._people = np.array([*people]), np.array([*people.values()])
+        filled = np.flatnonzero(self._people)
+        self.span = self._ages[filled[0]], np.append(self._ages, OPEN)[filled[-1] + 1]
 
     def weights(self, bounds: Integers) -> Floats:
         """The shares, (A,), of the age groups between some birthdays.
@@ -87,7 +89,9 @@ class StandardisedRates(DerivedTable):
     def rows(self, context: Context) -> Iterator[Rows]:
         context.require_rates("An age-standardised rate")
         selection, standard = self.selection(context), StandardPopulation(self.standard)
-        return (_rows(each, standard, selection.end) for each in context.schedules(selection))
+        return (
+            _rows(each, standard, selection.end, self.ages) for each in context.schedules(selection)
+        )
 
     def indicator(self) -> Indicator:
         label = f"Deaths per 100,000 of {StandardPopulation(self.standard).name}"
@@ -96,7 +100,7 @@ class StandardisedRates(DerivedTable):
         )
 
 
-def _rows(schedule: Schedule, standard: StandardPopulation, end: int) -> Rows:
+def _rows(schedule: Schedule, standard: StandardPopulation, end: int, asked: AgeRange) -> Rows:
     grid = schedule.grid
     place = [describe(UNLABELLED, grid.sex, grid.cause)]
     notes = [*schedule.notes, *schedule.gap_notes("those years have no standardised rate")]
@@ -111,6 +115,12 @@ def _rows(schedule: Schedule, standard: StandardPopulation, end: int) -> Rows:
     counted = np.flatnonzero(weights)
     text = f"The standard ends before age {grid.bounds[counted[-1] + 1]}, and so do the rates of"
     notes += noted(text, place * int(counted[-1] + 1 < len(weights)), serious=False)
+    inside = [age for age in standard.span if grid.bounds[0] < age < min(grid.bounds[-1], 100)]
+    text = (
+        f"The standard covers only ages {age_label(*standard.span)}, which splits an age group or "
+        "leaves out ages that were asked for, so give one for all the ages of"
+    )
+    notes += noted(text, place * any(asked or age not in grid.bounds for age in inside))
 
     def weighted(rates: Floats) -> Floats:
         return weights[counted] @ (rates if weights.all() else rates[..., counted, :])

@@ -79,7 +79,9 @@ class SummedTable(DerivedTable):
         lacking = np.isnan(people.draws(None)[0]).any(axis=1)[:, span][:, ahead]
         if not lacking.any():
             return [*people.notes]
-        text = f"{measure} after {through} need the future population, so "
+        first = part.grid.years[span][ahead][lacking.any(axis=0).argmax()]
+        last = through if lacking[:, 0].any() else first - 1
+        text = f"{measure} after {last} need the future population, so "
         serious = lacking.all() or self.cumulative or "year" in self.over
         return [*people.notes, Note(text + context.remedy_for_no_people, serious=bool(serious))]
 
