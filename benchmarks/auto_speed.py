@@ -1,4 +1,4 @@
-"""Auto beside a loop of statsmodels regressions, on one core, and beside itself on two. For Linux."""
+"""Auto beside a statsmodels loop on one core, and beside itself on two. For Linux."""
 
 import argparse
 import json
