@@ -83,7 +83,7 @@ def forecast(**flags: Any) -> None:
     from yourcast.workflow.run_file import load_run
 
     try:
-        run = load_run(flags.pop("config"), flags | {"tune": flags["tune"] or None})
+        run = load_run(flags.pop("config"), flags | {"tune": flags.get("tune") or None})
         if flags.get("scheduler") is None:
             _confirm_scheduler(run)
         written = run_forecast(run)
@@ -141,7 +141,7 @@ def calibrate(**flags: Any) -> None:
 
     search = {name: flags.pop(name) for name in ("holdout", "grid")}
     targets, targets_from, bounds = map(flags.pop, ("target", "targets_from", "bounds"))
-    run = load_run(flags.pop("config"), flags | {"tune": flags["tune"] or None}, "map")
+    run = load_run(flags.pop("config"), flags | {"tune": flags.get("tune") or None}, "map")
     if run.tune:
         if any(x is not None for x in (targets, targets_from, bounds, *search.values())):
             raise YourcastError(
