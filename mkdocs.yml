@@ -21,10 +21,12 @@ nav:
       - A forecast with expert knowledge: expert-example.md
   - Data:
       - Tables: data.md
+      - Any layout: layouts.md
       - Downloads: formats.md
       - Checks: checks.md
       - Formulas: formulas.md
-      - Coming from R: coming-from-r.md
+      - From R: from-r.md
+      - Coming from R YourCast: coming-from-r.md
   - Models:
       - Which model: models.md
       - The default model: auto.md

@@ -9,6 +9,8 @@ _EXTRAS = {
     "distributed": "dask",
     "openpyxl": "excel",
     "pyarrow": "parquet",
+    "pyogrio": "maps",
+    "python_calamine": "excel",
     "rdata": "r",
     "shapely": "maps",
     "xarray": "xarray",

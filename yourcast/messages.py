@@ -1,15 +1,20 @@
 """What the user is told: errors, warnings and notes, and the phrases that they share."""
 
+import json
 import re
+import shlex
 import textwrap
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 # Control characters but the line feed, those that reorder a line, and bytes that are not text.
 _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+Texts = str | Sequence[str]
 MOST_PLACES_SHOWN = 6
+# The kind of an error or note whose places are flags, any one of which would settle it.
+DOUBT = "doubt"
 
 
 def printable(text: str) -> str:
@@ -56,6 +61,33 @@ class Note:
 def noted(text: str, places: Iterable[str], serious: bool = True) -> list[Note]:
     """A note if there are any places, and otherwise none."""
     return [Note(text, where, serious)] if (where := tuple(places)) else []
+
+
+class Remedy:
+    """Settings of ``read`` that settle a doubt, and the ``case`` in which they are right."""
+
+    def __init__(self, case: str = "", **settings: Texts | Mapping[str, Texts]) -> None:
+        self.case, self.settings = case, settings
+
+    @property
+    def flags(self) -> str:
+        found = []
+        for name, given in self.settings.items():
+            flag = {"columns": "column", "sheets": "sheet"}.get(name, name).replace("_", "-")
+            for key, texts in given.items() if isinstance(given, Mapping) else [("", given)]:
+                for text in [texts] if isinstance(texts, str) else texts:
+                    found += [f"--{flag}", f"{key}={text}" if key else text]
+        return shlex.join(found)
+
+    def __str__(self) -> str:
+        given = (f"{k}={json.dumps(x, ensure_ascii=False)}" for k, x in self.settings.items())
+        return f"{self.case}: {self.flags} (in Python, {', '.join(given)})"
+
+
+def doubt(problem: str, *remedies: Remedy) -> YourcastError:
+    """An error whose places are the flags that would settle it."""
+    lines = "\n".join([f"{problem}.", *(f"{remedy}." for remedy in remedies)])
+    return YourcastError(lines, kind=DOUBT, places=(remedy.flags for remedy in remedies))
 
 
 def merge(notes: Iterable[Note]) -> tuple[Note, ...]:

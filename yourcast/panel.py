@@ -17,8 +17,8 @@ from yourcast.data.totals import find_totals, total_notes
 from yourcast.messages import Note, YourcastError, counted, merge, warn_of
 from yourcast.tidying import cells, columns
 from yourcast.tidying.links import graph_in
+from yourcast.tidying.structure.long_form import long_form
 from yourcast.tidying.table import RawTable, look_alikes
-from yourcast.tidying.wide import long_form
 
 
 class Panel:

@@ -199,8 +199,9 @@ def test_r_objects():
     rdata.write_rds("d.rds", long)
     assert_same(yc.read("d.rds"), SECTIONS)
     rdata.write_rda("d.RData", {"a": long, "b": long})
-    with pytest.raises(yc.YourcastError, match="holds a, b"):
+    with pytest.raises(yc.YourcastError, match="(?s)'a', 'b'.*--sheet b"):
         yc.read("d.RData")
+    assert_same(yc.read("d.RData", sheets="b"), SECTIONS)
 
 
 @needs_shared

@@ -321,7 +321,7 @@ def test_headers_that_join_keys():
     assert cell(panel, "area == 'South' and age == 0 and year == 2001").deaths == 40
     panel = yc.read(save("a.csv", [["Deaths by age, marital status and year"], [], *rows]))
     assert cell(panel, "age == 0 and year == 2001").deaths == 70
-    with pytest.raises(yc.YourcastError, match="do not say what North, South are"):
+    with pytest.raises(yc.YourcastError, match="differ in 'heading 2' \\(North, South\\)"):
         yc.read(pd.DataFrame(rows[1:], columns=header).filter(regex="^(?!Total)"))
     ages = ["Year", "Males 0 years", "Males 1 year", "Females 0 years", "Females 1 year"]
     panel = yc.read(pd.DataFrame([[2000, 1, 2, 3, 4], [2001, 5, 6, 7, 8]], columns=ages))

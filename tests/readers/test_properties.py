@@ -51,7 +51,7 @@ def saved_somehow(frame, rng):
 
 
 @pytest.mark.parametrize("seed", range(20))
-@expecting(".*is not UTF-8", ".*text under the table")
+@expecting(".*is not UTF-8")
 def test_any_way_of_saving_gives_the_same_table(seed, tmp_path):
     rng = np.random.default_rng(seed)
     frame = clean(rng.choice(NAMES, 2, replace=False).tolist(), years=[2000, 2001], seed=seed)
@@ -62,7 +62,10 @@ def test_any_way_of_saving_gives_the_same_table(seed, tmp_path):
 
 SAMPLES = {
     "table": clean().to_csv(index=False),
-    "matrix": clean().pivot_table("deaths", "age", "year").rename(index=LABELS).to_csv(),
+    "matrix": clean()
+    .pivot_table("deaths", "age", "year", aggfunc="sum")
+    .rename(index=LABELS)
+    .to_csv(),
     "hmd": hmd_text("Iceland", "Deaths", clean(), "deaths"),
     "who": who_text("Deaths", [(f"1,,,{y},104,AAA,1,02", range(26)) for y in range(2000, 2020)]),
     "wonder": WONDER,
@@ -84,6 +87,7 @@ def damaged(text, rng):
     "These labels look alike",
     ".*left out 1 row",
     ".*text under the table",
+    ".*columns beside the matrix",
 )
 def test_a_damaged_file_gives_a_sound_panel_or_a_message(name, tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "d.txt"

@@ -66,7 +66,7 @@ def test_files_as_people_save_them(read, name):
 
 @pytest.mark.parametrize(
     ("content", "warning"),
-    [(CLEAN.encode("cp1252"), "read as cp1252"), (CLEAN + "\nSource: us\n", "skipped: line 6")],
+    [(CLEAN.encode("cp1252"), "read as cp1252"), (CLEAN + "\nA;5;2000;7\n", "skipped: line 6")],
 )
 def test_guesses_are_announced(read, content, warning):
     with pytest.warns(yc.YourcastWarning, match=warning):
@@ -85,8 +85,8 @@ REFUSED = {
     "line 2 has more values": CLEAN.replace("1234", "1,234"),
     "line 3 has more values": CLEAN.replace("2500000", "2,500,000"),
     "quote is never closed": CLEAN.replace("NA", '"NA'),
-    "no 'year' column": CLEAN.replace("year", "when"),
-    "two columns are named 'age'": CLEAN.replace("deaths", "Age"),
+    "no 'year' column": CLEAN.replace("year", "when").replace(",200", ","),
+    "both 'age' and 'Age' could be age": CLEAN.replace("deaths", "Age"),
     "'1.234' .* could have a decimal mark": "age;year;deaths\n0;2000;1.234\n",
     "no rows": "age,year\n",
     "is empty": "",

@@ -127,8 +127,8 @@ def test_names_at_the_end_of_a_neighbour_list_are_no_footnote():
 def test_footnotes_and_repeated_headers_are_skipped():
     halves = SHORT[:9].to_csv(index=False)
     name = saved(SHORT[9:], above=halves, below="\nSource: ONS, 2015\n1) a, b, c, d, e, f, g, h.\n")
-    with pytest.warns(yc.YourcastWarning, match="skipped: line 44; line 45"):
-        assert_same(yc.read(name), CLEAN)
+    assert_same(panel := yc.read(name), CLEAN)
+    assert "skipped: line 44; line 45" in said(panel)
 
 
 def test_ages_that_a_spreadsheet_made_dates():
@@ -145,8 +145,7 @@ def test_trailing_zeros_show_a_thousands_separator():
 def test_other_headers_are_mapped():
     danish = CLEAN.assign(area="0101", cohort="early", deaths=-1, Døde=CLEAN.deaths)
     name = saved(danish.rename(columns={"area": "Kommune", "year": "Tid"}))
-    with pytest.raises(yc.YourcastError, match="no 'year' column(.|\n)*--column year=HEADER"):
-        yc.read(name)
+    assert yc.read(name, columns={"deaths": "Døde"}).areas == ("0101",)
     panel = yc.read(name, columns={"area": "kommune", "year": "Tid", "deaths": "Døde"})
     assert panel.to_frame()[CLEAN.columns].equals(CLEAN.assign(area="0101"))
     with pytest.raises(yc.YourcastError, match="Did you mean 'Kommune'"):
@@ -172,13 +171,12 @@ def test_a_workbook_of_matrices():
                     table = matrix(rows, values)
                     table.loc["Total"], table.loc["% female"] = table.sum(), 51.6
                     table.to_excel(book, sheet_name=f"{area} {sex} {word}", startrow=1)
-    with pytest.raises(yc.YourcastError, match="several tables: 'UK female deaths'"):
-        yc.read("d.xlsx")
     with pytest.raises(yc.YourcastError, match="Did you mean 'UK male pops'"):
         yc.read("d.xlsx", sheets="UK male pop")
     sheets = list(book.sheets)
     both = pd.concat([CLEAN.assign(area="EW"), CLEAN.assign(area="UK")])
     assert_same(yc.read("d.xlsx", sheets=sheets), both)
+    assert_same(yc.read("d.xlsx"), both)
     told = {
         sheets[0]: {"values": "exposure", "sex": "male"},
         sheets[1]: {"values": "deaths", "sex": "male"},

@@ -8,7 +8,8 @@ import typer
 
 from yourcast import __version__
 from yourcast.cli import verbs
-from yourcast.messages import YourcastError, YourcastWarning
+from yourcast.cli.shared import commands
+from yourcast.messages import DOUBT, YourcastError, YourcastWarning
 
 VERBS = ("demo", "check", "forecast", "report", "calibrate", "backtest", "convert")
 
@@ -43,7 +44,8 @@ def main() -> None:
             app(prog_name="yourcast")
     except YourcastError as error:
         earlier = (f"Warning: {w.message}\n" for w in raised if w.category is YourcastWarning)
-        sys.exit("".join([*earlier, str(error)]))
+        settling = commands(error.places) if error.kind == DOUBT else ""
+        sys.exit("".join([*earlier, str(error), settling]))
     except MemoryError:
         sys.exit("The run needs more memory than there is.\nUse fewer --jobs, or a smaller table.")
     finally:

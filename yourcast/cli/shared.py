@@ -1,6 +1,8 @@
 """The flags and the printing that verbs have in common."""
 
-from collections.abc import Callable, Mapping
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -31,19 +33,29 @@ def flag(kind: Any, text: str, metavar: str | None, *names: str) -> Any:
     return Annotated[kind | None, option]
 
 
-_TABLE = "A table with age, year, deaths and exposure, and any area, sex, cause or covariate."
+_TABLE = "A table of deaths or rates by age and year, in any layout."
 _COLUMN = "A header that is not recognised, such as area=Kommune. Repeat it."
+_CONSTANT = "The year, sex, area or cause of a table that lacks it, such as sex=male."
+_VALUES = 'What the numbers are: "deaths", "qx per 1000", "population in thousands on 1 January".'
 _ABSENT = "What a cell with no row means: unknown or zero. Default: unknown."
 _CENSUSES = "Fill in the population between censuses."
 _TOTALS = "Totals of the areas and sexes: drop, or keep (and add if absent). Default: drop."
 _TO = "The last year to forecast. Default: the table's last future year, or 20 on."
 DATA = {
     "data": Annotated[Path | None, argument(_TABLE)],
-    "neighbours": flag(Path, "A table of area and neighbour, or boundaries in GeoJSON.", "FILE"),
+    "neighbours": flag(Path, "A table of area and neighbour, or a map of boundaries.", "FILE"),
     "exposure_file": flag(list[Path], "The population, if DATA lacks it.", "FILE", "--exposure"),
     "covariates": flag(list[Path], "A table of covariates. Repeat it.", "FILE"),
-    "sheet": flag(list[str], "A sheet of the workbook to read. Repeat it.", "NAME"),
+    "sheet": flag(
+        list[str], "A workbook's sheet, or an R file's object, to read. Repeat it.", "NAME"
+    ),
     "column": flag(list[str], _COLUMN, "NAME=HEADER"),
+    "where": flag(list[str], "Keep the rows with this label. Repeat it.", "COLUMN=LABEL"),
+    "without": flag(list[str], "Leave out the rows with this label. Repeat it.", "COLUMN=LABEL"),
+    "add_up": flag(list[str], "Add the counts up over a column, such as race.", "COLUMN"),
+    "constant": flag(list[str], _CONSTANT, "NAME=LABEL"),
+    "values": flag(list[str], _VALUES, "WORDS"),
+    "zero": flag(list[str], "A mark that means zero, such as a dash.", "MARK"),
     "absent": flag(str, _ABSENT, "WORD"),
     "totals": flag(str, _TOTALS, "WORD"),
     "between_censuses": flag(bool, _CENSUSES, None, "--between-censuses"),
@@ -73,6 +85,13 @@ def verb(*groups: Mapping[str, Any], **own: Any) -> Callable[[Verb], Verb]:
         return function
 
     return add
+
+
+def commands(remedies: Iterable[str]) -> str:
+    """The command that is running, with each of these flags added."""
+    running = shlex.join(["yourcast", *sys.argv[1:]])
+    lines = [printable(f"\n  {running} {flags}") for flags in remedies]
+    return "".join(["\n\nTo settle it, run whichever is right:", *lines]) if lines else ""
 
 
 def show(written: "Written") -> None:

@@ -12,6 +12,7 @@ from yourcast.cli.shared import (
     MODEL_NAMES,
     YEARS,
     argument,
+    commands,
     flag,
     given,
     show,
@@ -55,11 +56,12 @@ def demo(**flags: Any) -> None:
 @verb(DATA, CONFIG)
 def check(**flags: Any) -> None:
     """Say what was understood of the data, and what in them looks wrong. Nothing is written."""
-    from yourcast.workflow.check import findings
+    from yourcast.workflow.check import doubts, findings
     from yourcast.workflow.run_file import load_run
 
     run = load_run(flags.pop("config"), flags)
-    print(findings(run.panel(), run.model, run.through))
+    panel = run.panel()
+    print("".join([findings(panel, run.model, run.through), *map(commands, doubts(panel))]))
 
 
 @verb(

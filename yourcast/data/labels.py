@@ -17,23 +17,48 @@ UNLABELLED = "all"
 ORDER = ("sex", "cause", "area", "age", "year")
 Population = tuple[str, str, str]
 
-SEX_WORDS = {
-    "male": r"males?|m[ae]n|boys?|hommes?|masculin|masculino|hombres?|manner|mannlich|mænd",
-    "female": r"females?|wom[ae]n|girls?|femmes?|feminin|fem[ei]nino|mujer|mujeres|frauen|weiblich"
-    r"|kvinder",
-}
+
+def unaccented(text: str) -> str:
+    """Only the accents of alphabets go. In other scripts, marks are vowels."""
+    return re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+
+
+def vocabulary(**patterns: str) -> dict[str, str]:
+    """Patterns that are written with their accents, to match what `words` makes of a text."""
+    return {name: unaccented(pattern) for name, pattern in patterns.items()}
+
+
+SEX_WORDS = vocabulary(
+    male=r"males?|m[ae]n|boys?|hommes?|masculin[oe]?|hombres?|varon(es)?|home(ns|m)|mae?nner|mann"
+    r"|mae?nnlich|mænd|menn|mannen|miehet|karlar|maschi(o|le)?|uomini|mężczyźni|muži|moški|muškarci"
+    r"|férfi(ak)?|bărbați|erkek|mehed|vyrai|vīrieši|мужчины|чоловіки|мъже|άνδρεσ|άρρενεσ|男性?|남[자성]",
+    female=r"females?|wom[ae]n|girls?|femmes?|f[eé]m[ei]nin[oe]?|mujer(es)?|mulher(es)?|frau(en)?"
+    r"|weiblich|kvin[dn]er|kvinnor|vrouw(en)?|naiset|konur|femmin(a|e|ile)|donne|kobiety|žen[ye]"
+    r"|ženske|femei|kad[ıi]n|naised|moterys|sievietes|женщины|жінки|жени|γυναίκεσ|θήλεισ|女性?|여[자성]",
+)
+MARGINS = vocabulary(
+    total=r"total[tei]?|totaal|(ins)?gesamt|zusammen|ensemble|i alt|yhteensä|samtals|ogółem|razem"
+    r"|celkem|spolu|összesen|skupaj|ukupno|kokku|kopā|iš viso|toplam|всего|итого|всього|общо|σύνολο"
+    r"|[合総总]?[計计]|総数|[합총]?계",
+    both=r"both( sexes| genders)?|persons|unisex|ambos( (los |os )?sexos)?|beide geschlechter"
+    r"|(les )?deux sexes|båda könen|begge kjønn|obie płci|оба пола|男女計",
+    unknown=r"unknown|unspecified|not (stated|known|specified|reported|recorded)|unbekannt|inconnu"
+    r"|ohne angabe|no (consta|especificad[oa])|desconocid[oa]|ignorad[oa]|ignot[oa]|non indicat[oa]"
+    r"|onbekend|okän[dt]|uoplyst|uoppgitt|tuntematon|nieustalony|неизвестно|不詳|(연령)?미상",
+)
 _TOTAL = re.compile(
-    r"((grand|sub) ?)?totals?( (all )?(ages|years|causes|deaths))?|both( sexes| genders)?|persons"
-    r"|all( (ages?|age groups|years|sexes|genders|persons|areas|regions|countries))?"
-    r"|all causes?( of death)?|males? and females?|sum|overall|insgesamt|ensemble|i alt"
+    r"((grand|sub) ?)?totals?( (all )?(ages|years|causes|deaths))?|all causes?( of death)?"
+    r"|all( (ages?|age groups|years|sexes|genders|persons|areas|regions|countries))?|sum|overall"
+    rf"|{MARGINS['total']}|{MARGINS['both']}"
 )
 _ALL_DEATHS = re.compile(
-    r"(all|total)( ?causes?)?( (of )?(deaths?|mortality))?( combined| together)?( a00 [yz]\d\d)?"
+    r"(total )?(all|total)( ?causes?)?( (of )?(deaths?|mortality))?( combined| together)?"
     r"|deaths from all causes|toutes causes|todas las causas|alle todesursachen"
+    r"|(.* )?a00( r99 v01)? [yz](8[5-9]|9\d)( (?![a-z]\d).*)?"
 )
 _BOTH_SEXES = ("t", "b", "mf", "bothsexes", "allsexes")
 _UNKNOWN = re.compile(
-    r"(age )?(unknown|unspecified|not (stated|known|specified|reported|recorded))( ages?| sex)?|unk"
+    rf"((age|alter|edad|idade|eta) )?({MARGINS['unknown']})( ages?| sex| alder)?|unk"
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
 
@@ -77,14 +102,15 @@ def as_text(value: object) -> str:
 @lru_cache(4096, typed=True)
 def words(text: str) -> str:
     """Text in lower case, without accents or punctuation."""
-    bare = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", str(text)))
-    return " ".join(re.findall(r"[^\W_]+|%", bare.casefold()))
+    return " ".join(re.findall(r"[^\W_]+|[%‰]", unaccented(str(text)).casefold()))
 
 
 def standard_sexes(labels: Collection[str]) -> list[str]:
     """Words and initials as ``male`` and ``female``. Other labels stay as they are."""
-    plain = [words(label) for label in labels]
-    initials = dict.fromkeys("fwk", "female") | {"m": "male"}
+    plain = [words(label.replace("\ufffd", "a")) for label in labels]  # A damaged männlich.
+    initials = dict.fromkeys("fwkж", "female") | dict.fromkeys("mм", "male")
+    if "ferfi" in plain:  # Hungarian women would be an English "no".
+        initials |= dict.fromkeys(["no", "nok"], "female")
     if "h" in plain:  # Hombre and mujer, or homme and femme.
         initials |= {"h": "male", "m": "female"}
     return [
@@ -100,7 +126,15 @@ def is_total(label: str, column: str = "") -> bool:
         return False  # A code, such as SUM.
     if column == "cause" and _ALL_DEATHS.fullmatch(text):
         return True
-    return bool(_TOTAL.fullmatch(text)) or (column == "sex" and text in _BOTH_SEXES)
+    if column == "sex" and (text in _BOTH_SEXES or len(sexes_in(text)) == 2):
+        return True
+    return bool(_TOTAL.fullmatch(text) or re.fullmatch("males? and females?", text))
+
+
+def sexes_in(text: str) -> list[str]:
+    """The sexes that some text speaks of. The Isle of Man is no sex."""
+    plain = re.sub(r"\bof man\b", "", words(text.replace("\ufffd", "a")))
+    return [sex for sex, pattern in SEX_WORDS.items() if re.search(rf"\b({pattern})\b", plain)]
 
 
 def is_unknown(label: str, column: str = "") -> bool:

@@ -111,15 +111,20 @@ def _totals(rows: pd.DataFrame, name: str) -> dict[str, tuple[str, ...]]:
         return {}
     deaths = np.full((cell.max() + 1, len(labels)), np.nan)
     deaths[cell, rows[name].cat.codes] = rows["deaths"]
-    complete = ~np.isnan(deaths).any(axis=1)
-    deaths = deaths[complete] if complete.sum() > len(labels) + FEWEST_CELLS else deaths
-    order = np.argsort(np.nansum(deaths, axis=0), kind="stable")
-    deaths = np.nan_to_num(deaths[:, order])
-    found = _subtotals(deaths) if len(labels) <= min(MOST_LABELS, len(deaths)) else {}
-    rest = np.setdiff1d(np.arange(len(labels) - 1), list(found))
-    if _adds_up(deaths, len(labels) - 1, rest):
-        found[len(labels) - 1] = rest
-    return {labels[order[j]]: tuple(sorted(labels[order[parts]])) for j, parts in found.items()}
+    return {labels[j]: tuple(sorted(labels[parts])) for j, parts in sums_among(deaths).items()}
+
+
+def sums_among(counts: Floats) -> dict[int, Integers]:
+    """The columns of ``counts`` that are sums of others, each with its finest parts."""
+    width, complete = counts.shape[1], ~np.isnan(counts).any(axis=1)
+    counts = counts[complete] if complete.sum() > width + FEWEST_CELLS else counts
+    order = np.argsort(np.nansum(counts, axis=0), kind="stable")
+    counts = np.nan_to_num(counts[:, order])
+    found = _subtotals(counts) if width <= min(MOST_LABELS, len(counts)) else {}
+    rest = np.setdiff1d(np.arange(width - 1), list(found))
+    if _adds_up(counts, width - 1, rest):
+        found[width - 1] = rest
+    return {int(order[total]): order[parts] for total, parts in found.items()}
 
 
 def _subtotals(deaths: Floats) -> dict[int, Integers]:

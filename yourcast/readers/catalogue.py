@@ -9,6 +9,7 @@ from yourcast.readers.formats import (
     hcd,
     hmd,
     parquet,
+    pc_axis,
     r_objects,
     stata,
     who,
@@ -16,9 +17,9 @@ from yourcast.readers.formats import (
     wonder,
     wpp,
 )
-from yourcast.readers.neighbours import census, geojson, numbered
+from yourcast.readers.neighbours import census, maps, numbered
 
 DATABASES = hmd.FORMAT, who.FORMAT, csid.FORMAT
-FILE_TYPES = r_objects.FORMAT, excel.FORMAT, parquet.FORMAT, stata.FORMAT, delimited.FORMAT
+FILE_TYPES = tuple(kind.FORMAT for kind in (r_objects, excel, parquet, stata, pc_axis, delimited))
 DOWNLOADS = gbd.FORMAT, hcd.FORMAT, who_portal.FORMAT, wpp.FORMAT, wonder.FORMAT, eurostat.FORMAT
-NEIGHBOUR_FILES = geojson.FORMAT, census.FORMAT, numbered.FORMAT, csid.PROXIMITIES
+NEIGHBOUR_FILES = maps.FORMAT, census.FORMAT, numbered.FORMAT, csid.PROXIMITIES

@@ -100,7 +100,7 @@ def _with_numbers(
         remedy = f"Give it one column {name}, and any of area, sex, age and year."
         raise table.error(f"no '{name}' column among {listing(table.frame)}", remedy)
     keys = table.frame.filter(CELL).assign(**{name: table.numbers(headers[0])})
-    table = cells.checked(columns.rescaled(replace(table, frame=keys), name, headers[0]))[0]
+    table = cells.checked(columns.described(replace(table, frame=keys), name, headers[0]))[0]
     values = table.frame[name].to_numpy()
     for fault, wrong in {"blank": np.isnan(values), "negative": (values < 0) > signed}.items():
         if wrong.any():

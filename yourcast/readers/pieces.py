@@ -7,37 +7,64 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from yourcast.data.labels import CELL, MEASURES, describe_row
+from yourcast.data.labels import CELL, MEASURES, UNLABELLED, describe_row
 from yourcast.messages import Note, YourcastError
 from yourcast.tidying import cells
 from yourcast.tidying.headers import measure_in, rest_of, sex_in
-from yourcast.tidying.table import RawTable
+from yourcast.tidying.keys import split_year
+from yourcast.tidying.table import NAME, RawTable
 
 # Two populations never agree this closely cell by cell, but a revised count does.
 LARGEST_REVISION = 0.01
+_LETTERS = r"[^\W\d].*[^\W\d]"
+_NUMBERED = r"(sheet|tab\w*|feuil\w*|hoja|foglio|blad|ark|data|fig\w*)? ?\d{1,3}([.\d]*[a-z]?)?"
 
 
 def labelled(parts: Sequence[RawTable]) -> list[RawTable]:
     """Take what tells the pieces apart from their names, as in "UK male deaths"."""
+    sexes = [None if "sex" in part.frame else _sex_of(part, len(parts) > 1) for part in parts]
+    if {"male", "female"} & set(sexes):
+        parts = [with_labels(p, {"sex": x} if x else {}) for p, x in zip(parts, sexes, strict=True)]
     if len(parts) < 2:
         return list(parts)
-    sexes = [sex_in(part.caption) if "sex" not in part.frame else None for part in parts]
-    if not {"male", "female"} & set(sexes):
-        sexes = [None] * len(parts)
-    parts = [
-        with_labels(p, {"sex": sex} if sex else {}) for p, sex in zip(parts, sexes, strict=True)
-    ]
-    rests = [rest_of(part.caption) for part in parts]
+    rests = _distinctions(
+        [part.caption for part in parts], all(p.origins.get("year") == NAME for p in parts)
+    )
     agreed = len(set(rests)) == 1 and all(
         measure_in(part.caption) and part.name.startswith("Sheet") for part in parts
     )
-    are_names = all(re.search(r"[^\W\d]{2}", rest) for rest in rests)
+    are_names = all(re.search(_LETTERS, rest) for rest in rests)
     if are_names and (agreed or (_clash(parts) and not _editions(parts))):
         return [
             part if "area" in part.frame else with_labels(part, {"area": rest})
             for part, rest in zip(parts, rests, strict=True)
         ]
-    return parts
+    return list(parts)
+
+
+def is_name(sheet: str) -> bool:
+    return bool(re.search(_LETTERS, rest_of(sheet))) and not re.fullmatch(_NUMBERED, sheet, re.I)
+
+
+def said_of(table: RawTable) -> tuple[str | None, ...]:
+    """The measure, sex and year in a sheet's name, or else in its title."""
+    finders = measure_in, sex_in, lambda text: split_year(text)[0]
+    return tuple(find(table.caption) or find(table.title) for find in finders)
+
+
+def _sex_of(table: RawTable, has_others: bool) -> str | None:
+    """The name of a plain table counts only beside others, as does an initial."""
+    names = [table.caption, table.file] if has_others or not table.is_plain else []
+    found = [sex_in(name, has_others) for name in names[:1]]
+    found += [sex_in(text, False) for text in (table.origins.get("value", ""), table.title, *names)]
+    return min(filter(None, found), key=lambda sex: sex == UNLABELLED, default=None)
+
+
+def _distinctions(names: list[str], are_dated: bool) -> list[str]:
+    """What is left of each name without its sex and measure, nor a year that it has given."""
+    rests = [rest_of(split_year(name)[1] if are_dated else name).split() for name in names]
+    common = set.intersection(*map(set, rests)) if are_dated else set()
+    return [" ".join(word for word in rest if word not in common) for rest in rests]
 
 
 def with_labels(table: RawTable, labels: Mapping[str, str]) -> RawTable:

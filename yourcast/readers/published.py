@@ -8,7 +8,8 @@ import pandas as pd
 
 from yourcast.data.labels import words
 from yourcast.readers.format import Reading
-from yourcast.tidying import columns, synonyms
+from yourcast.tidying import columns
+from yourcast.tidying.instructions import header_for
 from yourcast.tidying.table import RawTable
 
 
@@ -20,13 +21,13 @@ def header(table: RawTable, *patterns: str) -> str | None:
 def chosen(table: RawTable, reading: Reading, name: str, *patterns: str) -> str | None:
     """As `header`, unless the user has said which column is ``name``."""
     own = reading.mapping.get(name)
-    return (own and columns.header_for(own, table.frame.columns)) or header(table, *patterns)
+    return (own and header_for(own, table.frame.columns)) or header(table, *patterns)
 
 
 def with_added_population(table: RawTable, reading: Reading) -> RawTable:
     """Find the population among the columns that the user has added to a download."""
     mapping = {name: own for name, own in reading.mapping.items() if name == "exposure"}
-    return synonyms.named(columns.mapped(table, mapping), ["exposure"])
+    return columns.named(columns.mapped(table, mapping), ["exposure"])
 
 
 def code(text: str) -> str:

@@ -1,14 +1,15 @@
 """Reading a panel from files."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, TypeAlias
+from numbers import Real
+from typing import Literal, TypeAlias, TypeVar
 
 import pandas as pd
 
 from yourcast import settings
-from yourcast.data.labels import LABELS, MEASURES
+from yourcast.data.labels import LABELS, as_text
 from yourcast.data.reshaping import with_totals
 from yourcast.messages import YourcastError
 from yourcast.panel import Panel, data_of, with_rows
@@ -17,9 +18,12 @@ from yourcast.readers.format import Reading
 from yourcast.readers.icd import groups
 from yourcast.readers.joining import joined
 from yourcast.readers.sources import listed
+from yourcast.tidying.instructions import by_measure
 
+Value = TypeVar("Value")
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Sheets: TypeAlias = str | Sequence[str] | Mapping[str, Mapping[str, str]]
+Rows: TypeAlias = Mapping[str, str | int | Sequence[str | int]]
 
 
 def read(
@@ -34,20 +38,27 @@ def read(
     absent: Literal["unknown", "zero"] = "unknown",
     totals: Literal["drop", "keep"] = "drop",
     between_censuses: bool = False,
+    where: Rows | None = None,
+    without: Rows | None = None,
+    add_up: str | Sequence[str] | None = None,
+    constant: Mapping[str, str | int] | None = None,
+    values: str | Sequence[str] | None = None,
+    zero: str | Sequence[str] | None = None,
 ) -> Panel:
     """Read deaths and exposure into a `Panel`. Formats are recognised from their content.
 
     Args:
-        data: A DataFrame, a file, or a list of these. A file is a long table or a matrix, as text,
-            Excel or Parquet, or a download from CDC WONDER or Eurostat. The files of the Human
+        data: A DataFrame, a file, or a list of these. A file is a table in any layout, as text, a
+            workbook, PC-Axis, Parquet, or from R or Stata. The files of the Human
             Mortality Database, the WHO Mortality Database and R YourCast may be given by folder.
-        neighbours: A table of ``area``, ``neighbour`` and optionally ``weight``, or a GeoJSON
-            file of boundaries.
+        neighbours: A table of ``area``, ``neighbour`` and optionally ``weight``, or a map of
+            boundaries.
         exposure: The population, if ``data`` lacks it.
         covariates: Tables with any of area, sex, cause, age and year, and other columns to add.
         columns: ``{name: header}``, for headers that are not recognised.
-        sheets: The sheets of a workbook to read. If their names do not say what they hold, give
-            for each its ``values`` (deaths, exposure or rate), ``area``, ``sex`` or ``cause``.
+        sheets: The sheets of a workbook, or the objects of an R file, to read. If their names do
+            not say what they hold, give each its ``values``, ``area``, ``sex``, ``cause`` or
+            ``year``.
         icd: ``{cause: codes}`` for the WHO's files, such as ``{"lung_cancer": "C33-C34"}``.
         absent: What a cell with no row of deaths means. Give ``"zero"`` for a table that was
             counted from a list of deaths.
@@ -57,6 +68,13 @@ def read(
         between_censuses: Fills in the population of years that have deaths but none, by cohort
             where the age groups allow it. It goes at most five years beyond the first or last
             census, with a warning.
+        where: ``{column: labels}``. Keeps the rows that have one of these labels.
+        without: ``{column: labels}``. Leaves out the rows that have one of these labels.
+        add_up: The columns, such as race, to add the counts up over.
+        constant: The ``year``, ``sex``, ``area`` or ``cause`` of the tables that lack it.
+        values: What the numbers are, with any unit and date: ``"deaths"``, ``"mx"``, ``"lx"``,
+            ``"qx per 1000"``, ``"population in thousands on 31 December"``.
+        zero: The marks, such as ``"-"``, that mean zero. An empty one stands for a blank cell.
 
     Returns:
         A panel with one row for each area, sex, cause, age and year, and the columns ``deaths``,
@@ -70,7 +88,22 @@ def read(
     zeros = settings.choice("absent", absent, ("unknown", "zero")) == "zero"
     drops_totals = settings.choice("totals", totals, ("drop", "keep")) == "drop"
     censuses = settings.flag("between_censuses", between_censuses)
-    reading = Reading(_columns(columns), _sheets(sheets), groups(icd or {}), exposure is None)
+    reading = Reading(
+        mapping=_table("columns", columns, settings.text),
+        where=_table("where", where, _texts),
+        without=_table("without", without, _texts),
+        add_up=_texts("add_up", add_up),
+        constant=_table("constant", constant, _label),
+        values=by_measure(_texts("values", values)),
+        zero=_texts("zero", zero),
+        absent_is_zero=zeros,
+        sole=len(listed(data)) == 1
+        and (exposure is None or "exposure" not in by_measure(_texts("values", values))),
+        sheets=_sheets(sheets),
+        causes=groups(icd or {}),
+        with_exposure=exposure is None,
+    )
+    settings.choices("constant", list(reading.constant) or ["year"], ["year", *LABELS])
     parts = [table for source in listed(data) for table in sources.data(source, reading)]
     if not parts:
         raise YourcastError("No data were given.\nName a file, a folder or a DataFrame.")
@@ -86,10 +119,18 @@ def read(
     return with_rows(panel, frame, notes) if notes else panel
 
 
-def _columns(given: object) -> dict[str, str]:
+def _table(name: str, given: object, check: Callable[[str, object], Value]) -> dict[str, Value]:
     if not isinstance(given, Mapping | None):
-        raise YourcastError(f"columns must be a table from our names to headers, not {given!r}.")
-    return {str(k): settings.text(f"columns.{k}", header) for k, header in (given or {}).items()}
+        raise YourcastError(f"{name} must be a table of names and values, not {given!r}.")
+    return {str(key): check(f"{name}.{key}", value) for key, value in (given or {}).items()}
+
+
+def _label(name: str, given: object) -> str:
+    return as_text(given if isinstance(given, Real) or given == "" else settings.text(name, given))
+
+
+def _texts(name: str, given: object) -> list[str]:
+    return [] if given is None else [_label(name, each) for each in settings.listed(given)]
 
 
 def _sheets(given: object) -> dict[str, dict[str, str]]:
@@ -101,8 +142,6 @@ def _sheets(given: object) -> dict[str, dict[str, str]]:
                 f"The sheet '{name}' must be described by a table, not {told!r}.\n"
                 'Write it as { values = "deaths", sex = "male" }.'
             )
-        for key, value in told.items():
-            settings.choice(f"A key for the sheet '{name}'", key, ["values", *LABELS])
-            settings.text(f"{key} of the sheet '{name}'", value)
-        settings.choice(f"values of the sheet '{name}'", told.get("values", "deaths"), MEASURES)
-    return {str(name): dict(told) for name, told in given.items()}
+        for key in told:
+            settings.choice(f"A key for the sheet '{name}'", key, ["values", *LABELS, "year"])
+    return {str(name): _table(f"sheets.{name}", told, _label) for name, told in given.items()}

@@ -1,5 +1,6 @@
 """Recognising what a path or DataFrame holds, and making long tables of it."""
 
+import contextlib
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,16 +10,17 @@ from pathlib import Path
 import pandas as pd
 
 from yourcast.data import graph
-from yourcast.data.labels import CELL, LABELS, is_total, words
-from yourcast.messages import YourcastError, listing, suggestion
+from yourcast.data.labels import LABELS, is_total, words
+from yourcast.messages import Remedy, YourcastError, doubt, listing, suggestion
 from yourcast.readers import pieces
 from yourcast.readers.catalogue import DATABASES, DOWNLOADS, FILE_TYPES, NEIGHBOUR_FILES
 from yourcast.readers.format import Reading
 from yourcast.readers.text import OPENING_BYTES, read_bytes
-from yourcast.tidying import columns
+from yourcast.tidying import cells, columns
 from yourcast.tidying.headers import column_meaning, is_second_choice, measure_in, rest_of, sex_in
+from yourcast.tidying.instructions import by_measure, header_for, with_chosen_rows
+from yourcast.tidying.structure.long_form import finished, long_covariates, long_form
 from yourcast.tidying.table import RawTable
-from yourcast.tidying.wide import long_form
 
 
 def data(source: object, reading: Reading) -> list[RawTable]:
@@ -34,22 +36,24 @@ def _long_tables(source: object, reading: Reading, name: str) -> list[RawTable]:
         content = b"" if path.is_dir() else read_bytes(path)
         for database in DATABASES:
             if files := database.files(path, content[:OPENING_BYTES], reading):
-                return database.read(files, reading)
+                return [finished(table, reading) for table in database.read(files, reading)]
         if path.is_dir():
             raise YourcastError(
                 f"{path} is a folder without the files of the HMD, WHO or R YourCast.\n"
                 "Name a file in it."
             )
     tables = _tables(source, name, reading, content)
-    if len(tables) > 1 and not reading.sheets:
-        file = Path(str(source)).name
-        tables = _main_sheet(tables) or _self_explaining(tables, file, reading.measure)
-    told = list(reading.sheets.values()) or [{}] * len(tables)
-    return [_long(table, reading, labels) for table, labels in zip(tables, told, strict=False)]
+    wanted = {
+        header_for(w, [t.caption for t in tables]): told for w, told in reading.sheets.items()
+    }
+    if len(tables) > 1 and tables[0].caption not in wanted:
+        tables = _main_sheet(tables) or _sheets_of_one_set(tables, reading)
+    reading = replace(reading, sole=reading.sole and len(tables) == 1)
+    return [_long(table, reading, wanted.get(table.caption, {})) for table in tables]
 
 
 def exposure(source: object, reading: Reading, name: str = "The exposure") -> Iterator[RawTable]:
-    reading = replace(reading, measure="exposure", with_exposure=True, sheets={})
+    reading = replace(reading, measure="exposure", with_exposure=True, sole=False)
     for table in map(columns.with_dated_population, _long_tables(source, reading, name)):
         table.require(["exposure"])
         yield table.with_frame(table.frame.drop(columns=["deaths", "rate"], errors="ignore"))
@@ -58,9 +62,11 @@ def exposure(source: object, reading: Reading, name: str = "The exposure") -> It
 def covariates(
     source: object, reading: Reading, name: str = "The covariates"
 ) -> Iterator[RawTable]:
-    for table in _tables(source, name, replace(reading, sheets={})):
-        measure = words(table.caption).replace(" ", "_") or "value"
-        yield long_form(_plain(table, reading), measure, CELL)
+    tables = _tables(source, name, replace(reading, sheets={}))
+    for table in tables:
+        is_told = len(tables) > 1 or measure_in(table.caption) or sex_in(table.caption)
+        measure = words(table.caption if is_told else table.file).replace(" ", "_") or "value"
+        yield long_covariates(_with_footer_noted(table), reading, measure)
 
 
 def links(source: object, reading: Reading) -> RawTable:
@@ -69,25 +75,41 @@ def links(source: object, reading: Reading) -> RawTable:
             return form.read(_path(source), _areas(reading), reading)
     tables = _tables(source, "The neighbour list", replace(reading, sheets={}))
     table = next((t for t in tables if "neighbour" in map(column_meaning, t.frame)), tables[0])
-    table = _plain(table, reading)
+    reading.headers.extend(table.frame)
+    table = columns.mapped(_with_footer_noted(table), reading.mapping)
     if re.fullmatch(r"from\|to|(.+)1\|\1 ?2", "|".join(map(words, table.frame.columns[:2]))):
         table = columns.mapped(table, dict(zip(graph.ENDS, table.frame, strict=False)))
     return columns.named(table, graph.COLUMNS)
 
 
 def refuse_unused(reading: Reading) -> None:
-    for name, header in reading.mapping.items():
-        if not columns.header_for(header, reading.headers):
-            raise YourcastError(
-                f"No table has a column '{header}' to read as {name}.\n"
-                f"{suggestion(header, reading.headers)}"
-            )
-    for name, given, kind in [
-        ("sheets", reading.sheets, "an Excel workbook"),
-        ("icd", reading.causes, "the WHO Mortality Database's raw files"),
+    named = [*reading.mapping.values(), *reading.where, *reading.without, *reading.add_up]
+    for header in (header for header in named if not header_for(header, reading.headers)):
+        raise YourcastError(
+            f"No table has a column '{header}'.\n{suggestion(header, reading.headers)}"
+        )
+    for sheet in (
+        s for s in reading.sheets if reading.sheet_names and ("sheets", s) not in reading.used
+    ):
+        raise YourcastError(
+            f"There is no sheet '{sheet}'.\n{suggestion(sheet, reading.sheet_names)}"
+        )
+    rows = {
+        s: [f"{k}={x}" for k, own in getattr(reading, s).items() for x in own]
+        for s in ("where", "without")
+    }
+    for setting, keys, problem in [
+        ("sheets", reading.sheets, "is for an Excel workbook or an R file"),
+        ("icd", ["causes"] * bool(reading.causes), "is for the WHO Mortality Database's raw files"),
+        ("constant", reading.constant, "gives the {}, which every table has already"),
+        ("values", reading.values, "speaks of {}, and no table has that or unnamed values"),
+        ("add_up", reading.add_up, "names '{}', which divides no table's rows"),
+        *((setting, keys, "has {}, which no row has") for setting, keys in rows.items()),
     ]:
-        if given and name not in reading.used:
-            raise YourcastError(f"The setting {name} is for {kind}.\nLeave it out.")
+        for key in (key for key in keys if (setting, key) not in reading.used):
+            raise YourcastError(
+                f"The setting {setting} {problem.format(key)}.\nLeave it out, or correct it."
+            )
 
 
 def listed(given: object) -> Sequence[object]:
@@ -118,16 +140,25 @@ def _tables(
 
 
 def _long(table: RawTable, reading: Reading, told: Mapping[str, str]) -> RawTable:
+    """``told`` is what the user says of this sheet."""
     if table.unit is None:  # A format has put it together, and so it is long already.
-        return table
+        return finished(table, reading)
     earlier = list(reading.headers)
+    chosen = {
+        name
+        for name, header in reading.mapping.items()
+        if header_for(header, table.frame.columns) and column_meaning(header) not in (name, "value")
+    }
     for download in DOWNLOADS:
-        if download.recognises(table):
-            reading.headers.extend(table.frame)
-            return download.read(table, reading)
-    measure = told.get("values", reading.measure)
-    table = long_form(_plain(table, reading), measure, elsewhere=_supplied(reading, earlier))
-    return pieces.with_labels(table, {name: told[name] for name in LABELS if name in told})
+        if download.recognises(table) and chosen <= set(download.chooses):
+            read = download.read(with_chosen_rows(table, reading), reading)
+            return finished(read, reading, done=table.frame.columns)
+    if "values" in told:
+        reading = replace(reading, values=by_measure([told["values"]]), sole=True, measure=None)
+    labels = {name: told[name] for name in (*LABELS, "year") if name in told}
+    reading = replace(reading, constant={**reading.constant, **labels})
+    table = long_form(_with_footer_noted(table), reading, _supplied(reading, earlier))
+    return pieces.with_labels(table, labels)
 
 
 def _supplied(reading: Reading, headers: list[str]) -> set[str]:
@@ -151,27 +182,40 @@ def _main_sheet(tables: list[RawTable]) -> list[RawTable]:
     ]
 
 
-def _plain(table: RawTable, reading: Reading) -> RawTable:
-    reading.headers.extend(table.frame)
-    if table.footer:
-        places = (f"{table.unit} {number}" for number, _ in table.footer)
-        table = replace(table.noting("text under the table is skipped", places, True), footer=())
-    return columns.mapped(table, reading.mapping)
+def _with_footer_noted(table: RawTable) -> RawTable:
+    """It is a warning only if the text may be a broken row, or says that a year is not whole."""
+    broken_row = r"^[^:+]*?([\d.]+[ ,;|]+){2}[\d.]+[^a-z]*$|partial|incomplete|to date"
+    is_grave = any(re.search(broken_row, line[:200].lower()) for _, line in table.footer)
+    places = (f"{table.unit} {number}" for number, _ in table.footer if number)
+    return table.noting_any("text under the table is skipped", places, is_grave)
 
 
 def _path(source: str | os.PathLike[str]) -> Path:
     return Path(source).expanduser()
 
 
-def _self_explaining(tables: list[RawTable], name: str, measure: str | None) -> list[RawTable]:
-    """A workbook's sheets, if their names leave no doubt that they make one data set."""
+def _sheets_of_one_set(tables: list[RawTable], reading: Reading) -> list[RawTable]:
+    """A workbook's sheets, if their names or titles leave no doubt that they make one data set."""
     tables = [t for t in tables if "neighbour" not in map(column_meaning, t.frame)] or tables
-    tables = [t for t in tables if measure and measure_in(t.caption) == measure] or tables
-    titles = [table.caption for table in tables]
-    told = all(measure_in(title) or sex_in(title) for title in titles)
-    if len(tables) > 1 and not (told and len(set(map(rest_of, titles))) == 1):
-        raise YourcastError(
-            f"{name} has several tables: {listing(map(repr, titles), most=20)}.\n"
-            "Name those to read, with the setting sheets or with --sheet NAME for each."
-        )
-    return tables
+    tables = [
+        t for t in tables if reading.measure and measure_in(t.caption) == reading.measure
+    ] or tables
+    names = [table.caption for table in tables]
+    is_told = all(measure_in(x) or sex_in(x) for x in names) and len(set(map(rest_of, names))) == 1
+    is_alike = (
+        len({re.sub(r"\d", "", str(table.frame.columns[:3].tolist())) for table in tables}) == 1
+    )
+    said = set(map(pieces.said_of, tables))
+    are_apart = len(said) == len(tables) and all(map(any, said))
+    if len(tables) == 1 or is_told or (is_alike and (are_apart or all(map(pieces.is_name, names)))):
+        return tables
+    readable = []
+    for table in tables[:20]:
+        with contextlib.suppress(YourcastError):
+            cells.checked(_long(table, replace(reading, used=set()), {}), ("age", "year"))
+            readable.append(table.caption)
+    raise doubt(
+        f"{tables[0].file} has several tables: {listing(map(repr, names), most=20)}.\n"
+        "Name each one to read",
+        *(Remedy(f"To read '{name}'", sheets=name) for name in readable[:8] or names[:1]),
+    )

@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import encodings
 import gzip
 import io
 import lzma
@@ -12,7 +13,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from yourcast.data import limits
-from yourcast.messages import Note, YourcastError
+from yourcast.data.labels import sexes_in
+from yourcast.messages import Note, YourcastError, listing
+from yourcast.tidying.headers import hints_in
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,9 +31,11 @@ _PACKINGS: dict[str, tuple[bytes, Any]] = {
     "xz": (b"\xfd7zXZ", lzma.open),
     "zip": (ZIP_MARK, None),
 }
+_ABOUT = re.compile(r"citation|read_?me|licen[cs]e|meta_?data|\.(pdf|html?|docx?|md)$", re.I)
+_KEPT_PACKED = r"^\[Content_Types\]\.xml$|^mimetype$|\.shp$"
 _DAMAGE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _UNPACKED = "bytes when unpacked"
-_WINDOWS_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030"]
+_WINDOWS_PAGES = [*(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 932, 949)), "gb18030"]
 
 
 def read_text(path: Path) -> tuple[str, tuple[Note, ...]]:
@@ -38,7 +43,7 @@ def read_text(path: Path) -> tuple[str, tuple[Note, ...]]:
     return decode(read_bytes(path), path.name)
 
 
-def decode(content: bytes, name: str) -> tuple[str, tuple[Note, ...]]:
+def decode(content: bytes, name: str, declared: str = "") -> tuple[str, tuple[Note, ...]]:
     encoding, notes = _marked_encoding(content), list[Note]()
     try:
         text = content.decode(encoding or "utf-8")
@@ -52,14 +57,17 @@ def decode(content: bytes, name: str) -> tuple[str, tuple[Note, ...]]:
                 f"{name}: line {line} is not valid {encoding or 'utf-8'}, unlike the rest.\n"
                 "Retype that line, and save the file as UTF-8."
             ) from None
-        encoding = _guess_code_page(content)
+        is_known = bool(declared and encodings.search_function(declared))
+        encoding = declared if is_known else _guess_code_page(content)
         text = content.decode(encoding, errors="replace")
-        advice = "if names look wrong, save it as UTF-8"
-        notes.append(Note(f"{name} is not UTF-8 and was read as {encoding}; {advice}", (), True))
+        guess = (
+            f"{name} is not UTF-8 and was read as {encoding}; if names look wrong, save it as UTF-8"
+        )
+        notes += [] if is_known else [Note(guess, serious=True)]
     if "\0" in text and text.count("\0") < len(text) / 100:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise YourcastError(f"{name}: line {line} has a NUL character.\nRemove it.")
-    if "\0" in text or "\ufffd" in text[:200]:
+    if "\0" in text or text.count("\ufffd", 0, 200) > 20:
         raise YourcastError(f"{name} is not a text file.\nSave it as CSV, in UTF-8.")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -67,7 +75,7 @@ def decode(content: bytes, name: str) -> tuple[str, tuple[Note, ...]]:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked unless it is a workbook."""
+    """The file's content, unpacked unless it is a workbook or a shapefile."""
     try:
         limits.refuse_above(limits.MOST_BYTES, path.stat().st_size, path.name, "bytes")
         with path.open("rb") as file:
@@ -85,6 +93,10 @@ def read_bytes(path: Path) -> bytes:
                 problem = f"{path.name} is a damaged {kind} file"
                 raise YourcastError(f"{problem}.\nFetch or save it again.") from None
     return content
+
+
+def stem_of(name: str) -> str:
+    return re.sub(r"(\.[a-z]\w{1,6})+$", "", Path(name).name, flags=re.I)
 
 
 def opening(content: bytes) -> str:
@@ -105,12 +117,12 @@ def _unzip(content: bytes, limit: int, name: str) -> bytes:
     archive = zipfile.ZipFile(io.BytesIO(content))
     files = [f for f in archive.infolist() if not f.is_dir() and "__MACOSX" not in f.filename]
     limits.refuse_above(limit, sum(file.file_size for file in files), name, _UNPACKED)
-    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+    if any(re.search(_KEPT_PACKED, file.filename, re.I) for file in files):
         return content
+    files = [file for file in files if not _ABOUT.search(file.filename)] or files
     if len(files) != 1:
-        raise YourcastError(
-            f"{name} holds {len(files)} files.\nUnpack it, and name the folder or one file."
-        )
+        problem = f"{name} holds {len(files)} files: {listing(file.filename for file in files)}"
+        raise YourcastError(f"{problem}.\nUnpack it, and name the folder or the files.")
     return archive.read(files[0])
 
 
@@ -132,5 +144,7 @@ def _guess_code_page(content: bytes) -> str:
     # Digits say nothing of the language, so judge by the words that are not ASCII.
     words = (word for word in content.replace(b",", b" ").split() if not word.isascii())
     sample = b" ".join(list(dict.fromkeys(words))[:2000])
-    plausible = (page for page in _WINDOWS_PAGES if from_bytes(sample, cp_isolation=[page]).best())
-    return next(plausible, _WINDOWS_PAGES[0])
+    plausible = [page for page in _WINDOWS_PAGES if from_bytes(sample, cp_isolation=[page]).best()]
+    # The right page also shows the most words that we know.
+    texts = {page: sample[:5000].decode(page, "replace") for page in [*plausible, *_WINDOWS_PAGES]}
+    return max(texts, key=lambda page: len(hints_in(texts[page])) + len(sexes_in(texts[page])))

@@ -1,18 +1,20 @@
 """Checking the rows of a long table, and putting them in canonical form."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from yourcast.arrays import Integers
+from yourcast.arrays import Floats, Integers
 from yourcast.data import limits
 from yourcast.data.ages import END
 from yourcast.data.labels import COLUMNS, COUNTS, LABELS, ORDER, UNLABELLED, describe_row
-from yourcast.messages import Note, noted
+from yourcast.messages import DOUBT, Note, Remedy, listing, noted
 from yourcast.tidying import keys, margins
 from yourcast.tidying.columns import with_dated_population
 from yourcast.tidying.measures import refuse_negative, with_counts, with_person_years
+from yourcast.tidying.numerals import DASHES
 from yourcast.tidying.periods import by_period
 from yourcast.tidying.table import RawTable
 
@@ -42,7 +44,7 @@ def checked(table: RawTable, required: Sequence[str] = ()) -> tuple[RawTable, di
     table.require_rows()
     table = margins.without_margins(table)
     given = table.frame.columns
-    columns: dict[str, object] = {}
+    columns: dict[str, Any] = {}
     notes, text = [], {}
     for name in (name for name in LABELS if name in given):
         columns[name], found = keys.labels(table, name)
@@ -62,6 +64,8 @@ def checked(table: RawTable, required: Sequence[str] = ()) -> tuple[RawTable, di
             row = int(np.argmax(unreadable))
             columns[name] = table.frame[name].to_numpy()
             text[name] = f"'{table.frame[name].iloc[row]}'{table.where([row])}"
+        else:
+            notes += _missing_codes(table.name, name, columns[name])
     frame = pd.DataFrame(columns, index=table.frame.index, copy=False)
     if "age" in given:
         frame, found = margins.without_nested_ages(frame, table.name)
@@ -83,9 +87,23 @@ def missing_marks(table: RawTable, name: str, missing: np.ndarray) -> list[Note]
     marks = texts.value_counts().drop("", errors="ignore")
     places = tuple(f"'{mark}' in {count:,}" for mark, count in marks.items())
     # Some statistical offices write a dash for zero.
-    dashes = bool(marks.index.str.fullmatch("[-–—]+").any()) if places else False
+    dashes = [mark for mark in marks.index if mark in DASHES]
     text = f"{table.name}: cells of {name} are taken as unknown, not as zero"
-    return noted(text, places, serious=dashes)
+    if dashes:
+        doubted = f"{text}: {listing(places)}; if a dash means none, say so"
+        return [Note(doubted, (Remedy(zero=dashes).flags,), True, DOUBT)]
+    return noted(text, places, serious=False)
+
+
+def _missing_codes(source: str, name: str, values: Floats) -> list[Note]:
+    """A covariate's lowest value may be a code, such as -999, far from all the others."""
+    lowest = np.nanmin(values, initial=0)
+    if lowest not in (-9, -99, -999, -9999, -99999):
+        return []
+    others = values[values > lowest]
+    is_apart = len(others) and (others.min() >= 0 or others.min() - lowest > np.ptp(others))
+    text = f"{source}: {lowest:.0f} is taken as a number, so leave it blank if it means unknown, in"
+    return noted(text, [name] * bool(is_apart))
 
 
 def _refuse_vast_grids(table: RawTable) -> None:
@@ -114,9 +132,9 @@ def _order_of_distinct_cells(table: RawTable, text_columns: list[str]) -> Intege
         rows = np.flatnonzero(cell == cell[repeats.min()]).tolist()
         remedy = "Each cell needs one row. If these are subgroups, add them up first."
         if differing := [name for name in text_columns if frame[name].iloc[rows].nunique() > 1]:
-            remedy += (
-                f" They differ in '{differing[0]}': if that is the area, sex or cause, say so with "
-                f'the setting columns, or --column "area={differing[0]}".'
-            )
+            name, label = differing[0], str(frame[differing[0]].iloc[rows[0]])
+            problem = f"{len(rows)} rows for {describe_row(frame, rows[0])}{table.where(rows)}"
+            drop = Remedy(f"To leave out '{label}'", without={name: label})
+            raise table.doubt(f"{problem}, which differ in '{name}'", drop)
         raise table.error(f"{len(rows)} rows for {describe_row(frame, rows[0])}", remedy, rows)
     return order

@@ -10,7 +10,7 @@ from yourcast.arrays import Integers, Mask
 from yourcast.data.ages import OPEN
 from yourcast.data.labels import UNLABELLED, is_total, standard_sexes
 from yourcast.data.limits import LONGEST_GAP, LONGEST_SPAN, OLDEST_AGE
-from yourcast.messages import Note, noted
+from yourcast.messages import Note, Remedy, noted
 from yourcast.tidying.age_groups import age_span, undated
 from yourcast.tidying.periods import PERIOD
 from yourcast.tidying.table import RawTable
@@ -23,6 +23,9 @@ _YEARS = (
     r"(\d{4})[-/.]\d\d?[-/.]\d\d?(?:[ T][\d:.+Z]+)?",
     r"\d\d?[-/.]\d\d?[-/.](\d{4})(?: [\d:]+)?",
 )
+_YEAR_AMONG_WORDS = re.compile(
+    r"(?<!\d)(\d\d?[./]\d\d?[./])?(1[6-9]|2[01])\d\d(-\d\d-\d\d| ?[-–/] ?(\d{4}|\d\d))?(?!\d)"
+)
 
 
 @lru_cache(4096)
@@ -30,6 +33,20 @@ def year_of(label: str) -> int | None:
     """A year, the first year of a period, or the year of a date."""
     found = next(filter(None, (re.fullmatch(pattern, label, re.I) for pattern in _YEARS)), None)
     return int("".join(found.groups())) if found else None
+
+
+def is_year(label: str) -> bool:
+    return 1500 <= (year_of(label) or 0) < 2500
+
+
+def split_year(text: str) -> tuple[str, str]:
+    """The one year, period or date in a text, and the rest of it."""
+    if is_year(text):
+        return text, ""
+    found = list(_YEAR_AMONG_WORDS.finditer(text))
+    if len({year[0] for year in found}) != 1:
+        return "", text
+    return found[0][0], " ".join(_YEAR_AMONG_WORDS.sub(" ", text).split()).strip(" _-–,:/()")
 
 
 def labels(table: RawTable, column: str) -> tuple[pd.Categorical, list[Note]]:
@@ -49,7 +66,12 @@ def ages(table: RawTable) -> tuple[Integers, Integers, list[Note]]:
         age_span(text) or ((int(text), 0) if re.fullmatch(r"-\d", text) else None) for text in texts
     ]
     hint = "Write each age as a whole number, or as a group such as <1, 1-4 or 85+."
-    _refuse(table, "age", np.array([span is None for span in spans])[codes], hint)
+    unread = np.array([span is None for span in spans])[codes]
+    if unread.sum() > 1 and (label := given[codes[np.argmax(unread)]]) and not unread.all():
+        labels = [given[code] for code in np.unique(codes[unread])]
+        problem = f"age is {label[:60]}{table.where([int(np.argmax(unread))])}.\n{hint[:-1]}"
+        raise table.doubt(problem, Remedy("To leave such rows out", without={"age": labels[:9]}))
+    _refuse(table, "age", unread, hint)
     first, end = np.array([span or (0, 0) for span in spans]).T
     end = np.minimum(end, OPEN)
     wrong = (first < 0) | (first > OLDEST_AGE) | ((end != 0) & (end <= first))

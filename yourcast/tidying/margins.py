@@ -1,13 +1,15 @@
 """Rows that would count deaths twice, or that belong to no cell."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from yourcast.arrays import Mask
+from yourcast.arrays import Floats, Mask
 from yourcast.data.ages import END, OPEN, age_label
-from yourcast.data.labels import CELL, LABELS, is_total, is_unknown
+from yourcast.data.labels import CELL, COUNTS, LABELS, MARGINS, is_total, is_unknown, words
+from yourcast.data.totals import sums_among
 from yourcast.messages import Note, counted, noted
 from yourcast.tidying.table import RawTable
 
@@ -20,13 +22,13 @@ def without_margins(table: RawTable) -> RawTable:
     total, unknown, blank = np.zeros((3, len(table.frame)), dtype=bool)
     for name in keys:
         codes, texts = table.distinct(name)
-        total |= np.array([is_total(text) or _ends_in_total(text) for text in texts])[codes]
+        total |= np.array([says_total(text) for text in texts])[codes]
         unknown |= np.array([is_unknown(text) for text in texts])[codes]
         blank |= np.array([not text for text in texts])[codes]
     # A spreadsheet's subtotal says so in any column, and leaves the others blank.
     for name in table.frame.columns.intersection(CELL) if blank.any() else ():
         codes, texts = table.distinct(name)
-        total |= blank & np.array([_ends_in_total(text) for text in texts])[codes]
+        total |= blank & np.array([says_total(text) for text in texts])[codes]
     unknown &= ~total
     if len(total) and (total | unknown).all():
         problem = "every row is a total, or of unknown age"
@@ -111,5 +113,40 @@ def _tile(parts: list[tuple[int, int]], first: int, end: int) -> bool:
     return end in reached
 
 
-def _ends_in_total(text: str) -> bool:
-    return re.search(r"^totals?\b|totals?:?$", text, re.I) is not None
+def says_total(label: str) -> bool:
+    total = MARGINS["total"]
+    return is_total(label) or re.search(rf"^({total})s?\b|\b({total})s?$", words(label)) is not None
+
+
+def total_among(
+    table: RawTable, header: str, keys: Sequence[str], labels: Sequence[str] = ()
+) -> str | None:
+    """The label that holds the others, as its numbers show or, among all labels, as it says."""
+    counts, names = counts_by(table, header, [key for key in keys if key != header], labels)
+    all_of = r"(all|alle|tous|toutes|tod[oa]s|tutt[ei])\b(?! other).*|"
+    said = [x for x in names if not labels and (says_total(x) or re.fullmatch(all_of, words(x)))]
+    if not np.nansum(counts):
+        return said[0] if len(said) == 1 else None
+    known = ~np.isnan(counts).all(axis=0)
+    largest = int(np.argmax(np.nansum(counts, axis=0) / np.isfinite(counts).sum(axis=0).clip(1)))
+    if names[largest] in said:
+        return names[largest]
+    whole, sums = np.nan_to_num(counts[:, largest]), sums_among(counts)
+    # Rounded parts miss their total by a few.
+    gaps = np.abs(np.nansum(counts, axis=1) - 2 * whole)
+    is_exact = known.sum() > 2 and whole.sum() >= 100 and (gaps <= 1e-3 * whole).all()
+    covers = len(sums.get(largest, ())) + len(sums) == len(names)
+    return names[largest] if is_exact or covers else None
+
+
+def counts_by(
+    table: RawTable, header: str, keys: Sequence[str], labels: Sequence[str] = ()
+) -> tuple[Floats, list[str]]:
+    """The table's counts, with a row for each cell and a column for each label of ``header``."""
+    texts, cell = table.texts(header), table.groups(keys)
+    names = list(dict.fromkeys(labels or texts.unique()))
+    place = pd.Index(names).get_indexer(texts)
+    counts = np.full((cell.max(initial=0) + 1, len(names)), np.nan)
+    if name := next((name for name in (*COUNTS, "value") if name in table.frame), None):
+        counts[cell[place >= 0], place[place >= 0]] = table.numbers_or_text(name)[0][place >= 0]
+    return counts.clip(0), names

@@ -1,24 +1,18 @@
 """Deaths and person-years, from whichever of counts, rates and probabilities a table has."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from yourcast.data.ages import END
-from yourcast.data.labels import LABELS, describe_row, words
+from yourcast.data.labels import LABELS, describe_row
 from yourcast.data.limits import HIGHEST_RATE, OLD_AGE
 from yourcast.data.separation import rates_of
-from yourcast.messages import counted
-from yourcast.tidying.headers import column_meaning, scale_in
+from yourcast.messages import Remedy, counted
+from yourcast.tidying.headers import column_meaning, day_in, scale_in, symbol
 from yourcast.tidying.table import RawTable
 
-_DAYS = {
-    -1: r"\b31(st)? dec|\bdec\w* 31|end of (the )?year|year end",
-    1: r"\b0?1(st)? jan|\bjan\w* 0?1(st)?\b|(start|beginning) of (the )?year",
-}
-_DYING = r"n?q ?x|probability of (death|dying)|(death|mortality) probability"
 YEARS_OF_GROWTH = 5
 # A rate that is rounded gives the people only roughly, so the largest cause speaks for the others.
 ROUNDING = 0.2
@@ -26,7 +20,7 @@ ROUNDING = 0.2
 
 def with_person_years(table: RawTable) -> RawTable:
     """A population on one day becomes that of mid-year. The rows are in order of year."""
-    side = next((s for s, day in _DAYS.items() if re.search(day, words(table.population))), 0)
+    side = day_in(table.population)
     if not side or not {"exposure", "year"} <= set(table.frame) or table.meaning.periods:
         return table
     frame = table.frame.reset_index(drop=True)
@@ -46,6 +40,7 @@ def with_person_years(table: RawTable) -> RawTable:
 
 def with_counts(table: RawTable) -> RawTable:
     """Any two of deaths, exposure and a rate give the third. ``qx`` or ``lx`` gives the rate."""
+    table = _without_decrements(table)
     if not {"deaths", "rate"} & set(table.frame):
         table = _with_rates_from_life_table(table)
     frame = table.frame
@@ -100,22 +95,43 @@ def _with_exposure_from_rates(table: RawTable, header: str) -> RawTable:
     return with_exposure_filled(table, frame["deaths"].notna())
 
 
+def _functions(frame: pd.DataFrame) -> dict[str, str]:
+    """The header of each function of a life table, by its symbol."""
+    numeric = [header for header in frame if frame[header].dtype.kind == "f"][::-1]
+    return {name: h for h in numeric if (name := column_meaning(h) or symbol(h))}
+
+
+def _without_decrements(table: RawTable) -> RawTable:
+    """A life table's deaths, whatever they are called, are the fall in its survivors."""
+    frame = table.frame
+    if "deaths" not in frame or not (alive := _functions(frame).get("lx")):
+        return table
+    series = [frame[name] for name in (*LABELS, "year")]
+    fall = frame[alive].groupby(series, observed=True).diff(-1).to_numpy()
+    if not np.isclose(fall, frame["deaths"], atol=1).sum() > np.isfinite(fall).sum() / 2:
+        return table
+    text = f"its deaths are the fall in '{alive}', and so are a life table's and no real counts"
+    return table.without(["deaths"]).noting(text)
+
+
 def _with_rates_from_life_table(table: RawTable) -> RawTable:
     frame = table.frame.reset_index(drop=True)
-    numeric = [header for header in frame if frame[header].dtype.kind == "f"]
-    header = next((h for h in numeric if re.match(rf"({_DYING})\b", words(h))), None)
+    functions = {name: frame[header] for name, header in _functions(frame).items()}
     unit = [frame[name] for name in (*LABELS, "year")]
-    if header:
+    if "qx" in functions:
+        header = functions["qx"].name
         dying = frame[header] * min(scale_in(header), 1)
-    elif (header := "lx") in numeric:
-        dying = 1 - frame["lx"].groupby(unit, observed=True).shift(-1).fillna(0) / frame["lx"]
+    elif "lx" in functions:
+        header = functions["lx"].name
+        dying = 1 - frame[header].groupby(unit, observed=True).shift(-1).fillna(0) / frame[header]
     else:
         return table
-    table.refuse(
-        (dying < 0) | (dying > 1),
-        lambda row: f"{header} gives {describe_row(frame, row)} a probability of {dying[row]:g}",
-        "If it has a unit, write that in its header: 'qx per 1000'.",
-    )
+    if (wrong := (dying < 0) | (dying > 1)).any():
+        row = int(np.argmax(wrong))
+        problem = f"{header} gives {describe_row(frame, row)} a probability of {dying[row]:g}"
+        if "qx" not in functions or dying[row] < 0:
+            raise table.error(problem, "Correct it.", [row])
+        raise table.doubt(problem + table.where([row]), *_units("qx", dying.max()))
     rates = np.full(len(frame), np.nan)
     for (sex, _), rows in frame.groupby(["sex", "cause"], observed=True):
         age, ages = pd.factorize(rows["age"], sort=True)
@@ -128,8 +144,9 @@ def _with_rates_from_life_table(table: RawTable) -> RawTable:
         rates[rows.index] = rates_of(matrix, np.append(ages, max(end, ages[-1] + 1)), sex)[row, age]
     is_oldest = frame["age"] == frame["age"].groupby(unit, observed=True).transform("max")
     is_open = (dying == 1) & is_oldest
-    left = next((frame[h] for h in numeric if words(h) == "ex"), None)
-    left = frame["Lx"] / frame["lx"] if left is None and {"Lx", "lx"} <= set(numeric) else left
+    left = functions.get("ex")
+    if left is None and {"Lx", "lx"} <= set(functions):
+        left = functions["Lx"] / functions["lx"]
     frame = frame.assign(rate=rates if left is None else np.where(is_open, 1 / left, rates))
     # Without its expectation of life the open group has no rate, and the table ends before it.
     last = frame["age"][is_open].min() if left is None and is_open.any() else 0
@@ -147,16 +164,21 @@ def _with_deaths_from_rates(table: RawTable) -> RawTable:
     rates = table.numbers("rate")
     table = table.assign(rate=rates)
     refuse_negative(table, ["rate"])
-    too_high = "too high for deaths per person-year"
-    table.refuse(
-        (rates > HIGHEST_RATE) & (frame["age"] < OLD_AGE) & (frame["exposure"] > 20),
-        lambda row: f"rate is {rates[row]:g} for {describe_row(frame, row)}, {too_high}",
-        "Put the unit in the header, as in 'rate per 100000', or in the setting columns, as in "
-        "--column rate_per_100000=HEADER.",
-    )
+    if (
+        wrong := (rates > HIGHEST_RATE) & (frame["age"] < OLD_AGE) & (frame["exposure"] > 20)
+    ).any():
+        row = int(np.argmax(wrong))
+        problem = f"rate is {rates[row]:g} for {describe_row(frame, row)}{table.where([row])}"
+        problem += ", too high for deaths per person-year"
+        raise table.doubt(problem, *_units("rate", rates[wrong].max() / HIGHEST_RATE))
     frame = frame.drop(columns="rate")
     frame.insert(frame.columns.get_loc("exposure"), "deaths", rates * frame["exposure"].to_numpy())
     return table.with_frame(frame).noting("deaths are worked out as rate times exposure")
+
+
+def _units(name: str, least: float) -> list[Remedy]:
+    units = (per for per in (1000, 100_000, 1_000_000) if per >= least)
+    return [Remedy(f"If it is per {per:,}", values=f"{name} per {per}") for per in units]
 
 
 def refuse_negative(table: RawTable, names: tuple[str, ...] | list[str]) -> None:

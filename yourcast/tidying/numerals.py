@@ -11,6 +11,8 @@ from yourcast.messages import YourcastError
 
 Decimal: TypeAlias = Literal[".", ","]
 
+R_INTEGER_NA = -(2**31)
+DASHES = ("-", "–", "—", "--")
 MISSING = (
     r"|#?n[/.]?a\.?|nan|null|none|\.{1,3}|…|:( ?[a-z]{1,3})?|[-–—]{1,2}|\*+|x|\[[a-z]\]|< ?\d+"
     r"|suppressed|unreliable|missing|unknown|confidential|not (applicable|available)"
@@ -27,6 +29,8 @@ def parse(given: pd.Series, decimal: Decimal) -> tuple[Floats, Mask]:
     """The values as floats, and those that are neither numbers nor marks of a missing one."""
     if pd.api.types.is_numeric_dtype(given):
         values = given.to_numpy(dtype=float, na_value=np.nan)
+        if (from_r := values == R_INTEGER_NA).any():
+            values = np.where(from_r, np.nan, values)
         return values, np.isinf(values)
     codes, distinct = pd.factorize(given)
     entries = pd.Series([*distinct, ""], dtype=object)

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from yourcast.data.labels import words
+from yourcast.messages import Remedy
 from yourcast.tidying.table import RawTable
 
 PERIOD = r"(\d{4}) ?(?:[-–—/]|to) ?(\d{4}|\d\d)"
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov)[a-z]*"
-_PARTIAL = rf"partial|incomplete|to date|\bytd\b|\b(jan[a-z]*( to)?|to|through|until) {_MONTH}\b"
+SHORT_PERIOD = r"\d\d ?[-–—/] ?\d\d"
+PARTIAL = rf"partial|incomplete|to date|\bytd\b|\b(jan[a-z]*( to)?|to|through|until) {_MONTH}\b"
 _COHORTS = r"cohort (life tables?|rates|mortality|\d+x\d+)|by (birth cohort|year of birth)"
 _BIRTH_YEAR = r"(birth )?cohort|year of birth|birth year"
 _PERSON_YEARS = r"exposure|person|\bpy(rs?)?\b|^$"
@@ -26,8 +28,9 @@ def by_period(table: RawTable) -> RawTable:
         table = table.noting(text, serious=True)
     if table.frame["year"].dtype.kind in "iuf":
         return table
+    table = _with_centuries(table)
     codes, texts = table.distinct("year")
-    partial = [text for text in texts if re.search(_PARTIAL, words(text))]
+    partial = [text for text in texts if re.search(PARTIAL, words(text))]
     spans = {text: span for text in texts if (span := _span(text))}
     sums = [text for text, span in spans.items() if {*map(str, span)} <= {*texts}]
     if partial or sums:
@@ -42,6 +45,19 @@ def by_period(table: RawTable) -> RawTable:
 def is_in_person_years(table: RawTable) -> bool:
     """Whether its header says so of the exposure, which may otherwise be one year's people."""
     return re.search(_PERSON_YEARS, words(table.population)) is not None
+
+
+def is_birth_year(header: str) -> bool:
+    return re.fullmatch(_BIRTH_YEAR, words(header)) is not None
+
+
+def _with_centuries(table: RawTable) -> RawTable:
+    """Periods such as 58-62 and 98-02 are taken to start between 1940 and 2039."""
+    short = [text for text in table.labels_in("year") if re.fullmatch(SHORT_PERIOD, text)]
+    full = {text: f"{20 if int(text[:2]) < 40 else 19}{text}" for text in short}
+    return table.relabelled("year", full).noting_any(
+        "periods are given their centuries", full.values()
+    )
 
 
 def _span(label: str) -> range | None:
@@ -73,15 +89,15 @@ def _with_lengths(table: RawTable, spans: Iterable[range]) -> RawTable:
         table = table.noting(text, serious=True)
     if "exposure" in table.frame and not is_in_person_years(table):
         text = (
-            f"'{table.population}' is taken as the person-years of a whole period; if it is, name "
-            f"it exposure, and if it is one year's people, multiply it by {table.meaning.period}"
+            f"'{table.population}' is taken as the person-years of a whole period; if it is one "
+            f"year's people, multiply it by {table.meaning.period}, and otherwise say so"
         )
-        table = table.noting(text, serious=True)
+        table = table.doubting(text, Remedy(values="exposure"))
     return table
 
 
 def _from_cohorts(table: RawTable) -> RawTable:
-    born = [header for header in table.frame if re.fullmatch(_BIRTH_YEAR, words(header))]
+    born = list(filter(is_birth_year, table.frame))
     if not born or "age" not in table.frame:
         return table
     (births, wrong), (ages, labelled) = map(table.numbers_or_text, (born[0], "age"))

@@ -4,15 +4,16 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from yourcast.arrays import Mask
 from yourcast.checks.counts import spans
 from yourcast.checks.findings import notes_of
 from yourcast.data.grid import Grid
-from yourcast.data.labels import describe
+from yourcast.data.labels import describe, describe_row
 from yourcast.design.nominal import with_nominal_counts
 from yourcast.design.response import unexposed_notes
-from yourcast.messages import Note, Text, counted, layout, listing, merge, noted
+from yourcast.messages import DOUBT, Note, Text, counted, layout, listing, merge, noted
 from yourcast.models.base import Model, declared_by
 from yourcast.models.screening import Declared
 from yourcast.panel import Panel, data_of
@@ -32,10 +33,12 @@ def findings(panel: Panel, model: Model | None = None, through: int | None = Non
         "Causes": f"{len(panel.causes):,}: {listing(panel.causes, '; ')}",
         "Ages": _ages(panel.ages),
         "Years": _years(panel, last),
+        "Some rows": "\n".join(_rows(data.frame, columns)),
     }
     notes = list(data.notes)
     if last is None:
-        notes.append(Note("There are no deaths, so a model needs another response", serious=True))
+        text = "There are no deaths: name them with --column deaths=HEADER, or fit another response"
+        notes.append(Note(text, serious=True))
     else:
         tally: Counter[str] = Counter()
         grids = list(data.grids(columns, last))
@@ -57,6 +60,21 @@ def findings(panel: Panel, model: Model | None = None, through: int | None = Non
         facts["Neighbours"] = counted(len(graph.edges), "link")
         notes += noted("Islands, which have no neighbours", graph.islands(), serious=False)
     return layout(facts, sorted(merge(notes), key=lambda note: note.serious))
+
+
+def doubts(panel: Panel) -> list[tuple[str, ...]]:
+    """For each guess that was made in reading, the flags that would settle it."""
+    return [note.places for note in data_of(panel).notes if note.kind == DOUBT]
+
+
+def _rows(frame: pd.DataFrame, columns: list[str]) -> Iterator[str]:
+    """The first, a middle and the last row that have numbers, to compare with the source."""
+    known = np.flatnonzero(frame[columns[:1]].notna().all(axis=1))
+    for row in np.unique(known[[0, len(known) // 2, -1]] if len(known) else []).tolist():
+        values = (
+            f"{name} {frame[name].iloc[row]:,.7g}".replace("nan", "unknown") for name in columns
+        )
+        yield f"{describe_row(frame, row)}: {listing(values)}"
 
 
 def _ages(ages: tuple[int, ...]) -> str:

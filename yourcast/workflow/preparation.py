@@ -18,8 +18,15 @@ STEPS: dict[str, Callable[..., Panel]] = {
     "regroup": Panel.regroup,
     "extend": Panel.extend,
 }
-_SETTINGS = ("absent", "totals", "between_censuses")
-FLAGS = ("exposure_file", "covariates", "sheet", "column", *_SETTINGS)
+_SETTINGS = ("absent", "totals", "between_censuses", "add_up", "values", "zero")
+# The flags that take NAME=TEXT, with their settings and an example.
+_PAIRS = {
+    "column": ("columns", "area=Kommune"),
+    "constant": ("constant", "sex=male"),
+    "where": ("where", "Unit=Number"),
+    "without": ("without", "Region=Abroad"),
+}
+FLAGS = ("exposure_file", "covariates", "sheet", *_PAIRS, *_SETTINGS)
 _FILES = ("exposure", "covariates")
 
 
@@ -42,14 +49,17 @@ class Preparation:
         for key, flag in zip([*_FILES, "sheets"], FLAGS, strict=False):
             reading |= {key: tuple(flags[flag])} if flags.get(flag) else {}
         reading |= {key: flags[key] for key in _SETTINGS if flags.get(key)}
-        for pair in flags.get("column") or ():
-            name, _, header = pair.partition("=")
-            if not name or not header:
-                raise YourcastError(
-                    f"--column cannot be '{pair}'.\nWrite it as in --column area=Kommune."
-                )
-            known = reading.get("columns")
-            reading["columns"] = {**(known if isinstance(known, dict) else {}), name: header}
+        for flag, (key, example) in _PAIRS.items():
+            given: dict[str, Any] = {}
+            for pair in flags.get(flag) or ():
+                name, _, text = pair.partition("=")
+                if not name or not text:
+                    raise YourcastError(
+                        f"--{flag} cannot be '{pair}'.\nWrite it as in --{flag} {example}."
+                    )
+                given[name] = [*given.get(name, []), text] if flag in ("where", "without") else text
+            known = reading.get(key)
+            reading |= {key: (known if isinstance(known, dict) else {}) | given} if given else {}
         return replace(self, tables={**self.tables, "read": reading}) if reading else self
 
     @property

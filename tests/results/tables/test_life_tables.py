@@ -134,12 +134,12 @@ def test_all_causes_are_not_counted_beside_their_parts():
 
 
 def test_one_cause_has_no_life_expectancy_unless_it_is_all_deaths():
-    fit = fit_of(surface(cause="A00-Y89"))
+    fit = fit_of(surface(cause="registered"))
     with pytest.warns(yc.YourcastWarning, match="Tx and ex are blank"):
         table = fit.life_table()
     assert table.filter(regex=r"Tx|(\b|_)ex").isna().all(axis=None)
     assert table.qx.notna().all()
-    with pytest.raises(yc.YourcastError, match="has only A00-Y89"):
+    with pytest.raises(yc.YourcastError, match="has only registered"):
         fit.life_expectancy()
     assert fit.life_expectancy(sum_causes=True).life_expectancy.between(70, 85).all()
 

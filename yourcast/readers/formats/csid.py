@@ -14,6 +14,7 @@ from yourcast.messages import Note, YourcastError
 from yourcast.readers.format import Database, NeighbourFile, Reading
 from yourcast.readers.text import opening, read_bytes, read_text
 from yourcast.tidying import columns
+from yourcast.tidying.instructions import header_for
 from yourcast.tidying.numerals import decimal_mark
 from yourcast.tidying.table import RawTable
 
@@ -172,7 +173,7 @@ def _section(path: Path) -> pd.DataFrame:
     headers, *rows = _lines(path)
     headers = [header for header in headers if header]
     named = bool(rows) and len(rows[0]) == len(headers) + 1
-    years = "" if named else columns.header_for("year", headers)
+    years = "" if named else header_for("year", headers)
     is_ragged = any(len(row) != len(headers) + named for row in rows)
     if years is None or len(set(headers)) < len(headers) or is_ragged:
         raise YourcastError(

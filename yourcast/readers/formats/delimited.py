@@ -5,7 +5,6 @@ import io
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,15 +14,16 @@ from yourcast.data.labels import CELL, as_text
 from yourcast.messages import YourcastError
 from yourcast.readers import outline
 from yourcast.readers.format import FileType, Reading
-from yourcast.readers.text import decode
+from yourcast.readers.text import decode, stem_of
 from yourcast.tidying.headers import column_meaning
 from yourcast.tidying.numerals import decimal_mark
-from yourcast.tidying.table import RawTable, column_names
+from yourcast.tidying.table import RawTable
 
 SPACES = " "
 DELIMITERS = (",", ";", "\t", "|", SPACES)
 LONGEST_LINE = 100_000
 ROWS_AT_A_TIME = 500_000
+_CODE = re.compile(r"0\d+$")
 _RULE = re.compile(r'^"?---"?[,;\t]*$', re.M)
 
 
@@ -53,34 +53,37 @@ def read_table(content: bytes, name: str, mapped: Collection[str] = ()) -> RawTa
     lines = _first_lines(text)
     if not re.search(r"[^ \n\t,;]", text):
         raise YourcastError(f"{name} is empty.\nIt needs a header, and a row for each cell.")
-    first, delimiter = _find_header(lines, mapped)
-    if delimiter == SPACES and "\u00a0" in lines[first]:  # As when copied from a web page.
+    header, delimiter = _find_header(lines, mapped)
+    at = header[-1]
+    if delimiter == SPACES and "\u00a0" in lines[at]:  # As when copied from a web page.
         text = text.replace("\u00a0", " ")
-    top = [_fields(line, delimiter) for line in lines[: first + 2]]
-    headers, at = outline.header_cells(top, first)
-    limits.refuse_above(limits.MOST_COLUMNS, len(headers), name, "columns")
+    top = [_fields(line, delimiter) for line in lines]
+    heads = [top[index] for index in header]
+    if _has_row_names(top[at], lines[at + 1 : at + 4], delimiter):
+        heads = [["", *row] for row in heads]
+    limits.refuse_above(limits.MOST_COLUMNS, max(map(len, heads)), name, "columns")
+    names = list(levels := outline.levels(heads))
     start = sum(len(line) + 1 for line in lines[: at + 1])
-    stop, footer = _footer(text, start, delimiter, sum(map(bool, headers)))
-    if _has_row_names(headers, lines[at + 1 : at + 4], delimiter):
-        headers = ["", *headers]
-    names = column_names(headers, name)
+    stop, footer = _footer(text, start, delimiter, sum(map(any, levels.values())))
     body = _Body(text, start, stop, text.count("\n", start, stop) + 1)
     limits.refuse_above(limits.MOST_ROWS, body.lines, name, "lines")
 
     # Commas between fields mean decimal points. Otherwise the numbers themselves must tell.
-    labels = [header for header in names if outline.holds_labels(header, mapped)]
+    labels = [h for h in names if outline.holds_labels(h, mapped)]
+    labels += [
+        h for row in top[at + 1 :] for h, x in zip(names, row, strict=False) if _CODE.match(x)
+    ]
     plain = delimiter != ";" and (delimiter == "," or text.find(",", start, stop) < 0)
     frame = _parse(name, body, at + 1, delimiter, names, labels if plain else names)
-    frame = outline.without_filler(frame)
+    frame = outline.without_filler(frame, heads)
     keys = [h for h in frame if column_meaning(h) in CELL]
     usual = {",": ".,", ";": ""}.get(delimiter, ".")
     texts = [h for h in frame if h not in keys and frame[h].dtype == object]
     decimal = decimal_mark(frame[texts], usual, name, "line")
     if decimal == "," and plain:
-        frame = outline.without_filler(_parse(name, body, at + 1, delimiter, names, names))
-    title = " ".join(cell for row in top[:first] for cell in row if cell)
-    caption = re.sub(r"(\.\w{2,4})+$", "", Path(name).name)
-    table = RawTable(frame, name, "line", decimal, notes, caption, title, footer)
+        frame = outline.without_filler(_parse(name, body, at + 1, delimiter, names, names), heads)
+    stem, title = stem_of(name), outline.title_of(top, header)
+    table = RawTable(frame, name, "line", decimal, notes, stem, stem, title, levels, footer=footer)
     return outline.without_units(table)
 
 
@@ -98,9 +101,9 @@ def _fields(line: str, delimiter: str) -> list[str]:
     return [as_text(field) for field in fields]
 
 
-def _find_header(lines: list[str], mapped: Collection[str]) -> tuple[int, str]:
-    """The index of the header's line, and its delimiter."""
-    found: list[tuple[tuple[int, bool, int], int, str]] = []
+def _find_header(lines: list[str], mapped: Collection[str]) -> tuple[list[int], str]:
+    """The indexes of the header's lines, and the delimiter."""
+    found: list[tuple[tuple[int, ...], list[int], str]] = []
     for delimiter in DELIMITERS:
         if delimiter != SPACES and not any(delimiter in line for line in lines):
             continue
@@ -109,13 +112,15 @@ def _find_header(lines: list[str], mapped: Collection[str]) -> tuple[int, str]:
             # Any sentence splits at its spaces, but only a header splits as the next line does.
             widths = [len(row) for row in rows[1:]] + [0]
             rows = [r if w - len(r) in (0, 1) else [] for r, w in zip(rows, widths, strict=True)]
-        at, known = outline.find_header(rows, mapped)
+        header, numbers = outline.find_header(rows, mapped)
+        last, is_marked = rows[header[-1]], delimiter != SPACES
         # Eurostat's first column holds several keys with commas between them.
-        if delimiter in ";\t|" and "\\" in "".join(rows[at][:1]) and known:
-            return at, delimiter
-        found.append(((known, delimiter != SPACES, len(rows[at])), at, delimiter))
-    _, at, delimiter = max(found, key=lambda candidate: candidate[0])
-    return at, delimiter
+        if delimiter in ";\t|" and "\\" in "".join(last[:1]) and len(last) > 1:
+            return header, delimiter
+        known = outline.known(last, mapped)
+        score = is_marked and numbers > 0, numbers, known, is_marked, len(last)
+        found.append((score, header, delimiter))
+    return max(found, key=lambda candidate: candidate[0])[1:]
 
 
 def _has_row_names(headers: list[str], lines: list[str], delimiter: str) -> bool:
@@ -142,9 +147,15 @@ def _footer(
     while stop > start and len(remarks) < outline.MOST_FOOTER_LINES:
         begin = max(text.rfind("\n", start, stop) + 1, start)
         fields = _fields(text[begin:stop], delimiter)
-        # An odd quote ends a value that began on an earlier line.
-        if begin < ruled and (outline.is_data(fields, width) or text.count('"', begin, stop) % 2):
+        if begin < ruled and outline.is_data(fields, width):
             break
+        # An odd quote ends a value that began on an earlier line: a label, or a whole note.
+        if begin < ruled and text.count('"', begin, stop) % 2:
+            opened = text.rfind('"', start, begin)
+            if opened < 0 or text[opened - 1] != "\n":
+                break
+            number, begin = number - text.count("\n", opened, begin), opened
+            fields = [as_text(text[begin:stop]).strip('"')]
         if any(fields):
             remarks.append((number, " ".join(filter(None, fields))))
         stop, number = begin - 1, number - 1
@@ -152,7 +163,7 @@ def _footer(
 
 
 def _parse(
-    name: str, body: _Body, offset: int, delimiter: str, names: list[str], as_text: Sequence[str]
+    name: str, body: _Body, offset: int, delimiter: str, names: list[str], texts: Sequence[str]
 ) -> pd.DataFrame:
     spare = "\0spare"  # Takes a trailing delimiter, and shows up a row that is too long.
     remedy = f"Put quotes round any value that contains {delimiter!r}."
@@ -163,7 +174,7 @@ def _parse(
             replace(body, lead=f"{ruler}\n"),
             sep=r"\s+" if delimiter == SPACES else delimiter,
             names=[*names, spare],
-            dtype=dict.fromkeys(as_text, object),
+            dtype=dict.fromkeys(texts, object),
             keep_default_na=False,
             na_values=[""],
             skip_blank_lines=False,

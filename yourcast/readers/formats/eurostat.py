@@ -10,8 +10,11 @@ import pandas as pd
 from yourcast.data.labels import CELL, UNLABELLED, as_text, words
 from yourcast.messages import listing
 from yourcast.readers.format import Download, Reading
+from yourcast.tidying import columns
 from yourcast.tidying.age_groups import age_span
 from yourcast.tidying.headers import scale_in
+from yourcast.tidying.instructions import with_chosen_rows
+from yourcast.tidying.structure import subgroups
 from yourcast.tidying.table import RawTable, is_unnamed
 
 _FLAG_COLUMNS = ("obs flag", "obs status", "conf status", "flag and footnotes", "flag", "flags")
@@ -49,7 +52,7 @@ _INDICATORS = {
     "rate": "DEATHRATE|Age.specific death rate.*",
     "qx": "PROBDEATH|Probability of dying.*",
 }
-# What is kept of a dimension that a panel has no column for, if it is not the total.
+# What is kept of a dimension that a panel has no column for, and that has no total.
 _WANTED = {
     "resid": ["TOT_RESID|(All )?deaths of residents.*"],
     "unit": [_COUNTS],
@@ -107,10 +110,15 @@ def _dimensions(table: RawTable) -> list[str]:
     return [name for name in table.frame if name not in _NO_DIMENSIONS]
 
 
-def _long(table: RawTable) -> RawTable:
+def _long(table: RawTable, reading: Reading) -> RawTable:
     frame = _with_labels_joined(_unpacked(table.frame))
-    frame = frame[[header for header in frame if not is_unnamed(header)]].rename(columns=_name)
-    table = table.with_frame(frame.loc[:, ~frame.columns.duplicated()])
+    reading.headers.extend(frame)
+    frame = frame[[header for header in frame if not is_unnamed(header)]]
+    table = columns.mapped(table.with_frame(frame), reading.mapping)
+    names = {h: _name(h) for h in table.frame if _name(h) not in table.frame}
+    frame = table.frame.rename(columns=names)
+    origins = {name: header for header, name in names.items()}
+    table = replace(table, frame=frame.loc[:, ~frame.columns.duplicated()], origins=origins)
     table.require(("area", "age", "year", "value"))
     table.require_rows()
     return table.assign(**{name: _labels(table, name) for name in _dimensions(table)})
@@ -171,15 +179,21 @@ def _labels(table: RawTable, name: str) -> np.ndarray:
 def read(table: RawTable, reading: Reading) -> RawTable:
     """A long table. Unless a measure is wanted or its name says otherwise, it has deaths."""
     table.require_rows()
-    dataset = _dataset_of(table)
-    table = _long(table).noting("read as a download from Eurostat")
-    for name in _dimensions(table):
-        table = table if name in CELL else _with_one(table, name)
+    dataset, given = _dataset_of(table), table.frame.columns
+    table = _long(table, reading).noting("read as a download from Eurostat")
+    table = with_chosen_rows(table, reading, done=given)
+    for name in table.frame.columns.intersection(list(_WANTED)):
+        table = _with_one(table, name)
     table, measure = _measured(_without_flags(table), dataset, reading.measure)
-    frame = _with_open_ages(table).filter([*CELL, "value"]).rename(columns={"value": measure})
+    keys = [name for name in CELL if name in table.frame]
+    extra = subgroups.dividing(table, keys, [n for n in _dimensions(table) if n not in keys])
+    counts = table.with_frame(_with_open_ages(table).filter([*keys, *extra, "value"]))
+    name = "exposure" if measure.startswith("population") else measure
+    table = subgroups.without_subgroups(counts.renamed({"value": name}), reading, extra)
+    frame = table.frame.rename(columns={name: measure})
     if "cause" in frame:
         frame["cause"] = frame["cause"].mask(_is(frame["cause"], _ALL_CAUSES), UNLABELLED)
-    table = replace(table, frame=frame, footer=())
+    table = replace(table, frame=frame, footer=(), origins={})
     groups = _is(frame["area"], _GROUPS_OF_COUNTRIES)
     if groups.any() and not groups.all():
         table = table.with_frame(frame[~groups])
@@ -192,21 +206,15 @@ def _is(labels: pd.Series, pattern: str) -> pd.Series:
 
 
 def _with_one(table: RawTable, dimension: str) -> RawTable:
-    """The rows for one label of a further dimension, such as the unit or citizenship."""
     labels = table.frame[dimension]
     if labels.nunique() == 1:
         return table
-    for pattern in _WANTED.get(dimension, ["total"]):
+    for pattern in _WANTED[dimension]:
         if (kept := _is(labels, pattern)).any():
             table = table.with_frame(table.frame[kept])
             return table.noting(f"of several labels of {dimension}, one is kept", labels[kept][:1])
-    if dimension in _WANTED:
-        problem = f"it has several labels of {dimension}: {listing(labels.unique())}"
-        raise table.error(problem, _DOWNLOAD_DEATHS)
-    if table.frame.duplicated([n for n in _dimensions(table) if n != dimension]).any():
-        problem = f"it is divided by {dimension}, without a total: {listing(labels.unique())}"
-        raise table.error(problem, f"Download it again with the total of {dimension}.")
-    return table  # A column of remarks.
+    problem = f"it has several labels of {dimension}: {listing(labels.unique())}"
+    raise table.error(problem, _DOWNLOAD_DEATHS)
 
 
 def _measured(table: RawTable, dataset: str, wanted: str | None) -> tuple[RawTable, str]:
@@ -258,4 +266,4 @@ def _with_open_ages(table: RawTable) -> pd.DataFrame:
     return frame[(start > 0) & (known | (~is_open & (first < start)))]
 
 
-FORMAT = Download(recognises, read)
+FORMAT = Download(recognises, read, CELL)

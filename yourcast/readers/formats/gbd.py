@@ -12,7 +12,7 @@ from yourcast.data.labels import CELL, UNLABELLED, describe_row, is_total, stand
 from yourcast.messages import listing
 from yourcast.readers import published
 from yourcast.readers.format import Download, Reading
-from yourcast.tidying import synonyms
+from yourcast.tidying import columns
 from yourcast.tidying.age_groups import Span, age_span, finest, undated
 from yourcast.tidying.table import RawTable
 
@@ -83,7 +83,9 @@ def _labels(table: RawTable, reading: Reading) -> pd.DataFrame:
     for name, stem in _STEMS.items():
         ids = published.header(table, f"{stem} id")
         if header := published.chosen(table, reading, name, f"{stem}( name)?") or ids:
-            frame[name] = table.texts(header, _namer(name, _IDS.get(name, {})))
+            # Single years of age have numbers for names.
+            coded = header == ids or not ids or name != "age"
+            frame[name] = table.texts(header, _namer(name, _IDS.get(name, {}) if coded else {}))
         if name == "area" and ids:  # Georgia is both a country and a state.
             codes = table.texts(ids, published.code)
             shared = codes.groupby(frame[name]).transform("nunique") > 1
@@ -99,7 +101,7 @@ def _namer(key: str, ids: Mapping[int, str]) -> Callable[[str], str]:
     def name(text: str) -> str:
         text = names.get(published.code(text), text)
         if key == "age":
-            return f"id {text}" if text.isdecimal() else undated(text) or text
+            return f"id {text}" if text.isdecimal() and ids else undated(text) or text
         if key in ("measure", "metric"):
             return words(text)
         if key == "sex":
@@ -128,7 +130,7 @@ def _with_one_measure(table: RawTable, reading: Reading) -> RawTable:
     column = column.mask(frame["measure"] == "population", "exposure")
     table = table.with_frame(frame.drop(columns="metric").assign(measure=column)[kept])
     table = table.noting_any("other measures and metrics are left out", places)
-    return table.noting(synonyms.CASES) if counted == ["incidence"] else table
+    return table.noting(columns.CASES) if counted == ["incidence"] else table
 
 
 @cache
@@ -241,4 +243,4 @@ def _first_year(
     return cells[keys].join(sums[sums["days"] == _YEAR], on=keys)["people"]
 
 
-FORMAT = Download(recognises, read)
+FORMAT = Download(recognises, read, (*CELL, "exposure"))

@@ -13,9 +13,10 @@ from yourcast.messages import Note, YourcastError, noted
 from yourcast.readers.format import Database, Reading
 from yourcast.readers.formats.delimited import read_table
 from yourcast.readers.text import opening, read_bytes
+from yourcast.tidying import columns
 from yourcast.tidying.headers import sex_in
+from yourcast.tidying.structure import unpivot
 from yourcast.tidying.table import RawTable
-from yourcast.tidying.wide import long_form
 
 _KINDS = {
     "deaths": "Deaths",
@@ -84,8 +85,13 @@ def _table_of(file: _Title) -> RawTable:
             "Download the period files Deaths_1x1.txt and Exposures_1x1.txt instead.",
         )
     measure = _MEASURE_OF[file.kind]
-    table = replace(given, title="", caption="")
-    table = _rates(table, file.sex) if file.kind == "life table" else long_form(table, measure)
+    table = columns.named(given, ["age", "year"])
+    if file.kind == "life table":
+        table = _rates(table, file.sex)
+    else:
+        sexes = {header: sex for header in table.frame if (sex := sex_in(header))}
+        table = unpivot.stacked(table, [*sexes]).relabelled("heading 1", sexes) if sexes else table
+        table = table.renamed({"heading 1": "sex", "value": measure})
     table.require(("year", "age", "sex", measure))
     # Beside wider groups, or alone, a bare number is a single year of age.
     ages = table.texts("age", lambda text: re.sub(r"^(\d+)$", r"\1-\1", text))

@@ -24,7 +24,7 @@ def read(content: bytes, name: str, reading: Reading) -> list[RawTable]:
         frame = file.read().to_pandas()
     except (arrow.ArrowException, OSError):
         raise YourcastError(f"{name} is a damaged Parquet file.\nFetch or save it again.") from None
-    return [replace(RawTable.of(frame, name), caption=Path(name).stem)]
+    return [replace(RawTable.of(frame, name), caption=Path(name).stem, file=Path(name).stem)]
 
 
 FORMAT = FileType(lambda content: content.startswith(b"PAR1"), read)

@@ -1,17 +1,19 @@
-"""R's .RData and .rds files: what R YourCast's ``yourprep`` returns, or one data frame."""
+"""R's .RData and .rds files: data frames, matrices, or what R YourCast's ``yourprep`` returns."""
 
 import re
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from yourcast.extras import require
-from yourcast.messages import YourcastError, listing
-from yourcast.readers.format import FileType, Reading
+from yourcast.messages import Remedy, YourcastError, doubt, listing
+from yourcast.readers.format import FileType, Reading, wanted_among
 from yourcast.readers.formats import csid
+from yourcast.readers.text import stem_of
 from yourcast.tidying.table import RawTable
 
 DEFAULT_INDEX_CODE = "ggggaa"
@@ -23,16 +25,22 @@ def recognises(content: bytes) -> bool:
 
 def read(content: bytes, name: str, reading: Reading) -> list[RawTable]:
     objects = _objects(content, name)
+    objects = {key: objects[key] for key in wanted_among(objects, name, reading)} or objects
     prepared = [key for key, x in objects.items() if isinstance(x, Mapping) and "data" in x]
-    usable = prepared or [key for key, x in objects.items() if isinstance(x, pd.DataFrame)]
-    if len(usable) != 1:
-        raise YourcastError(
-            f"{name} holds {listing(usable or objects) or 'nothing'}.\n"
-            "Save one data frame, or one result of yourprep(), in a file of its own."
-        )
-    chosen = objects[usable[0]]
+    frames = {key: _frame(x) for key, x in objects.items() if len(getattr(x, "shape", ())) == 2}
+    if len(prepared) > 1:
+        remedies = (Remedy(f"To read '{key}'", sheets=key) for key in prepared)
+        raise doubt(f"{name} holds several results of yourprep()", *remedies)
+    if not prepared and not frames:
+        problem = f"{name} holds {listing(objects) or 'nothing'}"
+        raise YourcastError(f"{problem}.\nSave a data frame, a matrix or a result of yourprep().")
     if not prepared:
-        return [RawTable.of(chosen.reset_index(drop=True), name)]
+        tables = {
+            k: RawTable.of(x, name if len(objects) == 1 else f"Sheet '{k}'")
+            for k, x in frames.items()
+        }
+        return [replace(table, caption=key, file=stem_of(name)) for key, table in tables.items()]
+    chosen = objects[prepared[0]]
     code = str(np.ravel(chosen.get("index.code", DEFAULT_INDEX_CODE))[0]).lower().replace("t", "")
     data = chosen["data"]
     if not isinstance(data, Mapping) or not data or any(len(key) != len(code) for key in data):
@@ -60,7 +68,9 @@ def _objects(content: bytes, name: str) -> dict[str, Any]:
             objects = rdata.conversion.convert(parsed, default_encoding="utf-8")
         except Exception:  # The library has no error of its own for a damaged file.
             raise YourcastError(f"{name} is a damaged R file.\nSave it again in R.") from None
-    return {str(key): value for key, value in objects.items()} if saved else {"one object": objects}
+    return (
+        {str(key): value for key, value in objects.items()} if saved else {stem_of(name): objects}
+    )
 
 
 def _frame(matrix: Any) -> pd.DataFrame:

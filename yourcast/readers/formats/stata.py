@@ -37,8 +37,9 @@ def read(content: bytes, name: str, reading: Reading) -> list[RawTable]:
         for header, label in labels.items()
         if column_meaning(header) in MEASURES and scale_in(label) != 1
     }
+    stem = Path(name).stem
     frame = frame.astype(dict.fromkeys(frame.select_dtypes("category"), object))
-    return [replace(RawTable.of(frame.rename(columns=units), name), caption=Path(name).stem)]
+    return [replace(RawTable.of(frame.rename(columns=units), name), caption=stem, file=stem)]
 
 
 def _variables(content: bytes, name: str) -> tuple[pd.DataFrame, dict[str, str]]:

@@ -53,7 +53,7 @@ def files(path: Path, start: bytes, reading: Reading) -> list[Path]:
 
 def read(paths: Sequence[Path], reading: Reading) -> list[RawTable]:
     causes = reading.causes
-    reading.used.add("icd")
+    reading.used.add(("icd", "causes"))
     population, names = (
         next((path for path in paths[1:] if re.match(_FILES[kind], path.name, re.I)), None)
         for kind in ("population", "names")

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from yourcast.data.labels import UNLABELLED, is_total, words
+from yourcast.data.labels import MEASURES, UNLABELLED, is_total, words
 from yourcast.readers import published
 from yourcast.readers.format import Download, Reading
 from yourcast.tidying.table import RawTable
@@ -52,4 +52,4 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     return read.assign(rate=table.numbers(headers["rate"]) / _PER)
 
 
-FORMAT = Download(recognises, read)
+FORMAT = Download(recognises, read, (*_KEYS, *MEASURES))

@@ -12,7 +12,7 @@ from yourcast.data.labels import CELL, COUNTS, is_unknown, standard_sexes, words
 from yourcast.messages import counted
 from yourcast.readers.format import Download, Reading
 from yourcast.tidying import cells
-from yourcast.tidying.columns import header_for
+from yourcast.tidying.instructions import header_for
 from yourcast.tidying.table import RawTable
 
 # The filters that say what a file holds when it is not grouped by them.
@@ -289,4 +289,4 @@ def _with_unknown_exposure_noted(table: RawTable) -> RawTable:
     return table.noting(text, serious=True) if unknown else table
 
 
-FORMAT = Download(recognises, read)
+FORMAT = Download(recognises, read, CELL)

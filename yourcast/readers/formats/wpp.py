@@ -9,11 +9,10 @@ from yourcast.data.labels import UNLABELLED, words
 from yourcast.messages import listing
 from yourcast.readers import published
 from yourcast.readers.format import Download, Reading
-from yourcast.tidying.age_groups import age_span, undated
+from yourcast.tidying.age_groups import age_span, is_age, undated
 from yourcast.tidying.headers import sex_in
 from yourcast.tidying.keys import year_of
 from yourcast.tidying.table import RawTable
-from yourcast.tidying.wide import is_age
 
 _AREA = "(major area )?region (subregion )?country or area"
 _CODE = "loc ?id|(country|location) code"
@@ -36,7 +35,7 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     table = _with_countries(_with_one_variant(table))
     about = _LETTERHEAD.sub("", words(f"{table.title} {table.name} {table.caption}"))
     area = published.chosen(table, reading, "area", _AREA, "location") or ""
-    years = table.texts(published.header(table, _YEAR) or "", _period)
+    years = table.texts(published.chosen(table, reading, "year", _YEAR) or "", _period)
     keys = pd.DataFrame({"area": table.texts(area), "year": years})
     if sex := published.header(table, "sex"):
         keys["sex"] = table.texts(sex)
@@ -172,4 +171,4 @@ def _without_projections(read: RawTable, given: RawTable) -> RawTable:
     return read.with_frame(read.frame[~later]).noting(f"projections after {last} are left out")
 
 
-FORMAT = Download(recognises, read, sheet="estimates")
+FORMAT = Download(recognises, read, ("area", "year"), sheet="estimates")

@@ -46,9 +46,12 @@ class Territories:
         small, large = shapely.STRtree(land).query(land, "dwithin", gaps)
         rank = np.argsort(np.argsort(self._widths))
         small, large = (ends[rank[small] < rank[large]] for ends in (small, large))
+        # A bad join gives many areas one outline, and those would be the slowest pairs to judge.
+        inside = shapely.equals_exact(land[small], land[large])
+        linked, rest = inside.copy(), ~inside
         # The interiors are apart, and the boundaries have a line in common.
-        linked = shapely.relate_pattern(land[small], land[large], "F***1****")
-        inside, rest = np.zeros_like(linked), ~linked
+        linked[rest] = shapely.relate_pattern(land[small[rest]], land[large[rest]], "F***1****")
+        rest = ~linked
         linked[rest], inside[rest] = _nearly_border(
             land[small[rest]], land[large[rest]], gaps[small[rest]]
         )

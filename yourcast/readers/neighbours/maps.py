@@ -1,6 +1,8 @@
-"""GeoJSON boundaries, from which the neighbours and the shapes for maps are derived."""
+"""Maps of boundaries, from which the neighbours and the shapes for maps are derived."""
 
 import json
+import re
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -18,25 +20,28 @@ from yourcast.extras import require
 from yourcast.messages import Note, YourcastError, counted, listing, noted
 from yourcast.readers.format import NeighbourFile, Reading
 from yourcast.readers.published import code
-from yourcast.readers.text import decode, opening, read_bytes
-from yourcast.tidying.columns import header_for
+from yourcast.readers.text import ZIP_MARK, decode, opening, read_bytes
+from yourcast.tidying.instructions import header_for
 from yourcast.tidying.table import RawTable
 
 # Parsed JSON takes about ten times the memory of its text.
 MOST_BYTES, MOST_FEATURES, MOST_POINTS = 300_000_000, 200_000, 10_000_000
 LARGEST_COORDINATE = 1e12
-_OTHER_MAPS = (".shp", ".gpkg", ".kml", ".kmz")
-_CONVERT = "Save the boundaries as a GeoJSON FeatureCollection, with QGIS or mapshaper for example."
+_MARKS = re.compile(rb"\0\0\x27\x0a|SQLite format 3|" + ZIP_MARK + rb"(?s:.*)\.(shp|SHP)")
+_CONVERT = (
+    "Give GeoJSON, TopoJSON, a GeoPackage or a shapefile, from QGIS or mapshaper for example."
+)
 
 
 def recognises(path: Path) -> bool:
-    return path.suffix.lower() in _OTHER_MAPS or opening(read_bytes(path)).startswith("{")
+    content = read_bytes(path)
+    return bool(_MARKS.match(content)) or opening(content).startswith("{") or ".km" in path.suffix
 
 
 def read(path: Path, areas: Sequence[str], reading: Reading) -> RawTable:
     """The links between the data's areas, with their shapes."""
     features, notes = _features(path)
-    require("shapely", "Reading GeoJSON")
+    require("shapely", "Reading a map")
     from yourcast.readers.neighbours.borders import Territories
 
     areas = [area for area in areas if not is_unknown(area, "area")]
@@ -84,22 +89,50 @@ def read(path: Path, areas: Sequence[str], reading: Reading) -> RawTable:
 
 
 def _features(path: Path) -> tuple[list[dict[str, Any]], tuple[Note, ...]]:
-    if path.suffix.lower() in _OTHER_MAPS:
-        raise YourcastError(f"{path.name} is not GeoJSON.\n{_CONVERT}")
     content = read_bytes(path)
     limits.refuse_above(MOST_BYTES, len(content), path.name, "bytes")
+    if ".km" in path.suffix:
+        raise YourcastError(f"{path.name} is KML, which cannot be read.\n{_CONVERT}")
+    if _MARKS.match(content):
+        return _layers(path, path.name), ()
     text, notes = decode(content, path.name)
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         problem = f"{path.name} is not valid JSON ({error})"
         raise YourcastError(f"{problem}.\nFetch or save it again.") from None
+    if document.get("type") == "Topology":
+        return _layers(text.encode(), path.name), notes
     features = [document] if document.get("type") == "Feature" else document.get("features")
     listed = isinstance(features, list) and all(isinstance(f, dict) for f in features)
     if not listed or not features or "geometryType" in document:  # That key is Esri's.
         raise YourcastError(f"{path.name} has no GeoJSON features.\n{_CONVERT}")
     limits.refuse_above(MOST_FEATURES, len(features), path.name, "features")
     return features, notes
+
+
+def _layers(source: Path | bytes, name: str) -> list[dict[str, Any]]:
+    """The features of every layer, as in GeoJSON. Each layer has properties of its own."""
+    gdal, shapely = (require(module, "Reading this map") for module in ("pyogrio", "shapely"))
+    features = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # About rings, which are mended later.
+        try:
+            layers = [layer for layer, kind in gdal.list_layers(source) if kind]
+            for layer in layers:
+                about, _, shapes, fields = gdal.raw.read(source, layer, force_2d=True)
+                names = [f"{layer} {x}" if len(layers) > 1 else x for x in about["fields"]]
+                rows = pd.DataFrame(dict(zip(names, fields, strict=True)), range(len(shapes)))
+                for (_, row), shape in zip(
+                    rows.astype(object).iterrows(), shapely.from_wkb(shapes), strict=True
+                ):
+                    geometry = shape and shape.__geo_interface__
+                    features.append({"properties": row.dropna().to_dict(), "geometry": geometry})
+        except (RuntimeError, shapely.errors.ShapelyError):
+            remedy = "Fetch it again. A shapefile needs its .shx and .dbf files beside it."
+            raise YourcastError(f"{name} is a damaged map.\n{remedy}") from None
+    limits.refuse_above(MOST_FEATURES, len(features), name, "features")
+    return features
 
 
 def _properties(features: list[dict[str, Any]]) -> dict[str, dict[int, str]]:
@@ -119,6 +152,8 @@ def _naming_property(
 ) -> tuple[str, list[str]]:
     """The property that matches most of the areas, and each feature's area or else a blank."""
     properties = _properties(features)
+    told = header_for(reading.mapping["area"], properties) if "area" in reading.mapping else None
+    is_of_data = told and header_for(told, reading.headers)
     reading.headers.extend(properties)
     spellings = Counter(map(_plain, areas))
     exact = set(areas)
@@ -128,23 +163,30 @@ def _naming_property(
         texts = [own.get(position, "") for position in range(len(features))]
         labels[name] = [text if text in exact else loose.get(_plain(text), "") for text in texts]
         scores[name] = len(set(labels[name]) - {""})
-    if not (most := max(scores.values(), default=0)):
+    if told and scores[told]:
+        return told, labels[told]
+    # Row numbers match numeric codes by chance, so they serve only if nothing else matches.
+    counters = {name for name, own in properties.items() if _counts_rows(own, exact)}
+    if any(2 * scores[name] > len(areas) for name in scores.keys() - counters):
+        scores |= dict.fromkeys(counters, 0)
+    if not (most := max(scores.values(), default=0)) or (told and not is_of_data):
         examples = [f"{name} ('{min(own.values())[:30]}')" for name, own in properties.items()]
         raise table.error(
-            f"no property has the data's areas, which are {listing(areas, most=3) or 'not named'}. "
+            f"no property{f' called {told}' * bool(told)} has the data's areas, which are "
+            f"{listing(areas, most=3) or 'not named'}. "
             f"Its properties are {listing(examples, most=12) or 'blank'}",
             "Label the data's areas with the codes or names in one of its properties.",
         )
     best, *tied = (name for name, score in scores.items() if score == most)
-    if "area" in reading.mapping and (told := header_for(reading.mapping["area"], [best, *tied])):
-        return told, labels[told]
     if rivals := [name for name in tied if labels[name] != labels[best]]:
-        raise table.error(
-            f"the properties {listing(map(repr, [best, *rivals]))} match the data's areas equally "
-            "well, but give them different shapes",
-            "Say which is right, with the setting columns or --column area=PROPERTY.",
-        )
+        raise table.either("area", [best, *rivals])
     return best, labels[best]
+
+
+def _counts_rows(texts: dict[int, str], areas: set[str]) -> bool:
+    """Whether a property only numbers the features, and the areas are not spelt just so."""
+    counts = (all(text == str(i + first) for i, text in texts.items()) for first in (0, 1))
+    return any(counts) and not areas <= set(texts.values())
 
 
 def _plain(label: str) -> str:

@@ -1,9 +1,11 @@
+import json
 import sys
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyogrio.raw
 import pytest
 import shapely
 from scipy.spatial import Voronoi
@@ -12,7 +14,7 @@ import yourcast as yc
 from tests.maps.boundaries import box, data, feature, grid, written
 from yourcast.fit import results_of
 from yourcast.panel import shapes_of
-from yourcast.readers.neighbours import borders, geojson
+from yourcast.readers.neighbours import borders, maps
 from yourcast.storage import loading
 
 ROOK = {"AB", "BC", "DE", "EF", "AD", "BE", "CF"}
@@ -135,15 +137,60 @@ def test_labels_that_match_badly_are_explained(read):
     with pytest.warns(yc.YourcastWarning, match="no shape under 'name'.*: X"):
         assert links(read("ABX", grid("ABC"))) == {"AB"}
     features = [feature([box(n, 0)], row=n + 1) | {"id": id} for n, id in enumerate("213")]
-    with pytest.raises(yc.YourcastError, match="(?s)'row', 'id' match.*--column area="):
+    with pytest.raises(yc.YourcastError, match="(?s)'row' and 'id' could be area.*--column area="):
         read("123", features)
     assert links(read("123", features, columns={"area": "id"})) == {"12", "13"}
+
+
+def test_row_numbers_do_not_beat_codes_and_the_user_beats_both(read):
+    codes = ["03", "01", "02", "7A"]
+    features = [feature([box(n, 0)], OBJECTID=n + 1, code=code) for n, code in enumerate(codes)]
+    areas = ["01", "02", "03", "04"]
+    with pytest.warns(yc.YourcastWarning, match="no shape under 'code'.*: 04"):
+        assert links(read(areas, features)) == {"0103", "0102"}
+    assert links(read(areas, features, columns={"area": "objectid"})) == {"0102", "0203", "0304"}
+
+
+def test_areas_with_one_outline_are_pointed_out(read):
+    with pytest.warns(yc.YourcastWarning, match="these areas overlap"):
+        assert len(links(read("ABC", [feature([box(0, 0)], name=name) for name in "ABC"]))) == 3
+
+
+@pytest.mark.parametrize("name", ["areas.shp", "areas.gpkg", "areas.shp.zip"])
+def test_shapefiles_and_geopackages(tmp_path, name):
+    shapes = shapely.to_wkb([shapely.Polygon(box(n % 3, n // 3)) for n in range(6)])
+    fields = [np.array([*"ABCDEF"], dtype=object), np.arange(6)]
+    options = {"geometry_type": "Polygon", "crs": "EPSG:4326"}
+    driver = "GPKG" if "gpkg" in name else "ESRI Shapefile"
+    pyogrio.raw.write(tmp_path / name, shapes, fields, ["name", "n"], driver=driver, **options)
+    if "gpkg" in name:
+        pyogrio.raw.write(
+            tmp_path / name, shapes[:1], [fields[0][1:2]], ["name"], layer="b", **options
+        )
+    path = (tmp_path / name).rename(tmp_path / name.replace(".shp.zip", ".zip"))
+    assert links(yc.read(data("ABCDEF"), path)) == ROOK
+
+
+def test_topojson(tmp_path):
+    arcs = [[[1, 0], [0, 1]], [[1, 1], [-1, 0], [0, -1], [1, 0]], [[1, 0], [1, 0], [0, 1], [-1, 0]]]
+    shapes = [
+        {"type": "Polygon", "arcs": [own], "properties": {"name": name}}
+        for name, own in [("A", [0, 1]), ("B", [2, -1])]
+    ]
+    topology = {
+        "type": "Topology",
+        "transform": {"scale": [2, 2], "translate": [5, 50]},
+        "arcs": arcs,
+    }
+    objects = {"areas": {"type": "GeometryCollection", "geometries": shapes}}
+    (path := tmp_path / "areas.json").write_text(json.dumps(topology | {"objects": objects}))
+    assert links(yc.read(data("AB"), path)) == {"AB"}
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"type": "Topology", "objects": {}}', "no GeoJSON features"),
+        ('{"type": "Topology", "objects": {}}', "damaged map"),
         ('{"features": [', "not valid JSON"),
         ('{"features": ' + "[" * 100_000, "not valid JSON"),
         ('{"features": [{"id": "A", "geometry": null}]}', "no polygons"),
@@ -167,7 +214,7 @@ def test_bad_files_are_refused(tmp_path, text, message):
 
 @pytest.mark.parametrize("limit", ["MOST_BYTES", "MOST_FEATURES", "MOST_POINTS"])
 def test_large_files_are_refused(read, monkeypatch, limit):
-    monkeypatch.setattr(geojson, limit, 2)
+    monkeypatch.setattr(maps, limit, 2)
     with pytest.raises(yc.YourcastError, match="too large"):
         read("ABC", grid("ABC"))
 

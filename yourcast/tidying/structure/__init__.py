@@ -1,0 +1,1 @@
+"""Any cross-tabulation as a long table: first its structure, and then its meaning."""
