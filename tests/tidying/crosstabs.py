@@ -95,6 +95,7 @@ LANGUAGES = [
     ),
 ]
 DIMENSIONS = ["area", "sex", "age", "year", "extra"]
+AREAS = [["Aldor", "Brenmark", "Corvia"], ["00 Aldor", "01 Brenmark", "03 Corvia"]]
 BOUNDS = [[0, 1, *range(5, 90, 5)], [*range(0, 90, 10)], [0, 1, 15, 45, 65, 85], [*range(21)]]
 
 
@@ -102,7 +103,7 @@ def truth(rng):
     """Deaths by each dimension. Some dimensions have a single label."""
     first = rng.integers(1950, 2020)
     labels = [
-        ["Aldor", "Brenmark", "Corvia"][: rng.choice([1, 2, 3])],
+        AREAS[rng.integers(2)][: rng.choice([1, 2, 3])],
         ["male", "female"],
         BOUNDS[rng.integers(len(BOUNDS))],
         range(first, first + rng.choice([1, 2, 4])),

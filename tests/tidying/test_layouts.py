@@ -57,6 +57,15 @@ LAYOUTS = {
         for k, year in enumerate([2019, 2020])
         for unit, scale in [("Number", 1), ("Percent", 7)]
     ),
+    "codes before labels": "SEX: Sex,AGE: Age,TIME_PERIOD: Time,OBS_VALUE / "
+    + " / ".join(
+        f"{sex},{age},{2019 + k},{11 + 4 * i + 2 * j + k}"
+        for i, sex in enumerate(["2: Females", "1: Males"])
+        for j, age in enumerate(["A039: 0-39", "A40: 40 and over"])
+        for k in (0, 1)
+    ),
+    "blocks under names and values": "Gender:,Female / Age,2019,2020 / 0-39,11,12 / 40+,13,14"
+    " / Rounded to protect privacy / Gender:,Male / Age,2019,2020 / 0-39,15,16 / 40+,17,18",
     "quarters": "Sex,Age,"
     + ",".join(f"{year}Q{quarter}" for year in (2019, 2020) for quarter in (1, 2, 3, 4))
     + " / F,0-39,8,1,1,1,9,1,1,1 / F,40+,10,1,1,1,11,1,1,1 / M,0-39,12,1,1,1,13,1,1,1"
@@ -86,6 +95,9 @@ def test_a_dataframe_with_two_rows_of_headers():
         ("bis 1|1 bis unter 15 Jahre|15 bis unter 20 Jahre|ab 20", "0 1|1 15|15 20|20 151"),
         ("do 4|T5-24|T25-34|powyżej 34", "0 5|5 25|25 35|35 151"),
         ("0歳|1歳|2歳|3歳以上", "0 0|1 0|2 0|3 151"),
+        ("0세|1 - 79세|80 - 84세|80세 이상|85세 이상", "0 0|1 80|80 85|80 151|85 151"),
+        ("At death, 0 to 4 years 6|At death, 5 years and over 6", "0 5|5 151"),
+        ("00 Riket|01 Stockholm|03 Uppsala", ""),
         ("A04|A59|A10|A15|A20", ""),
         ("C00-C14|C15-C26|1-11 months", ""),
     ],
@@ -182,6 +194,64 @@ def test_subtotals_are_not_added_to_their_parts():
         .melt(["age", "year"], var_name="kind", value_name="deaths")
     )
     assert column(yc.read(long, add_up="kind")) == parts.sum(axis=1).tolist()
+
+
+def by_race():
+    """Deaths and people of three races in three areas, with the totals of both."""
+    cells = pd.MultiIndex.from_product([[*"ABC"], [*"XYZ"], range(0, 90, 10), [2019, 2020]])
+    table = cells.to_frame(index=False, name=["area", "Race", "age", "year"])
+    counts = np.random.default_rng(0).poisson([300, 90_000], (len(table), 2))
+    table[["deaths", "exposure"]] = counts
+    for name, total in [("Race", "Total"), ("area", "Land")]:
+        others = table.columns[:4].drop(name).tolist()
+        sums = table.groupby(others, as_index=False).sum(numeric_only=True)
+        table = pd.concat([table, sums.assign(**{name: total})], ignore_index=True)
+    return table
+
+
+@pytest.mark.parametrize(
+    ("settings", "rows"),
+    [
+        ({"without": {"Race": "Z"}, "add_up": "Race"}, "Race in ('X', 'Y')"),
+        ({"without": {"area": "C"}, "add_up": "area"}, "Race == 'Total' and area in ('A', 'B')"),
+        ({"add_up": ["area", "Race"]}, "Race == 'Total' and area == 'Land'"),
+        ({"where": {"Race": "X", "area": "A"}}, "Race == 'X' and area == 'A'"),
+    ],
+)
+@pytest.mark.parametrize("apart", [False, True], ids=["one table", "two"])
+def test_a_total_never_brings_back_what_was_left_out(settings, rows, apart):
+    table = by_race()
+    people = {"exposure": table.drop(columns="deaths")} if apart else {}
+    found = yc.read(table.drop(columns=[*people]), **people, **settings).to_frame()
+    for name in ("deaths", "exposure"):
+        assert found[name].sum() == table.query(rows)[name].sum()
+
+
+def test_deaths_and_people_of_different_subgroups_are_pointed_out():
+    table = by_race().query("Race != 'Total' and area != 'Land'")
+    deaths, people = table.drop(columns="exposure"), table.drop(columns="deaths")
+    with pytest.warns(yc.YourcastWarning, match=r"race \(x, y, z against x, y\)"):
+        yc.read(deaths, exposure=people.query("Race != 'Z'"), add_up="Race")
+    everyone = people.groupby(["area", "age", "year"], as_index=False).exposure.sum()
+    with pytest.warns(yc.YourcastWarning, match=r"race \(x against all\)"):
+        yc.read(deaths, exposure=everyone, where={"Race": "X"})
+    both = yc.read(deaths.query("area < 'C'"), exposure=everyone, add_up=["area", "Race"])
+    assert sum(column(both, "exposure")) == people.query("area < 'C'").exposure.sum()
+
+
+def test_a_population_in_a_file_for_each_year_is_taken_to_mid_year():
+    people = [
+        saved(f"Väestö 31.12.{year} / Ikä,Miehet / 0-39,{size} / 40+,50", f"{size}.csv")
+        for year, size in [(2020, 300), (2019, 100)]
+    ]
+    deaths = saved("sex,age,year,deaths / male,0-39,2020,1 / male,40+,2020,1")
+    panel = yc.read(deaths, exposure=people).select(years=(2020, 2020))
+    assert column(panel, "exposure") == [200, 50]
+
+
+def test_a_broad_group_that_cuts_across_others_is_the_one_to_go():
+    rows = "age,year,deaths / 0-14,2019,1 / 15-19,2019,2 / 20+,2019,3 / 18 and over,2019,4"
+    assert column(yc.read(saved(rows))) == [1, 2, 3]
 
 
 def test_a_dash_is_zero_if_the_totals_or_the_user_say_so():

@@ -137,9 +137,10 @@ def test_ages_that_a_spreadsheet_made_dates():
         assert_same(yc.read(saved(SHORT.assign(age=SHORT.age.map(LABELS | dates)))), CLEAN)
 
 
-def test_trailing_zeros_show_a_thousands_separator():
+@pytest.mark.parametrize("separator", ";,\t")
+def test_trailing_zeros_show_a_thousands_separator(separator):
     table = pd.DataFrame({"age": [0, 1], "year": 2000, "deaths": ["57", "1.230"]})
-    assert yc.read(saved(table, sep=";")).to_frame().deaths.tolist() == [57, 1230]
+    assert yc.read(saved(table, sep=separator)).to_frame().deaths.tolist() == [57, 1230]
 
 
 def test_other_headers_are_mapped():
@@ -251,6 +252,7 @@ def test_cells_without_population_are_pointed_out():
         yc.read(DEATHS, exposure=PEOPLE.query("year < 2003"))
 
 
+@expecting(".*too high to be per person-year")
 def test_deaths_or_rates_alone_are_read_and_a_fit_says_what_it_lacks():
     for table, message in [
         (DEATHS, "--exposure FILE"),

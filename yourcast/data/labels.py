@@ -29,17 +29,17 @@ def vocabulary(**patterns: str) -> dict[str, str]:
 
 
 SEX_WORDS = vocabulary(
-    male=r"males?|m[ae]n|boys?|hommes?|masculin[oe]?|hombres?|varon(es)?|home(ns|m)|mae?nner|mann"
+    male=r"males?|m[ae]n|boys?|hommes?|masc(ulin[oe]?)?|hombres?|varon(es)?|home(ns|m)|mae?nner|mann"
     r"|mae?nnlich|mænd|menn|mannen|miehet|karlar|maschi(o|le)?|uomini|mężczyźni|muži|moški|muškarci"
-    r"|férfi(ak)?|bărbați|erkek|mehed|vyrai|vīrieši|мужчины|чоловіки|мъже|άνδρεσ|άρρενεσ|男性?|남[자성]",
-    female=r"females?|wom[ae]n|girls?|femmes?|f[eé]m[ei]nin[oe]?|mujer(es)?|mulher(es)?|frau(en)?"
+    r"|férfi(ak)?|bărbați|erkek|mehed|vyrai|vīrieši|мужчины|чоловіки|мъже|άνδρεσ|άρρενεσ|男性?|남자|남성",
+    female=r"females?|wom[ae]n|girls?|femmes?|f[eé]m([ei]nin[oe]?)?|mujer(es)?|mulher(es)?|frau(en)?"
     r"|weiblich|kvin[dn]er|kvinnor|vrouw(en)?|naiset|konur|femmin(a|e|ile)|donne|kobiety|žen[ye]"
-    r"|ženske|femei|kad[ıi]n|naised|moterys|sievietes|женщины|жінки|жени|γυναίκεσ|θήλεισ|女性?|여[자성]",
+    r"|ženske|femei|kad[ıi]n|naised|moterys|sievietes|женщины|жінки|жени|γυναίκεσ|θήλεισ|女性?|여자|여성",
 )
 MARGINS = vocabulary(
     total=r"total[tei]?|totaal|(ins)?gesamt|zusammen|ensemble|i alt|yhteensä|samtals|ogółem|razem"
     r"|celkem|spolu|összesen|skupaj|ukupno|kokku|kopā|iš viso|toplam|всего|итого|всього|общо|σύνολο"
-    r"|[合総总]?[計计]|総数|[합총]?계",
+    r"|[合総总]?[計计]|総数|(합|총)?계",
     both=r"both( sexes| genders)?|persons|unisex|ambos( (los |os )?sexos)?|beide geschlechter"
     r"|(les )?deux sexes|båda könen|begge kjønn|obie płci|оба пола|男女計",
     unknown=r"unknown|unspecified|not (stated|known|specified|reported|recorded)|unbekannt|inconnu"
@@ -102,7 +102,8 @@ def as_text(value: object) -> str:
 @lru_cache(4096, typed=True)
 def words(text: str) -> str:
     """Text in lower case, without accents or punctuation."""
-    return " ".join(re.findall(r"[^\W_]+|[%‰]", unaccented(str(text)).casefold()))
+    plain = " ".join(re.findall(r"[^\W_]+|[%‰]", unaccented(str(text)).casefold()))
+    return re.sub(r"^([一-龥]) ([一-龥])$", r"\1\2", plain)  # Short Chinese words are spaced out.
 
 
 def standard_sexes(labels: Collection[str]) -> list[str]:

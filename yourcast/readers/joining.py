@@ -25,7 +25,8 @@ from yourcast.readers.censuses import between_censuses
 from yourcast.readers.pieces import without_repeats
 from yourcast.tidying import cells
 from yourcast.tidying.columns import with_dated_population
-from yourcast.tidying.measures import with_exposure_filled
+from yourcast.tidying.headers import day_in
+from yourcast.tidying.measures import with_exposure_filled, with_person_years
 from yourcast.tidying.table import RawTable
 
 _BY_RANK = ("deaths", "rate", "qx", "lx", "exposure")
@@ -67,7 +68,10 @@ def joined(
 
 
 def stacked(parts: Sequence[RawTable], required: Sequence[str] = ()) -> RawTable:
-    tables = [cells.checked(part, required)[0] for part in parts]
+    # Counts on one day may come in a file for each year, and reach mid-year only together.
+    days = {day_in(part.population) for part in parts}
+    day = parts[0].population if len(parts) > 1 and days in ({1}, {-1}) else ""
+    tables = [cells.checked(replace(x, population="") if day else x, required)[0] for x in parts]
     for name in CELL:
         if len({name in table.frame for table in tables}) > 1:
             lacking = next(table for table in tables if name not in table.frame)
@@ -82,7 +86,9 @@ def stacked(parts: Sequence[RawTable], required: Sequence[str] = ()) -> RawTable
         problem = f"Of {name}, some have periods and others single years"
         raise YourcastError(f"{problem}.\nGive all alike.")
     periods = {first: n for table in tables for first, n in table.meaning.periods.items()}
-    return RawTable(frame, name, None, notes=notes, meaning=Meaning(periods))
+    frame = frame.sort_values("year", kind="stable") if day else frame
+    table = RawTable(frame, name, None, notes=notes, population=day, meaning=Meaning(periods))
+    return with_person_years(table)
 
 
 def _matched(table: RawTable, other: RawTable) -> RawTable:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from yourcast.data.labels import CELL, LABELS, as_text, words
 from yourcast.tidying.age_groups import ages_among, is_age
-from yourcast.tidying.headers import column_meaning, measure_in, scale_in, sex_in
+from yourcast.tidying.headers import column_meaning, hints_in, measure_in, scale_in, sex_in
 from yourcast.tidying.keys import is_year, split_year, year_of
 from yourcast.tidying.numerals import MISSING
 from yourcast.tidying.table import RawTable, column_names, filled_cells, is_unnamed
@@ -195,6 +195,8 @@ def _needed(rows: Sequence[Row], heads: list[int]) -> list[int]:
         labels = {split_year(x)[0] or sex_in(x, False) or measure_in(x) for x in row[1:]} - {None}
         stubs = (x for x, own in zip(row, cells, strict=False) if not any(own))
         is_labelling = sum(map(bool, row)) > 1 and (is_parting or len(labels) > 1)
-        if {*map(column_meaning, stubs)} & {*CELL} or (is_labelling and not is_prose):
+        if any(column_meaning(x) in CELL or hints_in(x) == {"sex"} for x in stubs) or (
+            is_labelling and not is_prose
+        ):
             header.insert(0, index)
     return header

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from yourcast.tidying.table import NAME, RawTable
 
 # Two populations never agree this closely cell by cell, but a revised count does.
 LARGEST_REVISION = 0.01
+_ASIDE = r"source|quelle|fuente|exclu|except|without|malé"
 _LETTERS = r"[^\W\d].*[^\W\d]"
 _NUMBERED = r"(sheet|tab\w*|feuil\w*|hoja|foglio|blad|ark|data|fig\w*)? ?\d{1,3}([.\d]*[a-z]?)?"
 
@@ -56,7 +58,10 @@ def _sex_of(table: RawTable, has_others: bool) -> str | None:
     """The name of a plain table counts only beside others, as does an initial."""
     names = [table.caption, table.file] if has_others or not table.is_plain else []
     found = [sex_in(name, has_others) for name in names[:1]]
-    found += [sex_in(text, False) for text in (table.origins.get("value", ""), table.title, *names)]
+    # In a plain table, only a line that says nothing else counts.
+    lines = [x for x in table.title.splitlines() if not (table.is_plain and rest_of(x))]
+    title = " ".join(line for line in lines if not re.search(_ASIDE, line, re.I))
+    found += [sex_in(text, False) for text in (table.origins.get("value", ""), title, *names)]
     return min(filter(None, found), key=lambda sex: sex == UNLABELLED, default=None)
 
 
@@ -71,6 +76,7 @@ def with_labels(table: RawTable, labels: Mapping[str, str]) -> RawTable:
     for name, label in labels.items():
         note = Note(f"The {name} is taken to be {label} in", (table.caption or table.name,))
         table = table.with_frame(table.frame.assign(**{name: label}), note)
+        table = replace(table, origins={**table.origins, name: NAME})
     return table
 
 

@@ -4,13 +4,14 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import pandas as pd
 
 from yourcast import settings
 from yourcast.data.labels import LABELS, as_text
-from yourcast.data.reshaping import with_totals
+from yourcast.data.reshaping import ADDED_TOTALS, PLURALS, with_totals
+from yourcast.data.totals import counted_once
 from yourcast.messages import YourcastError
 from yourcast.panel import Panel, data_of, with_rows
 from yourcast.readers import pieces, sources
@@ -18,7 +19,9 @@ from yourcast.readers.format import Reading
 from yourcast.readers.icd import groups
 from yourcast.readers.joining import joined
 from yourcast.readers.sources import listed
-from yourcast.tidying.instructions import by_measure
+from yourcast.tidying.instructions import by_measure, with_chosen_rows
+from yourcast.tidying.structure.subgroups import unlike_parts
+from yourcast.tidying.table import NAME, RawTable
 
 Value = TypeVar("Value")
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -88,17 +91,17 @@ def read(
     zeros = settings.choice("absent", absent, ("unknown", "zero")) == "zero"
     drops_totals = settings.choice("totals", totals, ("drop", "keep")) == "drop"
     censuses = settings.flag("between_censuses", between_censuses)
+    phrases = by_measure(_texts("values", values))
     reading = Reading(
         mapping=_table("columns", columns, settings.text),
         where=_table("where", where, _texts),
         without=_table("without", without, _texts),
         add_up=_texts("add_up", add_up),
         constant=_table("constant", constant, _label),
-        values=by_measure(_texts("values", values)),
+        values=phrases,
         zero=_texts("zero", zero),
         absent_is_zero=zeros,
-        sole=len(listed(data)) == 1
-        and (exposure is None or "exposure" not in by_measure(_texts("values", values))),
+        sole=len(listed(data)) == 1 and (exposure is None or "exposure" not in phrases),
         sheets=_sheets(sheets),
         causes=groups(icd or {}),
         with_exposure=exposure is None,
@@ -110,13 +113,43 @@ def read(
     parts += [table for source in listed(exposure) for table in sources.exposure(source, reading)]
     extras = [t for source in listed(covariates) for t in sources.covariates(source, reading)]
     links = reading.neighbours if neighbours is None else [sources.links(neighbours, reading)]
+    parts = _chosen(pieces.labelled(parts), reading)
     sources.refuse_unused(reading)
-    table = joined(pieces.labelled(parts), extras, zeros, censuses)
-    panel = Panel(replace(table, drops_totals=drops_totals), *links[-1:])
+    table = joined(parts, extras, zeros, censuses)
+    notes = unlike_parts(reading) if "exposure" in table.frame else []
+    table = replace(table, drops_totals=drops_totals, notes=(*table.notes, *notes))
+    panel = Panel(table, *links[-1:])
+    for name in (name for name in LABELS if ("merge", name) in reading.used):
+        panel = _added_up(panel, name)
     if drops_totals:
         return panel
     frame, notes = with_totals(data_of(panel).frame, data_of(panel).totals)
     return with_rows(panel, frame, notes) if notes else panel
+
+
+def _chosen(parts: list[RawTable], reading: Reading) -> list[RawTable]:
+    """Apply the settings to the labels that whole tables took from their names."""
+    kept = []
+    for part in parts:
+        named = [name for name, origin in part.origins.items() if origin == NAME]
+        reading.used.update(
+            (s, x)
+            for x in reading.add_up
+            if x in named and x in LABELS
+            for s in ("add_up", "merge")
+        )
+        done = [*part.frame.columns.difference(named), *part.origins.values()]
+        chosen = with_chosen_rows(part, reading, done) if named else part
+        kept += [chosen] * (len(chosen.frame) > 0 or not named)
+    return kept or parts
+
+
+def _added_up(panel: Panel, name: str) -> Panel:
+    data = data_of(panel)
+    labels = counted_once(data.labels(name), name, data.totals)
+    chosen: dict[str, Any] = {PLURALS[name]: labels}
+    merged: dict[str, Any] = {PLURALS[name]: {ADDED_TOTALS.get(name, "sum of causes"): labels}}
+    return panel.select(**chosen).merge(**merged) if len(labels) > 1 else panel.select(**chosen)
 
 
 def _table(name: str, given: object, check: Callable[[str, object], Value]) -> dict[str, Value]:
@@ -130,6 +163,8 @@ def _label(name: str, given: object) -> str:
 
 
 def _texts(name: str, given: object) -> list[str]:
+    if isinstance(given, list | tuple) and not given and "." in name:
+        raise YourcastError(f"{name} is empty.\nGive at least one label.")
     return [] if given is None else [_label(name, each) for each in settings.listed(given)]
 
 

@@ -1,6 +1,5 @@
 """Recognising what a path or DataFrame holds, and making long tables of it."""
 
-import contextlib
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,9 +13,9 @@ from yourcast.data.labels import LABELS, is_total, words
 from yourcast.messages import Remedy, YourcastError, doubt, listing, suggestion
 from yourcast.readers import pieces
 from yourcast.readers.catalogue import DATABASES, DOWNLOADS, FILE_TYPES, NEIGHBOUR_FILES
-from yourcast.readers.format import Reading
+from yourcast.readers.format import Download, Reading
 from yourcast.readers.text import OPENING_BYTES, read_bytes
-from yourcast.tidying import cells, columns
+from yourcast.tidying import columns
 from yourcast.tidying.headers import column_meaning, is_second_choice, measure_in, rest_of, sex_in
 from yourcast.tidying.instructions import by_measure, header_for, with_chosen_rows
 from yourcast.tidying.structure.long_form import finished, long_covariates, long_form
@@ -102,7 +101,8 @@ def refuse_unused(reading: Reading) -> None:
         ("sheets", reading.sheets, "is for an Excel workbook or an R file"),
         ("icd", ["causes"] * bool(reading.causes), "is for the WHO Mortality Database's raw files"),
         ("constant", reading.constant, "gives the {}, which every table has already"),
-        ("values", reading.values, "speaks of {}, and no table has that or unnamed values"),
+        ("values", reading.values, "speaks of {}, and no table leaves that open"),
+        ("zero", reading.zero, "has '{}', which no table leaves unknown"),
         ("add_up", reading.add_up, "names '{}', which divides no table's rows"),
         *((setting, keys, "has {}, which no row has") for setting, keys in rows.items()),
     ]:
@@ -151,14 +151,25 @@ def _long(table: RawTable, reading: Reading, told: Mapping[str, str]) -> RawTabl
     }
     for download in DOWNLOADS:
         if download.recognises(table) and chosen <= set(download.chooses):
-            read = download.read(with_chosen_rows(table, reading), reading)
-            return finished(read, reading, done=table.frame.columns)
+            return _downloaded(download, table, reading)
     if "values" in told:
-        reading = replace(reading, values=by_measure([told["values"]]), sole=True, measure=None)
+        ((name, phrase),) = by_measure([told["values"]]).items()
+        values = {name: f"{phrase} {reading.values.get(name, '')}".strip()}
+        reading = replace(reading, values=values, sole=True, measure=None)
     labels = {name: told[name] for name in (*LABELS, "year") if name in told}
     reading = replace(reading, constant={**reading.constant, **labels})
     table = long_form(_with_footer_noted(table), reading, _supplied(reading, earlier))
     return pieces.with_labels(table, labels)
+
+
+def _downloaded(download: Download, table: RawTable, reading: Reading) -> RawTable:
+    """Rows are chosen by the publisher's own headers, unless they are to be added up afterwards."""
+    added = {h for key in reading.add_up if (h := header_for(key, table.frame.columns))}
+    later = {name: h for h in added if (name := column_meaning(h)) in LABELS}
+    reading.used.update(("add_up", key) for key in reading.add_up if header_for(key, added))
+    read = download.read(with_chosen_rows(table, reading, done=later.values()), reading)
+    read = replace(read, origins={**read.origins, **later})
+    return finished(read, reading, done=table.frame.columns.difference(list(later.values())))
 
 
 def _supplied(reading: Reading, headers: list[str]) -> set[str]:
@@ -200,6 +211,10 @@ def _sheets_of_one_set(tables: list[RawTable], reading: Reading) -> list[RawTabl
     tables = [
         t for t in tables if reading.measure and measure_in(t.caption) == reading.measure
     ] or tables
+    outcomes = {table.caption: _outcome(table, reading) for table in tables}
+    if len(found := [table for table in tables if outcomes[table.caption] != "no ages"]):
+        others = [name for name, outcome in outcomes.items() if outcome == "no ages"]
+        tables = [table.noting_any("sheets without ages are left out", others) for table in found]
     names = [table.caption for table in tables]
     is_told = all(measure_in(x) or sex_in(x) for x in names) and len(set(map(rest_of, names))) == 1
     is_alike = (
@@ -207,15 +222,26 @@ def _sheets_of_one_set(tables: list[RawTable], reading: Reading) -> list[RawTabl
     )
     said = set(map(pieces.said_of, tables))
     are_apart = len(said) == len(tables) and all(map(any, said))
-    if len(tables) == 1 or is_told or (is_alike and (are_apart or all(map(pieces.is_name, names)))):
+    are_areas = all(map(pieces.is_name, names)) and "guess" not in outcomes.values()
+    if len(tables) == 1 or is_told or (is_alike and (are_apart or are_areas)):
         return tables
-    readable = []
-    for table in tables[:20]:
-        with contextlib.suppress(YourcastError):
-            cells.checked(_long(table, replace(reading, used=set()), {}), ("age", "year"))
-            readable.append(table.caption)
+    readable = [name for name in names if outcomes[name] != "refused"]
     raise doubt(
         f"{tables[0].file} has several tables: {listing(map(repr, names), most=20)}.\n"
         "Name each one to read",
         *(Remedy(f"To read '{name}'", sheets=name) for name in readable[:8] or names[:1]),
     )
+
+
+def _outcome(table: RawTable, reading: Reading) -> str:
+    """What comes of reading a sheet by itself. Its values are a guess if nothing names them."""
+    try:
+        long = _long(table, replace(reading, used=set(), headers=[], subgroups={}), {})
+    except YourcastError:
+        return "refused"
+    is_said = (
+        reading.measure
+        or reading.values
+        or any(map(measure_in, [*table.frame, table.title, table.caption, table.file]))
+    )
+    return "no ages" if "age" not in long.frame else "read" if is_said else "guess"

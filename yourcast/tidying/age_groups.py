@@ -1,8 +1,9 @@
 """The labels that people give age groups."""
 
+import html
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +15,8 @@ from yourcast.tidying.headers import hints_in
 Span = tuple[int, int]
 
 _FILLER = r"aged?|ages|years?|yrs?|y|x|old|of|from|ans?|jahre?|años?|år"
+_CODE = r"^(\S+: |\d+_(?=.* )|[\d+-]+ (?=\d|[^\W\d]{4}))"
+_NO_AGE = r"[A-Z]\d\d ?[-–] ?[A-Z]\d|\d[.,]\d"  # ICD codes and fractions.
 _SPANS: dict[str, Callable[..., Span]] = {
     r"#(?:[.,]0*)?": lambda first: (first, 0),
     r"#(?:-|--|to|\.\.|à|bis)#": lambda first, last: (first, last + 1),
@@ -53,38 +56,67 @@ def is_age(label: str) -> bool:
     return span is not None and span[0] <= OLDEST_AGE
 
 
+def bare_labels(labels: Sequence[str]) -> dict[str, str]:
+    """Each without a code before it, the words that all start with, and a footnote's number."""
+    texts = [html.unescape(label).lstrip(". ") for label in labels]
+    is_padded = any(re.match(r"0\d", text) for text in texts)
+    if all(re.match(_CODE, text) for text in texts) and (is_padded or ":" in "".join(texts)):
+        rests = [re.sub(_CODE, "", text) for text in texts]
+        texts = rests if re.search(r"\d", "".join(rests)) else texts
+    common = re.sub(r"^(\D*[,:] )?.*", r"\1", min(texts, default=""))
+    if all(text.startswith(common) for text in texts):
+        texts = [text.removeprefix(common) for text in texts]
+    texts = [re.sub(r"(?i)(years?|and over|and older|ages)( \d\d?)+$", r"\1", x) for x in texts]
+    return dict(zip(labels, texts, strict=True))
+
+
 def ages_among(labels: Sequence[str]) -> dict[str, Span]:
     """Those labels that are ages, by their words or else by their digits and their neighbours'."""
-    spans = {x: span for x in labels if is_age(x) and (span := age_span(undated(x) or x))}
+    bare = bare_labels(labels)
+    spans = {x: span for x in bare.values() if is_age(x) and (span := age_span(undated(x) or x))}
     digits = {
-        label: numbers
-        for label in labels
-        if label not in spans and not hints_in(label) & {"day", "week", "month", "quarter"}
-        if not re.search(r"[A-Z]\d\d ?[-–] ?[A-Z]\d|\d[.,]\d", label, re.I)  # ICD codes, fractions.
-        if len(numbers := list(map(int, re.findall(r"\d{1,9}", label)))) in (1, 2)
+        text: numbers
+        for text in bare.values()
+        if text not in spans and not hints_in(text) & {"day", "week", "month", "quarter"}
+        if not re.search(_NO_AGE, text, re.I)
+        if len(numbers := list(map(int, re.findall(r"\d{1,9}", text)))) in (1, 2)
         if numbers == sorted(numbers) and numbers[0] <= OLDEST_AGE
     }
-    firsts = Counter([numbers[0] for numbers in digits.values()] + [a for a, _ in spans.values()])
-    pairs = {label: numbers for label, numbers in digits.items() if len(numbers) == 2}
+    pairs = {text: numbers for text, numbers in digits.items() if len(numbers) == 2}
+    firsts = {*(numbers[0] for numbers in digits.values()), *(a for a, _ in spans.values())}
     lasts = [last for _, last in pairs.values()]
     inclusive = sum(x + 1 in firsts for x in lasts) >= sum(x in firsts for x in lasts)
-    found = {x: (a, min(max(b + inclusive, a + 1), OPEN)) for x, (a, b) in pairs.items()}
-    ends = {end for _, end in (spans | found).values()}
-    wordings = Counter(re.sub(r"\d+", "", label) for label in labels)
-    singles = sorted((x for x in digits if x not in pairs), key=len, reverse=True)
-    for label in singles:
-        age, is_usual = digits[label][0], wordings[re.sub(r"\d+", "", label)] > 1
-        firsts[age] -= 1
-        others = +firsts
-        if not is_usual and age and min(others, default=0) == age + (age % 5 == 4 and bool(pairs)):
-            found[label] = 0, min(others)  # Under the age at which the next group starts.
-        elif not is_usual and others and age >= max(others):
-            found[label] = age + (age + 1 in ends or age in others), OPEN
-        elif is_usual or age not in others:
+    found = spans | {x: (a, min(max(b + inclusive, a + 1), OPEN)) for x, (a, b) in pairs.items()}
+    found |= _single_ages({x: own[0] for x, own in digits.items() if x not in pairs}, found)
+    best = finest((first, end or first + 1) for first, end in found.values())
+    is_sound = is_regular(first for first, _ in best) and len({*found.values()}) == len(found)
+    return {x: span for x in labels if (span := (found if is_sound else spans).get(bare[x]))}
+
+
+def _single_ages(ages: Mapping[str, int], groups: Mapping[str, Span]) -> dict[str, Span]:
+    """A label with one number is an age, unless its wording sets it apart at either end."""
+    wordings = {label: re.sub(r"\d+", "", label) for label in ages}
+    counts = Counter(re.sub(r"\d+", "", label) for label in (*ages, *groups))
+    if len(counts) == len(ages) > 1 and not groups:
+        return {}  # Each has other words, as names with codes do.
+    starts = Counter([*ages.values(), *(first for first, _ in groups.values())])
+    ends, found = {end for _, end in groups.values()}, dict[str, Span]()
+    top = max(ages, key=lambda label: (ages[label], len(label)), default="")
+    alike = [label for label in ages if wordings[label] == wordings[top]]
+    is_open = top and ages[top] == max(starts) and len(starts) > 1
+    is_open = is_open and (
+        counts[wordings[top]] == 1 or all(starts[ages[x]] > 1 for x in alike if x != top)
+    )
+    for label in sorted(ages, key=len, reverse=True):
+        age, others = ages[label], starts - Counter([ages[label]])
+        is_rare, next_start = counts[wordings[label]] == 1, min(others, default=0)
+        if is_rare and age and next_start == age + (age % 5 == 4 and bool(groups)):
+            found[label], starts = (0, next_start), others + Counter([0])
+        elif is_open and label in alike:
+            found[label] = age + (age + 1 in ends and age % 5 == 4), OPEN
+        elif not is_rare or age not in others:
             found[label] = age, 0
-        firsts[found.get(label, (age, 0))[0]] += label in found
-    is_ambiguous = len({*found.values()}) < len(found) and not pairs
-    return spans | found if is_regular(+firsts) and not is_ambiguous else spans
+    return found
 
 
 def is_regular(ages: Iterable[int]) -> bool:

@@ -21,19 +21,20 @@ _PER = (
 )
 _THOUSANDS = (
     r"(?<!\d )\b(thousands?|(1 ?)?000 ?s|[xи] ?1 ?000|milliers|miles|milhares|migliaia|tausend"
-    r"|tusen(tal)?|tusinde?|tys|тыс\w*)\b|\bin 1 ?000\b|^\D* (1 ?)?000$|千人|천명"
+    r"|tusen(tal)?|tusinde?|tys|тыс\w*)\b|\bin 1 ?000\b"
+    r"|(?<!\d )\b1 ?000 (pers|people|inhab|einw|hab)|^\D* (1 ?)?000$|千人|천명"
 )
 _DEATHS = (
     r"muertes|defunciones|fallecidos|fallecimientos|décès|sterbefa?e?lle|todesfa?e?lle"
     r"|gestorbenen?|døde|dødsfall?d?|döda|dödsfall|dánir|kuolleet|decessi|morti|[óo]bitos|zgony"
     r"|overledenen|sterfgevallen|zemřelí|zomretí|umrli|halálozás(ok)?|умерши[ех]|померлих"
-    r"|死亡[者人]?[数數]?|사망자수?"
+    r"|死亡(人口|[者人]?[数數]?)|사망자(수)?"
 )
 _PEOPLE = (
     r"población|habitantes|habitants|\w*bevoe?lkerung(ss?tand(es)?)?|einwohner(zahl)?|bevolking"
     r"|befolkning(en)?|(middel)?folketall?|(medel)?folkmängd(en)?|(middel)?folkemengde|väestö"
     r"|(meðal)?mannfjöldi|(keski)?väkiluku|popolazione|população|ludność|népesség|населени[ея]"
-    r"|pop ?est(imate)?s?|総?人口|인구"
+    r"|pop ?est(imate)?s?|(総|平均)?人口|인구"
 )
 _DYING = (
     r"(1 ?000 ?|\d\d?|n)? ?q ?x|probabilit(y|ies) of (death|dying)|(death|mortality) probabilit\w+"
@@ -62,7 +63,8 @@ _SYNONYMS = vocabulary(
     lx=_ALIVE,
     rate=r"(((crude|central|age specific) )?((deaths?|mortality) )?rates?|n?mx|mortality)"
     r"( (per [\d\w]|‰).*)?|deaths per \d.*|deaths per (hundred|thousand|million).*",
-    value=r"(obs )?values?|val|counts?|number|n|valeur|valore?|wert|anzahl|antall?|aantal|nombre",
+    value=r"(obs )?values?|val|counts?|number|n|valeur|valore?|wert|anzahl|antall?|aantal|nombre"
+    r"|hodnota|wartość|liczba|значение|число|cuenta|cantidad",
     neighbour=r"neighbou?r(ing)?s?( (area|country|region|name|code))?",
     weight=r"weights?|proximity",
 )
@@ -72,8 +74,10 @@ _CASES = (
 )
 # The day on which people were counted, by the side of mid-year that the year's other count is on.
 _DAYS = {
-    -1: r"31(st)? (de )?(de[csz]|dic)\w*|dec(ember)? 31(st)?|end of (the )?year|year end",
-    1: r"0?1(st|er|o)? (de )?(jan|ene|gen)\w*|jan(uary)? 0?1(st)?|(start|beginning) of (the )?year",
+    -1: r"31(st)? (de )?(12|xii|(de[csz]|dic|grud|pros|joulu|дек)\w*)|dec\w* 31(st)?"
+    r"|end of (the )?year|year end|jahresende\w*|12月31日\w*",
+    1: r"0?1(st|er|o)? (de )?(ja+n|ene|gen|stycz|ledn|tammi|янв)\w*|jan\w* 0?1(st)?|01 01"
+    r"|1 1 \d{4}|(start|beginning) of (the )?year|jahres(beginn|anfang)|1月1日\w*",
     0: r"0?1(st)? ?july?|july? ?0?1(st)?|30(th)? ?june?|june? ?30(th)?",
 }
 _DAY = "|".join(_DAYS.values())
@@ -88,20 +92,21 @@ _SECOND_CHOICES = vocabulary(
 )
 # Words anywhere in a header or a title.
 _HINTS = vocabulary(
-    age=r"^x$|ages?|agegr\w*|alter\w*|[aå]lder\w*|edad(es)?|età|idade|leeftijd\w*|ikä\w*|wiek|věk|kor"
-    r"|возраст\w*|年[齢龄]\w*|연령\w*",
+    age=r"^x$|ages?|agegr\w*|alter\w*|[aå]lder\w*|\w*edad(es)?|età|idade|leeftijd\w*|ikä\w*|wiek|věk|kor"
+    r"|возраст\w*|年[齢龄齡]\w*|연령\w*",
+    sex=r"sex[eo]?|gender|ges(chle|la)cht|sesso|k[öø]n|kjønn|płeć|pohlaví|пол|性[別别]|성별",
     year=r"years?|time|dates?|period\w*|jahre?|stichtag|zeit|ann[oi]|années?|a[ñn]os?|jaar|år|tid"
-    r"|rok|év|год|[時年]\w?|시점",
+    r"|rok|év|год|[時年](?![齢龄齡])\w?|시점",
     area=r"areas?|countr(y|ies)|regi[oó]\w*|(?<!united )states?|provin\w+|count(y|ies)|districts?"
     r"|municip\w+|geo\w*|territor\w+|(bundes)?l[aä]nd(er)?|\w*kreise?|[kc]antone?s?|gemein(de|te)n?"
     r"|[kc]omm?un(e|en|er|es|i|idad\w*)?|d[ée]part[ae]ment\w*|län|fylke|område|alue|maakunta|kunta"
-    r"|województw\w|kraje?|okres|prefectures?|cit(y|ies)|регион\w*|област\w+|都道府県|地[域区]|시도별?",
+    r"|województw\w|kraje?|okres|prefectures?|cit(y|ies)|регион\w*|област\w+|都道府県|地[域区]|시도(별)?",
     cause=r"(?<!all )caus(es?|as?)|icd ?\d*|c[il][ed] ?10|diagnos\w+|\w*ursachen?|\w*orsak\w*"
     r"|\w*årsa[gk]\w*|\w*oorza\w+|kuolemansyy|przyczyn\w|причин\w|死因\w*",
     birth=r"births?|born|cohorte?|geburt\w*|jahrgang|naissance|nacimiento|nasci\w+|f[öø]dsel\w*"
     r"|födelse\w*|geboorte\w*|citizenship|origin",
     code=r"code?s?|codigo|codice|kode?|id|iso ?\d?|flags?|decimals",
-    name=r"names?|label|text|nom|nombre|nome|navn|namn|naam|bezeichnung",
+    name=r"names?|label|text|nom|nombre|nome|navn|namn|naam|nazwa|název|bezeichnung",
     indicator=r"indicat\w+|indikator\w*|indic|measures?|variables?|statistics?|series|contents?",
     power=r"unit mult\w*|power ?code|scalar id",
     week=r"weeks?|\w*wochen?|semaines?|semanas?|settiman[ae]|vecka|uge|uke|viikko|недел\w",
@@ -111,8 +116,8 @@ _HINTS = vocabulary(
     rate=r"rates?|n?m ?x|taux|tasas?|taxas?|tass[oi]|\w*(sterbe|mortalitäts)(rate|ziffer)n?|死亡率",
     qx=_DYING,
     lx=_ALIVE,
-    deaths=rf"deaths?|dx|{_DEATHS}",
-    exposure=rf"exposures?|populations?|pops?|popn|person years|{_PEOPLE}",
+    deaths=rf"deaths?|dxt?|{_DEATHS}",
+    exposure=rf"exposures?|^ext$|populations?|pops?|popn|person years|{_PEOPLE}",
     life_table=r"life ?tables?|sterbetafeln?|tab(les?|las?) de mortali\w+|tavol[ae] di mortalità"
     r"|tábuas?|livslängdstabell\w*|overlevingstafels?|生命表",
     derived=r"percent\w*|per cent|prozent|pourcentage|porcentaje|shares?|proportions?|ratios?|log"
@@ -150,7 +155,8 @@ def _meaning(header: str, synonyms: Mapping[str, str]) -> str | None:
     if "%" in whole:
         return None
     bare = words(re.sub(r"[(\[].*?[)\]]|[¹²³]|\W(in )?(thousands|millions)$", " ", header))
-    for text in (whole, whole if symbol(header) else bare):  # N(x) is no N with a remark.
+    code = words(header.partition(": ")[0]) if re.match(r"[A-Z_]+: \D+$", header) else whole
+    for text in (whole, code, whole if symbol(header) else bare):  # N(x) is no N with a remark.
         for name, pattern in synonyms.items():
             if re.fullmatch(pattern, text):
                 return name

@@ -4,10 +4,11 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from yourcast.data.labels import CELL, standard_sexes, words
+from yourcast.data.labels import CELL, is_total, standard_sexes, words
 from yourcast.messages import YourcastError, counted, suggestion
 from yourcast.tidying.headers import QUANTITIES, column_meaning, day_in, measure_in
-from yourcast.tidying.table import RawTable
+from yourcast.tidying.keys import is_year
+from yourcast.tidying.table import NAME, RawTable
 
 _PHRASE = (
     r"(deaths|cases|population|exposure|rates?|mx|qx|lx)( per (1( ?0)*|mille)| in (units|thousands"
@@ -20,7 +21,8 @@ class Instructions:
     """The settings of ``read``, and the ``measure`` wanted of this source if it is not the deaths.
 
     ``sole`` says that no other table could be meant. Tables add the ``headers`` that they have, and
-    the settings that they have ``used``, so that none is ignored.
+    the settings that they have ``used``, so that none is ignored. ``subgroups`` has, by dimension
+    and by measure, the labels that were chosen or added up.
     """
 
     mapping: Mapping[str, str] = field(default_factory=dict)
@@ -35,6 +37,7 @@ class Instructions:
     sole: bool = False
     headers: list[str] = field(default_factory=list)
     used: set[tuple[str, str]] = field(default_factory=set)
+    subgroups: dict[str, dict[str, frozenset[str]]] = field(default_factory=dict)
 
     def phrase(self, measure: str) -> str:
         """What the user has said of a measure's unit and date."""
@@ -82,10 +85,18 @@ def with_chosen_rows(table: RawTable, told: Instructions, done: Collection[str] 
             labels = table.labels_in(column)
             found = {x: _spellings(x, labels, column_meaning(column) == "sex") for x in wanted}
             told.used.update((setting, f"{key}={x}") for x in wanted if found[x])
-            if setting == "where" and not any(found.values()):
+            chosen = set().union(*found.values())
+            if told.measure == "exposure" and column in ("age", "year"):
+                # The population is needed whole, to be regrouped and to be taken to mid-year.
+                chosen = {x for x in chosen if setting == "without" and not is_year(x)}
+                if not chosen:
+                    continue
+            if setting == "where" and not chosen and table.origins.get(column) != NAME:
                 problem = f"no row has '{wanted[0]}' in the column '{key}'"
                 raise table.error(problem, suggestion(wanted[0], labels))
-            kept = table.rows_with(column, set().union(*found.values())) == (setting == "where")
+            if setting == "without" and chosen and column_meaning(column) not in CELL:
+                chosen |= set(filter(is_total, labels))  # It holds what is left out.
+            kept = table.rows_with(column, chosen) == (setting == "where")
             text = f"the setting {setting} leaves out {counted((~kept).sum(), 'row')}, by"
             table = table if kept.all() else table.rows(kept).noting(text, [key])
     return table

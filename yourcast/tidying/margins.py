@@ -11,6 +11,7 @@ from yourcast.data.ages import END, OPEN, age_label
 from yourcast.data.labels import CELL, COUNTS, LABELS, MARGINS, is_total, is_unknown, words
 from yourcast.data.totals import sums_among
 from yourcast.messages import Note, counted, noted
+from yourcast.tidying.age_groups import Span, finest
 from yourcast.tidying.table import RawTable
 
 
@@ -84,6 +85,7 @@ def without_nested_ages(frame: pd.DataFrame, source: str) -> tuple[pd.DataFrame,
     spans = frame[["age", END]].drop_duplicates().to_numpy().tolist()
     starts = sorted({a for a, _ in spans})
     reach = {(a, b): b or next((s for s in starts if s > a), OPEN) for a, b in spans}
+    best = finest((a, b) for (a, _), b in reach.items())
     values = frame.columns.intersection(["deaths", "rate", "exposure"])
     known = frame[values[0]].notna().to_numpy() if len(values) else np.ones(len(frame), dtype=bool)
     kept, unit, dropped = np.ones(len(frame), dtype=bool), None, []
@@ -96,7 +98,7 @@ def without_nested_ages(frame: pd.DataFrame, source: str) -> tuple[pd.DataFrame,
             unit = frame.groupby(keys or np.zeros(len(frame)), observed=True).ngroup().to_numpy()
         whole = kept & (first == a) & (end == b)
         inside = kept & ~whole & (first >= a) & (first < b) & (end <= b)
-        told = np.isin(unit, unit[inside & known]) & _tile(parts, a, b)
+        told = np.isin(unit, unit[inside & known]) & (_tile(parts, a, b) or _spans(best, a, b))
         redundant = whole & (told | (~known & np.isin(unit, unit[inside])))
         partial = inside & np.isin(unit, unit[whole & ~redundant])
         dropped += [age_label(a, b)] * bool(redundant.any())
@@ -104,6 +106,12 @@ def without_nested_ages(frame: pd.DataFrame, source: str) -> tuple[pd.DataFrame,
         kept &= ~(redundant | partial)
     text = f"{source}: age groups overlap, so these are left out where they would count twice"
     return frame[kept], noted(text, dropped, serious=False)
+
+
+def _spans(groups: list[Span], first: int, end: int) -> bool:
+    """Whether other groups hold all of its ages, as five-year ones do those of 18 and over."""
+    shared = (min(end, stop) - max(first, start) for start, stop in groups)
+    return (first, end) not in groups and sum(max(years, 0) for years in shared) == end - first
 
 
 def _tile(parts: list[tuple[int, int]], first: int, end: int) -> bool:
@@ -114,8 +122,12 @@ def _tile(parts: list[tuple[int, int]], first: int, end: int) -> bool:
 
 
 def says_total(label: str) -> bool:
-    total = MARGINS["total"]
-    return is_total(label) or re.search(rf"^({total})s?\b|\b({total})s?$", words(label)) is not None
+    total, every = (
+        MARGINS["total"],
+        r"(all|alle|tous|toutes|tod[oa]s|tutt[ei]) (?!other|autres)\D+$",
+    )
+    found = re.search(rf"^({total})s?\b|\b({total})s?$|^{every}", words(label))
+    return is_total(label) or found is not None
 
 
 def total_among(
@@ -123,15 +135,15 @@ def total_among(
 ) -> str | None:
     """The label that holds the others, as its numbers show or, among all labels, as it says."""
     counts, names = counts_by(table, header, [key for key in keys if key != header], labels)
-    all_of = r"(all|alle|tous|toutes|tod[oa]s|tutt[ei])\b(?! other).*|"
-    said = [x for x in names if not labels and (says_total(x) or re.fullmatch(all_of, words(x)))]
+    said = [name for name in names if not labels and (says_total(name) or not name)]
     if not np.nansum(counts):
         return said[0] if len(said) == 1 else None
     known = ~np.isnan(counts).all(axis=0)
     largest = int(np.argmax(np.nansum(counts, axis=0) / np.isfinite(counts).sum(axis=0).clip(1)))
     if names[largest] in said:
         return names[largest]
-    whole, sums = np.nan_to_num(counts[:, largest]), sums_among(counts)
+    counts = counts[np.isfinite(counts[:, largest])]
+    whole, sums = counts[:, largest], sums_among(counts)
     # Rounded parts miss their total by a few.
     gaps = np.abs(np.nansum(counts, axis=1) - 2 * whole)
     is_exact = known.sum() > 2 and whole.sum() >= 100 and (gaps <= 1e-3 * whole).all()

@@ -35,7 +35,9 @@ def with_person_years(table: RawTable) -> RawTable:
     exposure = known["exposure"] + change.fillna(usual * known["exposure"])
     table = table.assign(exposure=exposure.reindex(frame.index).to_numpy())
     text = "exposure is the mean of the population at the start and the end of each year"
-    return replace(table.noting(text), population="")
+    if is_lone := bool(change.isna().all()):
+        text = "the population is of one day, and stands for the year, since no other year is given"
+    return replace(table.noting(text, serious=is_lone), population="")
 
 
 def with_counts(table: RawTable) -> RawTable:
@@ -45,7 +47,13 @@ def with_counts(table: RawTable) -> RawTable:
         table = _with_rates_from_life_table(table)
     frame = table.frame
     if "deaths" not in frame:
-        return _with_deaths_from_rates(table) if {"rate", "exposure"} <= set(frame) else table
+        if {"rate", "exposure"} <= set(frame):
+            return _with_deaths_from_rates(table)
+        given = table.numbers_or_text("rate")[0] if "rate" in frame else np.zeros(1)
+        if np.mean(given > HIGHEST_RATE) < 0.2:
+            return table
+        units = _units("rate", np.nanquantile(given, 0.9) / HIGHEST_RATE)
+        return table.doubting("its rates are too high to be per person-year, so say", *units)
     rates = [h for h in frame if column_meaning(h) == "rate" and frame[h].dtype.kind == "f"]
     if rates and "exposure" not in frame:
         return _with_exposure_from_rates(table, rates[0])
@@ -104,14 +112,18 @@ def _functions(frame: pd.DataFrame) -> dict[str, str]:
 def _without_decrements(table: RawTable) -> RawTable:
     """A life table's deaths, whatever they are called, are the fall in its survivors."""
     frame = table.frame
-    if "deaths" not in frame or not (alive := _functions(frame).get("lx")):
+    if "deaths" not in frame or not {"qx", "lx"} & set(_functions(frame)):
         return table
-    series = [frame[name] for name in (*LABELS, "year")]
-    fall = frame[alive].groupby(series, observed=True).diff(-1).to_numpy()
-    if not np.isclose(fall, frame["deaths"], atol=1).sum() > np.isfinite(fall).sum() / 2:
-        return table
-    text = f"its deaths are the fall in '{alive}', and so are a life table's and no real counts"
-    return table.without(["deaths"]).noting(text)
+    series = frame.select_dtypes(float).groupby(
+        [frame[name] for name in (*LABELS, "year")], observed=True
+    )
+    for alive, fall in series.diff(-1).drop(columns="deaths").items():
+        if np.isclose(fall, frame["deaths"], atol=1)[fall > 2].sum() > max(fall.count() / 2, 1):
+            lived = (frame.get("exposure", np.nan) / frame[alive]).median()
+            spare = ["deaths", *["exposure"] * np.isclose(lived, [1, 5], rtol=0.03).any().item()]
+            text = f"its deaths are the fall in '{alive}', and so are a life table's and no counts"
+            return table.without(spare).noting(text)
+    return table
 
 
 def _with_rates_from_life_table(table: RawTable) -> RawTable:

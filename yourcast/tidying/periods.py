@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from yourcast.data.labels import words
-from yourcast.messages import Remedy
+from yourcast.messages import Remedy, listing
 from yourcast.tidying.table import RawTable
 
-PERIOD = r"(\d{4}) ?(?:[-–—/]|to) ?(\d{4}|\d\d)"
+PERIOD = r"(\d{4}) ?(?:[-–—/:]|to) ?(\d{4}|\d\d)"
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov)[a-z]*"
 SHORT_PERIOD = r"\d\d ?[-–—/] ?\d\d"
 PARTIAL = rf"partial|incomplete|to date|\bytd\b|\b(jan[a-z]*( to)?|to|through|until) {_MONTH}\b"
@@ -36,7 +36,10 @@ def by_period(table: RawTable) -> RawTable:
     if partial or sums:
         table = table.with_frame(table.frame[~np.isin(texts, [*partial, *sums])[codes]])
     if partial and table.frame.empty:
-        raise table.error(f"its only year is {partial[0]}", "Get the data for whole years.")
+        raise table.error(
+            f"it has no whole year, but only {listing(partial, most=3)}",
+            "Get the data for whole years.",
+        )
     table = table.noting_any("partial years are left out, since they lack deaths", partial, True)
     table = table.noting_any("periods beside their own years are left out", sums)
     return _with_lengths(table, [span for text, span in spans.items() if text not in sums])

@@ -215,9 +215,9 @@ def column_names(headers: Iterable[tuple[str, ...]]) -> dict[str, tuple[str, ...
     return levels
 
 
-def filled_cells(frame: pd.DataFrame) -> Integers:
+def filled_cells(frame: pd.DataFrame) -> np.ndarray:
     """How many cells of each row are filled: none, one, or two for any more."""
-    filled = np.zeros(len(frame), dtype=int)
+    filled = np.zeros(len(frame), dtype=np.int8)
     # Columns of numbers are the quickest to search.
     for _, column in sorted(frame.items(), key=lambda item: item[1].dtype.kind == "O"):
         if (doubtful := filled < 2).all():

@@ -24,6 +24,7 @@ DELIMITERS = (",", ";", "\t", "|", SPACES)
 LONGEST_LINE = 100_000
 ROWS_AT_A_TIME = 500_000
 _CODE = re.compile(r"0\d+$")
+_PADDED = re.compile(r"\d\.\d\d0\b")
 _RULE = re.compile(r'^"?---"?[,;\t]*$', re.M)
 
 
@@ -74,6 +75,11 @@ def read_table(content: bytes, name: str, mapped: Collection[str] = ()) -> RawTa
         h for row in top[at + 1 :] for h, x in zip(names, row, strict=False) if _CODE.match(x)
     ]
     plain = delimiter != ";" and (delimiter == "," or text.find(",", start, stop) < 0)
+    if plain and _PADDED.search(opening := text[start : start + LONGEST_LINE]):
+        # 7.430 beside 977 is in thousands, which parsing it as a number would hide.
+        plain = (
+            len({*map(len, re.findall(r"(?<=\d)\.\d+", opening))}) > 1 or stop > 100 * LONGEST_LINE
+        )
     frame = _parse(name, body, at + 1, delimiter, names, labels if plain else names)
     frame = outline.without_filler(frame, heads)
     keys = [h for h in frame if column_meaning(h) in CELL]

@@ -65,12 +65,17 @@ def _objects(content: bytes, name: str) -> dict[str, Any]:
         try:
             saved = content.startswith(b"RD")
             parsed = rdata.parser.parse_data(content, extension=".rda" if saved else ".rds")
-            objects = rdata.conversion.convert(parsed, default_encoding="utf-8")
+            classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates}
+            objects = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
         except Exception:  # The library has no error of its own for a damaged file.
             raise YourcastError(f"{name} is a damaged R file.\nSave it again in R.") from None
     return (
         {str(key): value for key, value in objects.items()} if saved else {stem_of(name): objects}
     )
+
+
+def _dates(days: Any, _: object) -> Any:
+    return pd.to_datetime(np.asarray(days, dtype=float), unit="D")
 
 
 def _frame(matrix: Any) -> pd.DataFrame:

@@ -189,6 +189,9 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     table = replace(table, frame=frame, footer=()).noting("read as an export from CDC WONDER")
     table.require(("age", "year"))
 
+    told = [*reading.without, *reading.where]
+    if cut := [header for header in others if header_for(header, told)]:
+        table = table.with_frame(frame := frame.dropna(subset=cut))  # Its totals hold the rest.
     inner = frame[list(chosen)].notna().all(axis=1)
     if not inner.all():
         table = table.with_frame(frame[inner]).noting("totals are left out")

@@ -7,8 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from yourcast.data.ages import OPEN, age_label
-from yourcast.data.labels import CELL, LABELS, is_total, is_unknown, sexes_in, standard_sexes
-from yourcast.tidying.age_groups import age_span, ages_among, finest, is_age, is_regular
+from yourcast.data.labels import CELL, LABELS, is_total, is_unknown, sexes_in, standard_sexes, words
+from yourcast.tidying.age_groups import (
+    age_span,
+    ages_among,
+    bare_labels,
+    finest,
+    is_age,
+    is_regular,
+)
 from yourcast.tidying.headers import QUANTITIES, column_meaning, hints_in
 from yourcast.tidying.keys import is_year, split_year
 from yourcast.tidying.margins import says_total, total_among
@@ -60,12 +67,26 @@ def with_age_and_year(table: RawTable, fixed: Collection[str]) -> RawTable:
     return _without_codes(table, codes).renamed(renames)
 
 
+def without_code_prefixes(table: RawTable) -> RawTable:
+    """Of labels that all come as "code: label", the labels, if they are enough."""
+    for header in table.frame:
+        if table.frame[header].dtype.kind == "O" and ": " in str(table.frame[header].iloc[0]):
+            bare = {x: re.sub(r"^[\w+-]+: ", "", x) for x in table.labels_in(header)}
+            if len({*bare.values()} - {*bare}) == len(bare):
+                table = table.relabelled(header, bare)
+    return table
+
+
 def with_labels_for_codes(table: RawTable, fixed: Collection[str]) -> RawTable:
     """Of the columns that give one area, sex or cause, keep the one that reads best."""
     for name in (name for name in LABELS if name not in fixed):
         sizes = {h: table.frame[h].nunique() for h in table.frame if _said(h) & {name, "name"}}
         if not (said := [h for h in table.frame if column_meaning(h) == name and sizes[h]]):
             continue
+        if name == "area" and len(said) > 1:
+            kinds = [h for h in said if {"urban", "rural"} & {*map(words, table.labels_in(h))}]
+            table = table.renamed(dict.fromkeys(kinds[:1], "residence"))
+            said = [header for header in said if header not in kinds[:1]]
         most = max(said, key=sizes.__getitem__)
         named = [h for h in sizes if _said(h) & {"name", *CELL} == {"name"} and sizes[h] > 1]
         twins = [
@@ -83,14 +104,20 @@ def with_other_labels(table: RawTable, free: list[str]) -> RawTable:
     """The sex by its words, and the area and cause by their headers, codes or the title."""
     labels = {header: own for header in free if (own := table.labels_in(header))}
     free = sorted(labels, key=lambda header: (-len(labels[header]), -_letters(labels[header])))
-    for header in free:
-        if "sex" not in table.frame and (sexes := _sexes(labels[header])):
-            table = table.relabelled(header, sexes).renamed({header: "sex"})
+    found = [h for h in free if _sexes(labels[h])]
+    found += [h for h in free if "sex" in hints_in(h) and len(labels[h]) < 5]
+    table = table if "sex" in table.frame else table.renamed(dict.fromkeys(found[:1], "sex"))
+    if "sex" in table.frame:
+        table = table.relabelled("sex", _sexes(table.labels_in("sex")))
     titled = hints_in(f"{table.title} {table.caption}") & {"area", "cause"} - set(table.frame)
+    header = table.origins.get("value", "value")  # It could be the label of a sole area.
+    if not (column_meaning(header) or hints_in(header) or says_total(header)):
+        titled = frozenset()
     for name in (name for name in ("cause", "area") if name not in table.frame):
         free = [header for header in free if header in table.frame]
         found = [h for h in free if hints_in(h) & {name, "birth"} == {name}]
         found += [h for h in free if name == "cause" and re.search(_ICD_RANGE, " ".join(labels[h]))]
+        found += [h for h in free if name == "area" and h.isalpha() and "name" in hints_in(h)]
         unnamed = [h for h in free if is_unnamed(h) and not table.is_numeric(h)]
         if titled == {name} and unnamed and all(_determines(table, h, unnamed[0]) for h in unnamed):
             found += unnamed[:1] * (not all(map(says_total, labels[unnamed[0]])))
@@ -100,12 +127,14 @@ def with_other_labels(table: RawTable, free: list[str]) -> RawTable:
 
 def with_ages_read(table: RawTable, keys: list[str]) -> RawTable:
     """Respell the ages that only their digits, their place or their numbers show."""
-    if "age" not in table.frame or all(map(is_age, labels := table.labels_in("age"))):
+    bare = bare_labels(labels := table.labels_in("age") if "age" in table.frame else [])
+    if all(is_age(label) and bare[label] == label for label in labels):
         return table
     spans = ages_among(labels)
-    new = {label: age_label(*span) for label, span in spans.items() if not is_age(label)}
+    new = {x: age_label(*span) for x, span in spans.items() if not is_age(x) or bare[x] != x}
+    new |= {x: text for x, text in bare.items() if text != x and x not in spans}
     spans = {label: (first, end or first + 1) for label, (first, end) in spans.items()}
-    margins = [x for x in labels if x not in spans and (says_total(x) or is_unknown(x))]
+    margins = [x for x in labels if x not in spans and (says_total(bare[x]) or is_unknown(bare[x]))]
     odd = [x for x in labels if x not in (*spans, *margins) and re.fullmatch(r"\D+|9{3,}", x)]
     if odd and (best := finest(spans.values())):
         parts = [label for label in spans if spans[label] in best]
@@ -171,10 +200,12 @@ def _age_fit(table: RawTable, header: str, labels: list[str]) -> int:
 def _sexes(labels: list[str]) -> dict[str, str]:
     """Each label's sex, if that is what the labels are. One more may be an unknown total."""
     rest = [label for label in labels if not is_total(label, "sex") and not is_unknown(label)]
+    uncoded = {label: re.sub(r"^\w{1,2}\W+(?=\w\w)", "", label) for label in rest}
     spelt = ((sexes_in(x) or [sex])[0] for x, sex in zip(rest, standard_sexes(rest), strict=True))
     found = {label: sex for label, sex in zip(rest, spelt, strict=True) if sex in _SEXES}
-    totals = {label: "Total" for label in rest if label not in found and says_total(label)}
-    is_pair = sorted(found.values()) == sorted(_SEXES) and len(rest) <= 3 + len(totals)
+    totals = {label: "Total" for label in rest if label not in found and says_total(uncoded[label])}
+    is_pair = len({*map(words, found)}) == len({*found.values()}) == 2
+    is_pair &= len(rest) <= len(found) + len(totals) + 1
     is_one = len(rest) == 1 + len(totals) and any(map(sexes_in, rest))
     return found | totals if is_pair or is_one else {}
 

@@ -5,9 +5,10 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from yourcast.data.ages import OPEN
-from yourcast.data.labels import CELL, COUNTS, MEASURES, is_unknown
+from yourcast.data.labels import CELL, COUNTS, MEASURES, is_unknown, words
 from yourcast.messages import Remedy, listing
 from yourcast.tidying import columns
 from yourcast.tidying.age_groups import age_span, is_age
@@ -32,6 +33,9 @@ def long_form(
     table = _with_keys(table, told, columns.OURS, elsewhere)
     if not any(map(_is_measure, table.frame)):
         table = _with_value_column(columns.named(table, ["value"]), told)
+    elif not table.is_plain and "deaths" not in table.frame and "exposure" in table.frame:
+        counts = [header for header in table.frame if words(header) in ("count", "number")]
+        table = table.renamed(dict.fromkeys(counts[: not told.measure], "deaths"))
     table = parts_of_years.with_parts_apart(table)
     has_values = "value" in table.frame and not any(map(_is_measure, table.frame))
     table = replace(table, is_plain=table.is_plain and not has_values and not _is_divided(table))
@@ -43,8 +47,9 @@ def long_form(
 
 def finished(table: RawTable, told: Instructions, done: Collection[str] = ()) -> RawTable:
     """A table that has a row for each cell, after the settings that apply to any table."""
-    table = with_constants(with_chosen_rows(table, told, done), told)
+    table = with_constants(table, told)
     keys = table.frame.columns.intersection(CELL).tolist()
+    table = subgroups.with_rows_chosen(table, told, keys, done)
     table = dimensions.with_ages_read(values.with_zeros(table, told, keys), keys)
     return subgroups.without_subgroups(table, told, [])
 
@@ -84,7 +89,8 @@ def _with_keys(
     stub = [header for header in stub if not (is_keyed and table.is_numeric(header))]
     named = [header for header in given if column_meaning(header) in CELL]
     table = columns.filled_down(table, [*stub, *named]).encoded(named)
-    table = unpivot.with_headings(table, is_keyed, joined=is_data)
+    is_given = bool({*told.mapping} & {*given} & {*MEASURES})
+    table = unpivot.with_headings(table, is_keyed or is_given, joined=is_data)
     if is_data and not is_keyed and "value" not in table.frame:
         table = _with_sexes_stacked(table, fewest=2)
     table = _mapped_again(table, told)
@@ -92,7 +98,7 @@ def _with_keys(
     is_shaped = not table.frame.columns.equals(given) or len(set(keys)) < len(keys)
     table = replace(table, is_plain=table.is_plain and not is_shaped and (is_keyed or not is_data))
     if not table.is_plain or (is_data and "value" in meanings and not {*MEASURES} & {*meanings}):
-        table = dimensions.with_age_and_year(table, told.mapping)
+        table = dimensions.with_age_and_year(dimensions.without_code_prefixes(table), told.mapping)
         table = dimensions.with_labels_for_codes(table, told.mapping)
     table = columns.with_sex_from_indicator(columns.named(table, names, told, elsewhere))
     if not {"sex", "value", *MEASURES} & set(table.frame):
@@ -129,7 +135,8 @@ def _with_value_column(table: RawTable, told: Instructions) -> RawTable:
     numeric = [
         h for h in table.frame.dropna(axis=1, how="all") if h not in CELL and table.is_numeric(h)
     ]
-    found = [header for header in numeric if not dimensions.is_code(table, header)] or numeric[-1:]
+    found = [h for h in numeric if not dimensions.is_code(table, h) and "birth" not in hints_in(h)]
+    found = found or numeric[-1:]
     is_said, titled = bool(told.measure or told.values), measure_in(table.title)
     has_total = any(map(says_total, found))
     if len(found) == 1:
@@ -177,14 +184,14 @@ def _reduced(table: RawTable, told: Instructions, has_values: bool) -> RawTable:
         h for h in labels if has_values and h not in times and values.describes_values(table, h)
     ]
     unknown = [h for h in labels if h not in times and not (h in described and is_unnamed(h))]
-    table = dimensions.with_other_labels(table, unknown)
-    table = with_constants(with_chosen_rows(table, told), told)
-    table.require_rows()
+    table = with_constants(dimensions.with_other_labels(table, unknown), told)
     described = [header for header in described if header in table.frame]
     births = [h for h in labels if is_birth_year(h) and "year" not in table.frame]
     keys = [*table.frame.columns.intersection(CELL), *births, *times]
     labels = [h for h in labels if h in table.frame and h not in (*keys, *described)]
     extra = subgroups.dividing(table, [*keys, *described], labels)
+    table = subgroups.with_rows_chosen(table, told, [*keys, *extra])
+    table.require_rows()
     # Numbers that divide nothing stay as covariates, unless they are codes.
     kept = [h for h in numeric if "code" not in hints_in(h) and column_meaning(h) not in CELL]
     blank = [
@@ -195,6 +202,7 @@ def _reduced(table: RawTable, told: Instructions, has_values: bool) -> RawTable:
     )
     keys += extra
     table = _without_workings(dimensions.with_ages_read(table, [*keys, *described]))
+    table = _without_repeated_group(table)
     if has_values:
         table = values.with_measures(table, told, keys, described)
     else:
@@ -219,6 +227,17 @@ def _without_workings(table: RawTable) -> RawTable:
         return table
     places = (label or "(blank)" for label in labels[below].unique())
     return table.rows(~below).noting("rows under the last age are left out", places)
+
+
+def _without_repeated_group(table: RawTable) -> RawTable:
+    """A printed table may list one age group twice, as part of two broader ones."""
+    counts = table.frame.get("age", pd.Series()).value_counts()
+    if len(counts) < 3 or counts.iloc[0] != 2 * counts.iloc[1]:
+        return table
+    repeats = (
+        table.frame.duplicated().to_numpy() & table.frame["age"].eq(counts.index[0]).to_numpy()
+    )
+    return table.rows(~repeats).noting("an age group is listed twice") if repeats.any() else table
 
 
 def _with_year_from_names(table: RawTable) -> RawTable:

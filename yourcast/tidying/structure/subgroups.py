@@ -1,21 +1,24 @@
 """Dimensions that a panel has no place for, such as race or month."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from yourcast.data.labels import CELL, COUNTS, LABELS, words
+from yourcast.data.labels import CELL, COUNTS, LABELS, is_unknown, words
 from yourcast.data.totals import sums_among
-from yourcast.messages import Remedy, YourcastError, counted, listing
+from yourcast.messages import Note, Remedy, YourcastError, counted, listing, noted
 from yourcast.tidying.cells import missing_marks
 from yourcast.tidying.headers import QUANTITIES, column_meaning
-from yourcast.tidying.instructions import Instructions, column_for
+from yourcast.tidying.instructions import Instructions, column_for, with_chosen_rows
 from yourcast.tidying.margins import counts_by, total_among
 from yourcast.tidying.periods import PARTIAL, is_in_person_years
 from yourcast.tidying.structure import parts_of_years
 from yourcast.tidying.structure.values import HIGHEST_USUAL_RATE
 from yourcast.tidying.table import RawTable, is_unnamed
+
+_ALL = ""  # Among labels, it says that none was left out.
 
 
 def dividing(table: RawTable, keys: list[str], candidates: list[str]) -> list[str]:
@@ -45,10 +48,59 @@ def without_idle(table: RawTable, idle: list[str]) -> RawTable:
     return table.without(idle).noting_any("columns that divide nothing are left out", places)
 
 
+def with_rows_chosen(
+    table: RawTable, told: Instructions, keys: list[str], done: Collection[str] = ()
+) -> RawTable:
+    """The rows that the user wants, without the totals that hold any of the others."""
+    chosen = with_chosen_rows(table, told, done)
+    asked = {column_for(key, table) for key in told.add_up}
+    for header in (key for key in keys if key not in CELL or key in asked):
+        if chosen is table or len(kept := chosen.labels_in(header)) == len(table.labels_in(header)):
+            continue
+        counts, labels = counts_by(table, header, others := [key for key in keys if key != header])
+        sums = {labels[i]: {labels[j] for j in own} for i, own in sums_among(counts).items()}
+        sums[total_among(table, header, others) or ""] = set(labels)
+        stale = [x for x in kept if len(kept) > 1 and not sums.get(x, set()) <= set(kept)]
+        chosen = chosen.rows(~chosen.rows_with(header, stale))
+        chosen = chosen.noting_any("totals that hold rows which were left out go too", stale)
+        if header not in CELL and not (len(kept) == 1 and kept[0] in sums):
+            _record(chosen, told, header, is_all=False)
+    return chosen
+
+
+def unlike_parts(told: Instructions) -> list[Note]:
+    """A warning where the deaths and the population are of different subgroups."""
+    places = []
+    for header, own in told.subgroups.items():
+        deaths, people = (own.get(name, frozenset()) for name in COUNTS)
+        if deaths - {_ALL} != people - {_ALL} and (
+            (deaths and people) or _ALL not in deaths | people
+        ):
+            sides = (listing(sorted(labels - {_ALL})) or "all" for labels in (deaths, people))
+            places.append("{} ({} against {})".format(header, *sides))
+    return noted("The deaths and the population may not be of the same people, by", places)
+
+
+def _record(table: RawTable, told: Instructions, header: str, is_all: bool) -> None:
+    labels = frozenset(words(x) for x in table.labels_in(header) if not is_unknown(x))
+    own = told.subgroups.setdefault(words(header), {})
+    for name in {told.measure} if told.measure else {*table.frame} & {*COUNTS} or {"deaths"}:
+        own[name] = labels | ({_ALL} if is_all and _ALL in own.get(name, {_ALL}) else set())
+
+
 def without_subgroups(table: RawTable, told: Instructions, extra: list[str]) -> RawTable:
-    """Take the total of each ``extra`` dimension, or add it up where that is right or wanted."""
+    """Take the total of each ``extra`` dimension, or add it up where that is right or wanted.
+
+    Areas, sexes and causes are added up later, when deaths and population have been matched.
+    """
     asked = {column: key for key in told.add_up if (column := column_for(key, table))}
-    told.used.update(("add_up", key) for key in asked.values())
+    told.used.update(
+        (setting, x)
+        for h, key in asked.items()
+        if h not in CELL[3:]
+        for setting, x in [("add_up", key), ("merge", h)]
+    )
+    asked = {header: key for header, key in asked.items() if header not in CELL}
     keys = list(dict.fromkeys([*table.frame.columns.intersection(CELL), *extra, *asked]))
     units = {h: parts_of_years.unit_of(table, h) if "year" in keys else None for h in extra}
     for header in sorted(units | asked, key=lambda header: bool(units.get(header))):
@@ -57,20 +109,24 @@ def without_subgroups(table: RawTable, told: Instructions, extra: list[str]) -> 
         if unit:
             table = parts_of_years.with_short_years_marked(table, header, unit, total)
         may_add = bool(unit) or header in asked
-        if total is None and not may_add:
+        if len(labels := table.labels_in(header)) == 1 and not table.frame[header].hasnans:
+            total = labels[0]
+        elif total is None and not may_add:
             total = _counts_among_rates(table, header)
         is_total = table.rows_with(header, [] if total is None else [total])
         lacking = ~np.isin(cell := table.groups(keys), cell[is_total])
         if lacking.any() and not may_add:
             raise _undivided(table, header, total)
         totals = table.frame[is_total].drop(columns=header)
-        others = [label for label in table.labels_in(header) if label != total]
-        if is_total.any():
+        others = [label for label in labels if label != total]
+        if is_total.any() and others:
             apart = f" ({Remedy(columns={'area': header}).flags} would keep all)" * (
                 not may_add and "area" not in keys
             )
             table = table.noting(f"of '{header}', only '{total}' is taken{apart}, and not", others)
         if lacking.any():
+            if not unit and total is None:
+                _record(table, told, header, is_all=True)
             table = _added(table.rows(lacking), told, header, keys, is_time=bool(unit))
         frames = [totals] * bool(is_total.any()) + [table.frame] * bool(lacking.any())
         table = table.with_frame(pd.concat(frames))
@@ -79,7 +135,9 @@ def without_subgroups(table: RawTable, told: Instructions, extra: list[str]) -> 
 
 def _undivided(table: RawTable, header: str, total: str | None) -> YourcastError:
     labels, kept = table.labels_in(header), total or table.labels_in(header)[0]
-    free = [name for name in LABELS[::2] if name not in table.frame]
+    free = [
+        name for name in LABELS if name not in table.frame and (name != "sex" or len(labels) < 4)
+    ]
     return table.doubt(
         f"its rows differ in '{header}' ({listing(labels, most=4)}), and some cells have no total",
         *(Remedy(f"If that is the {name}", columns={name: header}) for name in free),
@@ -101,10 +159,14 @@ def _added(
     table: RawTable, told: Instructions, header: str, keys: list[str], is_time: bool
 ) -> RawTable:
     """A sum is unknown unless it has every part that its area has in that year."""
+    if "rate" in table.frame and len({*COUNTS} & {*table.frame}) == 1 and not is_time:
+        rates = table.numbers("rate")
+        if "deaths" in table.frame:
+            table = table.assign(exposure=table.numbers("deaths") / np.where(rates, rates, np.nan))
+        else:
+            table = table.assign(deaths=rates * table.numbers("exposure"))
     if not (names := table.frame.columns.intersection(COUNTS).tolist()):
-        label = table.labels_in(header)[0]
-        remedy = Remedy(f"To keep '{label}'", where={header: label})
-        raise table.doubt(f"rates cannot be added up over '{header}'", remedy)
+        raise table.error(f"rates cannot be added up over '{header}'", "Get the deaths.")
     counts, labels = counts_by(table, header, keys)
     nested = [] if is_time else [labels[index] for index in sums_among(counts)]
     table = table.rows(~table.rows_with(header, nested)).noting_any(

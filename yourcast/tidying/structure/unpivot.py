@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from yourcast.data.labels import CELL, as_text, is_unknown, sexes_in, words
+from yourcast.data.labels import CELL, MARGINS, as_text, is_unknown, sexes_in, words
 from yourcast.messages import Remedy
-from yourcast.tidying.age_groups import ages_among, is_age
+from yourcast.tidying.age_groups import ages_among, bare_labels, is_age
 from yourcast.tidying.headers import QUANTITIES, column_meaning, hints_in, measure_in, symbol
 from yourcast.tidying.keys import is_year, split_year
 from yourcast.tidying.margins import says_total
 from yourcast.tidying.table import RawTable, filled_cells, is_unnamed
 
 _WORD = r"[^\W\d_]+"
-_BOTH = r"(?i)\b(both( sexes)?|persons|total|all)\b(?!.*\btotal\b)"
+_BOTH = rf"(?i)\b({MARGINS['both']}|{MARGINS['total']}|all)\b(?!.*\btotal\b)"
 
 
 def with_panels_stacked(table: RawTable) -> RawTable:
@@ -34,13 +34,15 @@ def with_panels_stacked(table: RawTable) -> RawTable:
 def with_sections(table: RawTable) -> RawTable:
     """Headings between the rows become columns, one for each that may stand over another."""
     table, texts, has_totals = _headings_among_rows(table)
+    if not len(texts):
+        return table
     kept = (texts == "") | has_totals
     # The first heading may stand above the header, if that is repeated in each section.
     above = [] if texts[0] else table.title.splitlines()
     texts[len(kept) - np.argmax(kept[::-1]) :] = ""
     if not texts.any() or not (texts[0] or above):
         return table
-    headings = pd.Series([*above, *texts], dtype=object)
+    headings = pd.Series([re.sub(r"^[^:]{1,20}: +", "", x) for x in [*above, *texts]], dtype=object)
     is_bare = ((headings != "") & ~has_totals)[::-1]
     height = is_bare.groupby((~is_bare).cumsum()).cumsum()[::-1].clip(lower=1)
     parts = [
@@ -49,6 +51,8 @@ def with_sections(table: RawTable) -> RawTable:
         for part in _parts(headings[(headings != "") & (height == level)])
     ]
     sections = {f"section {index}": part for index, part in enumerate(parts, 1)}
+    # Footnotes between the sections seem to be headings of those that follow, but not of the first.
+    sections = {name: part for name, part in sections.items() if pd.notna(part[np.argmax(kept)])}
     table = replace(table, title="\n".join(above[:-1])) if above else table
     return table.assign(**sections).rows(kept)
 
@@ -59,6 +63,9 @@ def with_headings(table: RawTable, keyed: bool, joined: bool) -> RawTable:
     With ``joined``, a header may hold a year or an age among other words.
     """
     cells = {h: [*filter(None, table.levels.get(h, ()))] or [h] for h in table.frame}
+    leaves = {header: own[-1] for header, own in cells.items()}
+    if len({*leaves.values()}) == len(leaves) and sum(map(bool, map(symbol, leaves.values()))) > 2:
+        return table.with_frame(table.frame.rename(columns=leaves))  # Symbols say all.
     is_deep = max(map(len, cells.values())) > 1
     keys = [h for h in cells if column_meaning(cells[h][-1]) in CELL or cells[h][-1] in "xX"]
     free = [header for header in table.frame if header not in (*keys, *CELL)]
@@ -96,24 +103,38 @@ def stacked(table: RawTable, headers: Sequence[str]) -> RawTable:
 
 
 def _headings_among_rows(table: RawTable) -> tuple[RawTable, np.ndarray, bool]:
-    """Each row's heading or else a blank, and whether the sections' totals stand beside them."""
-    frame, lone = table.frame, filled_cells(table.frame) == 1
-    texts = np.full(len(frame), "", dtype=object)
+    """Each row's heading or a blank, if any has one, and whether totals stand beside them."""
+    frame, first = table.frame, table.frame.columns[0]
+    lone = filled_cells(frame) == 1
+    if lone.any() and frame[first].dtype == object and frame.shape[1] > 2:
+        # "Gender:" and "Male" side by side are one heading.
+        pairs = table.rows_with(first, lambda x: x.endswith(":")) & ~lone
+        pairs &= frame.iloc[:, 2:].isna().all(axis=1).to_numpy()
+        frame, lone = frame.assign(**{first: frame[first].mask(pairs)}), lone | pairs
+        table = table.with_frame(frame)
+    texts = np.full(len(frame) * lone.any(), "", dtype=object)
     for header in frame.columns[frame[lone].notna().any()] if not lone.all() else ():
         kinds = table.texts(header, lambda x: "year" * is_year(x) or "age" * is_age(x))
         # An age among ages, or a year among years, is only a row without numbers.
         is_usual = (kinds != "") & (kinds == kinds[~lone].mode()[0])
         rows = lone & frame[header].notna().to_numpy() & ~is_usual.to_numpy()
         texts[rows] = table.texts(header)[rows]
-    first = frame.columns[0]
-    if texts.any() or [is_age(as_text(x)) for x in frame[first].iloc[:2]] != [False, True]:
+    # A line such as "of which:" only leads on to the rows.
+    seen = Counter(texts[texts != ""])
+    leads = [x for x in seen if x.endswith(":") and seen[x] > 1 and not sexes_in(x)]
+    if leads:
+        table, texts = table.rows(~np.isin(texts, leads)), texts[~np.isin(texts, leads)]
+    opening = list(map(as_text, table.frame[first].iloc[:2]))
+    if texts.any() or len(set(opening)) < 2 or is_age(opening[0]) or is_year(opening[1]):
+        return table, texts, False
+    if opening[1] not in (ages := ages_among(table.labels_in(first))):
         return table, texts, False
     labels = table.texts(first).to_numpy()
-    rows = ~table.rows_with(first, is_age) & (np.roll(labels, -1) == labels[1])
-    if len(set(labels[rows])) < 2:
+    rows = ~table.rows_with(first, ages) & (np.roll(labels, -1) == labels[1])
+    if not rows[0] or len(set(labels[rows])) < 2:
         return table, texts, False
-    texts[rows] = labels[rows]
-    return table.assign(**{first: frame[first].mask(rows, "Total")}), texts, True
+    texts = np.where(rows, labels, "")
+    return table.assign(**{first: table.frame[first].mask(rows, "Total")}), texts, True
 
 
 def _with_run_stacked(table: RawTable, marked: pd.Series) -> RawTable:
@@ -141,7 +162,11 @@ def _with_run_stacked(table: RawTable, marked: pd.Series) -> RawTable:
 
 def _ages_across(labels: list[str], joined: bool) -> list[str]:
     ages = ages_among(labels if joined else list(filter(is_age, labels)))
-    if len(ages) < 2 or any(symbol(label) for label in labels if label not in ages):
+    wordings = Counter(re.sub(r"\d", "", label) for label in ages)
+    is_run = all(map(is_age, bare_labels([*ages]).values())) or (
+        len(ages) > 2 and max(wordings.values()) > 1
+    )
+    if len(ages) < 2 or not is_run or any(symbol(x) for x in labels if x not in ages):
         return []
     # Infants may be called something without a number.
     before = labels[: labels.index(min(ages, key=labels.index))][-1:]
@@ -170,7 +195,7 @@ def _parts(texts: pd.Series) -> list[pd.Series]:
     measures, rests = cut(lambda text: _words_of(text, measure_in))
     if (measures != "").all() and rests.nunique() > 1:
         parts, texts = [*parts, measures], rests
-    seen = Counter(found[1] for text in texts if (found := re.fullmatch(r"(\D+)\d.*", text)))
+    seen = Counter(found[1] for text in {*texts} if (found := re.fullmatch(r"(\D+)\d.*", text)))
     if len(stems := sorted((x for x in seen if seen[x] > 2), key=len, reverse=True)) > 1:
         starts = texts.map(lambda text: next(filter(text.startswith, stems), ""))  # D0_14, R0_14.
         parts, texts = [*parts, starts.map(_trimmed)], texts.combine(starts, str.removeprefix)

@@ -36,7 +36,8 @@ def describes_values(table: RawTable, header: str) -> bool:
     labels = [label for label in table.labels_in(header) if len(label) > 1]
     starts = [*labels, *(first for label in labels if len(first := label.split()[0]) > 1)]
     is_exact = any(column_meaning(x) in (*QUANTITIES, "value") or scale_in(x) != 1 for x in starts)
-    said = [_quantity([label]) or day_in(label) is not None for label in labels]
+    is_exact = is_exact or any(day_in(label) is not None for label in labels)
+    said = [_quantity([label]) or _symbol([label]) for label in labels]
     return "indicator" in hints_in(header) or is_exact or (bool(said) and all(said))
 
 
@@ -75,7 +76,7 @@ def with_measures(
 def with_zeros(table: RawTable, told: Instructions, keys: list[str]) -> RawTable:
     """The marks that the user calls zero, and dashes that the table's own totals show to be."""
     for name in table.frame.columns.intersection(QUANTITIES):
-        if table.frame[name].dtype.kind != "O" and "" not in told.zero:
+        if table.frame[name].dtype.kind != "O" and not told.zero:
             continue
         marks = {*told.zero, *DASHES * (told.absent_is_zero and name == "deaths")}
         zeros, text = table.rows_with(name, marks), "marks are read as zero"
@@ -83,6 +84,7 @@ def with_zeros(table: RawTable, told: Instructions, keys: list[str]) -> RawTable
         if name in COUNTS and dashes.any() and _totals_hold(table, name, dashes, keys):
             zeros, text = zeros | dashes, f"{text}, as the totals show"
         if zeros.any():
+            told.used.update(("zero", mark) for mark in table.texts(name)[zeros].unique())
             table = table.assign(**{name: table.frame[name].astype(object).mask(zeros, 0)})
             table = table.noting(text, [f"{zeros.sum():,} of the {name}"])
     return table
@@ -116,7 +118,7 @@ def _names(
     labels = [[*filter(None, row)] for row in kinds.to_numpy()]
     names = np.array([_quantity(own) for own in labels], dtype=object)
     if {"qx", "lx"} & set(names):  # In a life table, the symbol says more than the words over it.
-        symbols = [next(filter(None, map(symbol, own)), None) for own in labels]
+        symbols = list(map(_symbol, labels))
         names[:] = [
             "rate" if x == "mx" else x or name for x, name in zip(symbols, names, strict=True)
         ]
@@ -160,14 +162,15 @@ def _unlabelled(
     if "life_table" in said and (is_small or values.max(initial=0) in (1e3, 1e4, 1e5, 1e6)):
         stated.append("qx" if is_small else "lx")
     name = "rate" if stated[:1] == ["deaths"] and "rate" in stated else next(iter(stated), None)
-    if not name and (unread or said & {"derived", "subject", "life_table"}):
+    is_other = said & {"derived", "subject", "life_table"}
+    if not name and (unread or (is_other and not is_whole)):
         source = f"the column '{unread[0]}'" if unread else "its title or name"
         raise table.doubt(f"{source} does not say that its values are deaths", *_any_of(told))
     if is_small and not name:
         text = "its values are taken as the rates mx, but could be probabilities, so say which"
         return table.doubting(text, Remedy(values="mx"), Remedy(values="qx")), "rate"
     text = f"numbers without a header are taken as {name or 'deaths'}"
-    if "derived" in said or not (name or is_whole):
+    if "derived" in said or (not name and (is_other or not is_whole)):
         return table.doubting(f"{text}, so say what they are", *_any_of(told)), name or "deaths"
     return table.noting(text), name or "deaths"
 
@@ -184,9 +187,15 @@ def _quantity(labels: Sequence[str]) -> str | None:
     return _OTHER if "derived" in said or ("subject" in said and name in (None, "rate")) else name
 
 
+def _symbol(labels: Sequence[str]) -> str | None:
+    ends = (word for label in labels for word in (label, *label.split(" - ")))
+    return next(filter(None, map(symbol, ends)), None)
+
+
 def _is_count(labels: Sequence[str]) -> bool:
-    counts = (column_meaning(x) == "value" or words(x) in ("persons", "nr") for x in labels)
-    return not any(labels) or any(counts)
+    starts = (words(label).partition(" ")[0] for label in labels)
+    counts = (column_meaning(x) == "value" or x in ("persons", "nr") for x in starts)
+    return all(day_in(label) is not None for label in filter(None, labels)) or any(counts)
 
 
 def _any_of(told: Instructions) -> list[Remedy]:
