@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import pandas as pd
 
 from yourcast import settings
-from yourcast.data.labels import LABELS, as_text
+from yourcast.data.labels import COUNTS, LABELS, as_text
 from yourcast.data.reshaping import ADDED_TOTALS, PLURALS, with_totals
 from yourcast.data.totals import counted_once
 from yourcast.messages import YourcastError
@@ -116,7 +116,7 @@ def read(
     parts = _chosen(pieces.labelled(parts), reading)
     sources.refuse_unused(reading)
     table = joined(parts, extras, zeros, censuses)
-    notes = unlike_parts(reading) if "exposure" in table.frame else []
+    notes = unlike_parts(reading) if {*COUNTS} <= {*table.frame} else []
     table = replace(table, drops_totals=drops_totals, notes=(*table.notes, *notes))
     panel = Panel(table, *links[-1:])
     for name in (name for name in LABELS if ("merge", name) in reading.used):

@@ -134,6 +134,11 @@ def column_meaning(header: str) -> str | None:
     return None if symbol(header) == "Lx" else _meaning(header, _SYNONYMS) or second
 
 
+def is_measure(header: str) -> bool:
+    """Whether a column, once it has been named, holds deaths, people or what gives a rate."""
+    return header in MEASURES or column_meaning(header) in ("qx", "lx")
+
+
 def is_second_choice(header: str) -> bool:
     """Whether a header has its meaning only in a table that lacks a plainer one."""
     return bool(column_meaning(header)) and not _meaning(header, _SYNONYMS)

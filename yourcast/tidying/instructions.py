@@ -22,7 +22,7 @@ class Instructions:
 
     ``sole`` says that no other table could be meant. Tables add the ``headers`` that they have, and
     the settings that they have ``used``, so that none is ignored. ``subgroups`` has, by dimension
-    and by measure, the labels that were chosen or added up.
+    and by measure, the labels that were chosen or added up, and whether others were left out.
     """
 
     mapping: Mapping[str, str] = field(default_factory=dict)
@@ -37,7 +37,7 @@ class Instructions:
     sole: bool = False
     headers: list[str] = field(default_factory=list)
     used: set[tuple[str, str]] = field(default_factory=set)
-    subgroups: dict[str, dict[str, frozenset[str]]] = field(default_factory=dict)
+    subgroups: dict[str, dict[str, tuple[frozenset[str], bool]]] = field(default_factory=dict)
 
     def phrase(self, measure: str) -> str:
         """What the user has said of a measure's unit and date."""

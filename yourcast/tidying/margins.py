@@ -11,7 +11,8 @@ from yourcast.data.ages import END, OPEN, age_label
 from yourcast.data.labels import CELL, COUNTS, LABELS, MARGINS, is_total, is_unknown, words
 from yourcast.data.totals import sums_among
 from yourcast.messages import Note, counted, noted
-from yourcast.tidying.age_groups import Span, finest
+from yourcast.tidying.age_groups import Span, age_span, finest, is_age
+from yourcast.tidying.headers import is_measure
 from yourcast.tidying.table import RawTable
 
 
@@ -42,6 +43,32 @@ def without_margins(table: RawTable) -> RawTable:
         deaths = table.numbers_or_text("deaths")[0] if "deaths" in table.frame else None
         notes.append(_unknown_note(table.name, "age or year", unknown, deaths))
     return table.with_frame(table.frame[~(total | unknown)], *notes)
+
+
+def without_workings(table: RawTable) -> RawTable:
+    """Drop what people keep under a table, after its open age group or its last number."""
+    if "age" not in table.frame or not (ages := table.rows_with("age", is_age)).any():
+        return table
+    lines, labels = table.frame.index.to_numpy(), table.texts("age")
+    below = lines > lines[ages | table.rows_with("age", is_unknown)].max()
+    below &= ~table.rows_with("age", says_total)
+    _, end = age_span(labels[ages].iloc[np.argmax(lines[ages])]) or (0, 0)
+    numbers = [table.numbers_or_text(h)[0] for h in table.frame if h == "value" or is_measure(h)]
+    if not below.any() or (end < OPEN and not np.isnan([own[below] for own in numbers]).all()):
+        return table
+    places = (label or "(blank)" for label in labels[below].unique())
+    return table.rows(~below).noting("rows under the last age are left out", places)
+
+
+def without_repeated_group(table: RawTable) -> RawTable:
+    """A printed table may list one age group twice, as part of two broader ones."""
+    counts = table.frame.get("age", pd.Series()).value_counts()
+    if len(counts) < 3 or counts.iloc[0] != 2 * counts.iloc[1]:
+        return table
+    repeats = (
+        table.frame.duplicated().to_numpy() & table.frame["age"].eq(counts.index[0]).to_numpy()
+    )
+    return table.rows(~repeats).noting("an age group is listed twice") if repeats.any() else table
 
 
 def _unknown_note(source: str, what: str, rows: Mask, deaths: object) -> Note:

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from yourcast.data.ages import OPEN, age_label
 from yourcast.data.labels import CELL, LABELS, is_total, is_unknown, sexes_in, standard_sexes, words
+from yourcast.messages import Remedy, listing
 from yourcast.tidying.age_groups import (
     age_span,
     ages_among,
@@ -19,8 +21,8 @@ from yourcast.tidying.age_groups import (
 from yourcast.tidying.headers import QUANTITIES, column_meaning, hints_in
 from yourcast.tidying.keys import is_year, split_year
 from yourcast.tidying.margins import says_total, total_among
-from yourcast.tidying.periods import SHORT_PERIOD
-from yourcast.tidying.table import RawTable, is_unnamed
+from yourcast.tidying.periods import SHORT_PERIOD, is_birth_year
+from yourcast.tidying.table import NAME, RawTable, is_unnamed
 
 MOST_LABELS = 5000
 _SEXES = {"male", "female"}
@@ -31,6 +33,7 @@ _ICD_RANGE = r"\b[A-Z]\d\d(\.\d)? ?[-–] ?[A-Z]\d\d"
 def with_age_and_year(table: RawTable, fixed: Collection[str]) -> RawTable:
     """A header only decides between columns whose values fit, since a corner may name either."""
     free = [h for h in table.frame if column_meaning(h) not in (*QUANTITIES, "value")]
+    free = [h for h in free if _said(h) & {"age", "year"} or not _said(h) & _OTHERS]
     free = [h for h in free if h not in fixed and table.frame[h].nunique() <= MOST_LABELS]
     labels = {h: [x for x in table.labels_in(h) if not says_total(x)] for h in free}
     ages = {header: _age_fit(table, header, labels[header]) for header in free}
@@ -40,13 +43,13 @@ def with_age_and_year(table: RawTable, fixed: Collection[str]) -> RawTable:
         years = {header: 1 + ("age" not in _said(header)) for header in short if ages[header]}
     renames: dict[str, str] = {}
     for name, fits in [("year", years), ("age", ages)]:
-        others = _OTHERS | ({"year"} if name == "age" and not renames else set())
+        # What is called the year can be the age only if the years are elsewhere.
+        is_barred = name == "age" and not renames
         ranks = {
             header: (name in _said(header), fit)
             for header, fit in fits.items()
-            if fit
-            and header not in renames
-            and (name in _said(header) or not _said(header) & others)
+            if fit and header not in renames
+            if not (is_barred and _said(header) & {"age", "year"} == {"year"})
         }
         best = [header for header, rank in ranks.items() if rank == max(ranks.values())]
         if name in fixed or not best:
@@ -123,6 +126,27 @@ def with_other_labels(table: RawTable, free: list[str]) -> RawTable:
             found += unnamed[:1] * (not all(map(says_total, labels[unnamed[0]])))
         table = table.renamed(dict.fromkeys(found[:1], name))
     return table
+
+
+def with_year_from_names(table: RawTable) -> RawTable:
+    """The year, if the table has none and its sheet, its title or else its file names one."""
+    if "year" in table.frame or "age" not in table.frame or any(map(is_birth_year, table.frame)):
+        return table
+    # The day on which a file was made is not the year of its data.
+    made = r"\d{4}[-_.]\d\d?[-_.]\d\d?|\d\d?[-_.]\d\d?[-_.]\d{4}"
+    sheet, file = (re.sub(made, "", name) for name in (table.caption, table.file))
+    lines = [
+        x for x in table.title.splitlines() if not re.search(r"(?i)\d:\d\d|©|source|quelle", x)
+    ]
+    texts = [table.origins.get("value", ""), sheet * (sheet != file), *lines]
+    years = {split_year(text)[0] for text in texts} - {""} or {split_year(file)[0]} - {""}
+    if len(years) == 1:
+        return replace(table.assign(year=min(years)), origins={**table.origins, "year": NAME})
+    raise table.doubt(
+        f"no 'year' column among {listing(table.frame, most=20)}, nor one year in its title.\n"
+        "If a column has the years, say so with --column year=HEADER",
+        *(Remedy(f"If it is of {x}", constant={"year": x}) for x in sorted(years) or ["YEAR"]),
+    )
 
 
 def with_ages_read(table: RawTable, keys: list[str]) -> RawTable:

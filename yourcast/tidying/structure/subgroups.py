@@ -18,8 +18,6 @@ from yourcast.tidying.structure import parts_of_years
 from yourcast.tidying.structure.values import HIGHEST_USUAL_RATE
 from yourcast.tidying.table import RawTable, is_unnamed
 
-_ALL = ""  # Among labels, it says that none was left out.
-
 
 def dividing(table: RawTable, keys: list[str], candidates: list[str]) -> list[str]:
     """The fewest of the ``candidates`` that tell the rows of a cell apart, labels before codes."""
@@ -50,87 +48,96 @@ def without_idle(table: RawTable, idle: list[str]) -> RawTable:
 
 def with_rows_chosen(
     table: RawTable, told: Instructions, keys: list[str], done: Collection[str] = ()
-) -> RawTable:
-    """The rows that the user wants, without the totals that hold any of the others."""
-    chosen = with_chosen_rows(table, told, done)
+) -> tuple[RawTable, list[str]]:
+    """The rows that the user wants, and the dimensions of which only a part is left.
+
+    A total that holds any of the other rows goes with them.
+    """
+    chosen, cut = with_chosen_rows(table, told, done), []
     asked = {column_for(key, table) for key in told.add_up}
-    for header in (key for key in keys if key not in CELL or key in asked):
-        if chosen is table or len(kept := chosen.labels_in(header)) == len(table.labels_in(header)):
+    for header in (
+        key for key in keys if chosen is not table and (key not in CELL or key in asked)
+    ):
+        if len(kept := chosen.labels_in(header)) == len(table.labels_in(header)):
             continue
         counts, labels = counts_by(table, header, others := [key for key in keys if key != header])
         sums = {labels[i]: {labels[j] for j in own} for i, own in sums_among(counts).items()}
-        sums[total_among(table, header, others) or ""] = set(labels)
+        sums[total := total_among(table, header, others) or ""] = set(labels)
         stale = [x for x in kept if len(kept) > 1 and not sums.get(x, set()) <= set(kept)]
         chosen = chosen.rows(~chosen.rows_with(header, stale))
         chosen = chosen.noting_any("totals that hold rows which were left out go too", stale)
-        if header not in CELL and not (len(kept) == 1 and kept[0] in sums):
-            _record(chosen, told, header, is_all=False)
-    return chosen
+        cut += [] if kept == [total] else [header]
+    return chosen, cut
+
+
+def without_subgroups(
+    table: RawTable, told: Instructions, extra: list[str], cut: Collection[str] = ()
+) -> RawTable:
+    """Take the total of each ``extra`` dimension, or add it up where that is right or wanted.
+
+    Areas, sexes and causes are added up later, when deaths and population have been matched.
+    """
+    asked = []
+    for key in told.add_up:
+        if (header := column_for(key, table)) and header not in ("age", "year"):
+            told.used.update([("add_up", key), ("merge", header)])
+            asked += [] if header in LABELS else [header]
+    units = {h: parts_of_years.unit_of(table, h) if "year" in table.frame else None for h in extra}
+    headers = sorted(dict.fromkeys([*extra, *asked]), key=lambda header: bool(units.get(header)))
+    for index, header in enumerate(headers):
+        keys = [*table.frame.columns.intersection(CELL), *headers[index + 1 :]]
+        total, labels = total_among(table, header, keys), table.labels_in(header)
+        if unit := units.get(header):
+            table = parts_of_years.with_short_years_marked(table, header, unit, total)
+        elif header in cut or (header in asked and total is None):
+            for name in table.frame.columns.intersection(COUNTS):
+                known = frozenset(words(label) for label in labels if not is_unknown(label))
+                told.subgroups.setdefault(words(header), {})[name] = known, header in cut
+        if len(labels) == 1 and not table.frame[header].hasnans:
+            table = table.without([header])
+        elif unit or header in asked:
+            table = _summed(table, told, header, keys, total, is_time=bool(unit))
+        else:
+            table = _total_alone(table, header, keys, total)
+    return table
 
 
 def unlike_parts(told: Instructions) -> list[Note]:
     """A warning where the deaths and the population are of different subgroups."""
     places = []
     for header, own in told.subgroups.items():
-        deaths, people = (own.get(name, frozenset()) for name in COUNTS)
-        if deaths - {_ALL} != people - {_ALL} and (
-            (deaths and people) or _ALL not in deaths | people
-        ):
-            sides = (listing(sorted(labels - {_ALL})) or "all" for labels in (deaths, people))
-            places.append("{} ({} against {})".format(header, *sides))
+        sides = [listing(sorted(own[name][0])) if name in own else "all" for name in COUNTS]
+        if sides[0] != sides[1] and (len(own) == 2 or any(is_cut for _, is_cut in own.values())):
+            places.append(f"{header} ({sides[0]} against {sides[1]})")
     return noted("The deaths and the population may not be of the same people, by", places)
 
 
-def _record(table: RawTable, told: Instructions, header: str, is_all: bool) -> None:
-    labels = frozenset(words(x) for x in table.labels_in(header) if not is_unknown(x))
-    own = told.subgroups.setdefault(words(header), {})
-    for name in {told.measure} if told.measure else {*table.frame} & {*COUNTS} or {"deaths"}:
-        own[name] = labels | ({_ALL} if is_all and _ALL in own.get(name, {_ALL}) else set())
+def _total_alone(table: RawTable, header: str, keys: list[str], total: str | None) -> RawTable:
+    total = _counts_among_rates(table, header) if total is None else total
+    is_total, cell = table.rows_with(header, lambda label: label == total), table.groups(keys)
+    if not np.isin(cell, cell[is_total]).all():
+        raise _undivided(table, header, total)
+    apart = "" if "area" in keys else f" ({Remedy(columns={'area': header}).flags} would keep all)"
+    text = f"of '{header}', only '{total}' is taken{apart}, and not"
+    others = (label for label in table.labels_in(header) if label != total)
+    return table.noting(text, others).rows(is_total).without([header])
 
 
-def without_subgroups(table: RawTable, told: Instructions, extra: list[str]) -> RawTable:
-    """Take the total of each ``extra`` dimension, or add it up where that is right or wanted.
-
-    Areas, sexes and causes are added up later, when deaths and population have been matched.
-    """
-    asked = {column: key for key in told.add_up if (column := column_for(key, table))}
-    told.used.update(
-        (setting, x)
-        for h, key in asked.items()
-        if h not in CELL[3:]
-        for setting, x in [("add_up", key), ("merge", h)]
-    )
-    asked = {header: key for header, key in asked.items() if header not in CELL}
-    keys = list(dict.fromkeys([*table.frame.columns.intersection(CELL), *extra, *asked]))
-    units = {h: parts_of_years.unit_of(table, h) if "year" in keys else None for h in extra}
-    for header in sorted(units | asked, key=lambda header: bool(units.get(header))):
-        keys, unit = [key for key in keys if key != header], units.get(header)
-        total = total_among(table, header, keys)
-        if unit:
-            table = parts_of_years.with_short_years_marked(table, header, unit, total)
-        may_add = bool(unit) or header in asked
-        if len(labels := table.labels_in(header)) == 1 and not table.frame[header].hasnans:
-            total = labels[0]
-        elif total is None and not may_add:
-            total = _counts_among_rates(table, header)
-        is_total = table.rows_with(header, [] if total is None else [total])
-        lacking = ~np.isin(cell := table.groups(keys), cell[is_total])
-        if lacking.any() and not may_add:
-            raise _undivided(table, header, total)
-        totals = table.frame[is_total].drop(columns=header)
-        others = [label for label in labels if label != total]
-        if is_total.any() and others:
-            apart = f" ({Remedy(columns={'area': header}).flags} would keep all)" * (
-                not may_add and "area" not in keys
-            )
-            table = table.noting(f"of '{header}', only '{total}' is taken{apart}, and not", others)
-        if lacking.any():
-            if not unit and total is None:
-                _record(table, told, header, is_all=True)
-            table = _added(table.rows(lacking), told, header, keys, is_time=bool(unit))
-        frames = [totals] * bool(is_total.any()) + [table.frame] * bool(lacking.any())
-        table = table.with_frame(pd.concat(frames))
-    return table
+def _summed(
+    table: RawTable,
+    told: Instructions,
+    header: str,
+    keys: list[str],
+    total: str | None,
+    is_time: bool,
+) -> RawTable:
+    """Each cell's own total, or else the sum of its parts."""
+    is_total, cell = table.rows_with(header, [] if total is None else [total]), table.groups(keys)
+    totals = table.rows(is_total).without([header])
+    if not (lacking := ~np.isin(cell, cell[is_total])).any():
+        return totals.noting(f"'{header}' is added up, by its total '{total}'")
+    sums = _added(table.rows(lacking), told, header, keys, is_time)
+    return sums.with_frame(pd.concat([totals.frame, sums.frame])) if is_total.any() else sums
 
 
 def _undivided(table: RawTable, header: str, total: str | None) -> YourcastError:

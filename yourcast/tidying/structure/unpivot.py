@@ -11,7 +11,15 @@ import pandas as pd
 from yourcast.data.labels import CELL, MARGINS, as_text, is_unknown, sexes_in, words
 from yourcast.messages import Remedy
 from yourcast.tidying.age_groups import ages_among, bare_labels, is_age
-from yourcast.tidying.headers import QUANTITIES, column_meaning, hints_in, measure_in, symbol
+from yourcast.tidying.headers import (
+    QUANTITIES,
+    column_meaning,
+    hints_in,
+    measure_in,
+    rest_of,
+    sex_in,
+    symbol,
+)
 from yourcast.tidying.keys import is_year, split_year
 from yourcast.tidying.margins import says_total
 from yourcast.tidying.table import RawTable, filled_cells, is_unnamed
@@ -88,6 +96,18 @@ def with_headings(table: RawTable, keyed: bool, joined: bool) -> RawTable:
         or any(x and seen[i, x] > 1 for i, x in enumerate(table.levels.get(header, ())))
     ]
     return stacked(table, across) if is_deep and len(across) > 1 else table
+
+
+def with_sexes_stacked(table: RawTable, fewest: int) -> RawTable:
+    """Unpivot a column for each sex, if there are columns for at least ``fewest`` sexes."""
+    headers = [h for h in table.frame if sex_in(h) and not rest_of(h) and table.is_numeric(h)]
+    if len({"male", "female"} & set(map(sex_in, headers))) < fewest:
+        return table
+    # Each header is spelt as a sex over what is left of it, since the columns may be few.
+    rests = {h: " ".join(w for w in re.split("[ _]", h) if not sex_in(w)) for h in headers}
+    sexes = {h: "Total" if (sex := sex_in(h)) == "all" else sex or "" for h in headers}
+    levels = {header: (sexes[header], rests[header]) for header in headers}
+    return stacked(replace(table, levels=levels, is_plain=False), headers)
 
 
 def stacked(table: RawTable, headers: Sequence[str]) -> RawTable:

@@ -1,12 +1,13 @@
 """What a table's numbers are, in which unit, and which marks among them mean zero."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from yourcast.arrays import Floats, Integers, Mask
-from yourcast.data.labels import COUNTS, MEASURES, words
+from yourcast.data.labels import CELL, COUNTS, MEASURES, words
 from yourcast.messages import Remedy, listing
 from yourcast.tidying import columns
 from yourcast.tidying.headers import (
@@ -17,16 +18,50 @@ from yourcast.tidying.headers import (
     hints_in,
     measure_in,
     scale_in,
+    sex_in,
     symbol,
 )
 from yourcast.tidying.instructions import Instructions
 from yourcast.tidying.margins import says_total
 from yourcast.tidying.numerals import DASHES
+from yourcast.tidying.structure.dimensions import is_code
+from yourcast.tidying.structure.unpivot import stacked
 from yourcast.tidying.table import RawTable, is_unnamed
 
 HIGHEST_USUAL_RATE = 0.4
 _OTHER, _POWERS = "\0other", {"3": "thousands", "6": "millions"}
 _WORDS = {"exposure": "population", "rate": "mx"}
+
+
+def with_value_column(table: RawTable, told: Instructions) -> RawTable:
+    """Find the numbers of a table whose headers name none of our measures, and call them value."""
+    filled = table.frame.dropna(axis=1, how="all").columns.difference(CELL, sort=False)
+    numeric = list(filter(table.is_numeric, filled))
+    found = [h for h in numeric if not is_code(table, h) and "birth" not in hints_in(h)]
+    if "value" in table.frame or not (found := found or numeric[-1:]):
+        return table
+    titled, are_symbols = measure_in(table.title), any(map(symbol, found))
+    is_said = bool(told.measure or told.values) or any(map(says_total, found))
+    if len(found) == 1:
+        # Beside plain ages and years, what a formula could name may be a response of its own.
+        is_other = hints_in(found[0]) & {"derived", "subject"}
+        is_response = table.is_plain and (is_other or (found[0].isidentifier() and not titled))
+        return table if is_response and not is_said else table.renamed({found[0]: "value"})
+    if table.is_plain:
+        is_said |= bool(titled and hints_in(table.title) & {"area", "cause"})
+    else:
+        is_said |= bool(titled) or any(measure_in(h) or sex_in(h, False) for h in found)
+    if is_said and not are_symbols:
+        return stacked(replace(table, is_plain=False), found)
+    if table.is_plain or "age" not in table.frame:
+        return table
+    found.sort(key=lambda header: np.nansum(table.numbers_or_text(header)[0]))
+    pair = {"deaths": found[0], "exposure": found[-1]}
+    remedies = [Remedy("If these are the deaths and the population", columns=pair)]
+    if "area" not in table.frame and not are_symbols:
+        remedies.append(Remedy("If all are deaths", values="deaths", columns={"area": "heading 1"}))
+    problem = f"nothing says what the numbers under {listing(map(repr, found), most=4)} are"
+    raise table.doubt(problem, *remedies)
 
 
 def describes_values(table: RawTable, header: str) -> bool:
