@@ -22,6 +22,7 @@ nav:
   - Data:
       - Tables: data.md
       - Any layout: layouts.md
+      - Hidden and incomplete deaths: published.md
       - Downloads: formats.md
       - Checks: checks.md
       - Formulas: formulas.md

@@ -23,6 +23,7 @@ def with_sds(model, sds):
 @needs_shared
 @pytest.mark.filterwarnings("ignore:Mortality is far from.*Denmark")
 @pytest.mark.filterwarnings("ignore:Intervals of the rate are absurdly wide")
+@pytest.mark.filterwarnings("ignore:Deaths at every age are exactly .*France.*1950 to 1951")
 def test_the_books_targets_come_out_of_the_lung_data():
     model, panel = reference_run("lung_51")
     targets = yc.estimate_targets(replace(model, priors=model.priors[:1]).fit(panel))

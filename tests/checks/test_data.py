@@ -220,7 +220,7 @@ def test_wars_and_epidemics_in_twenty_countries_are_no_warning():
     panel = yc.read(SHARED / "data/hmd_5x1.csv.gz")
     model, study = study_of(yc.LeeCarter(), panel, 2019, 2019)
     notes = notes_of(screen_of(model)(study)[1])
-    assert [note.places for note in notes if note.serious] == [("FIN, male, age 90, 1945 (×4.65)",)]
+    assert not any(note.serious for note in notes)
     assert any("FRA, male, 1914" in place for note in notes for place in note.places)
 
 

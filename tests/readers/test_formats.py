@@ -102,6 +102,8 @@ def test_who_raw_files():
     ]:
         assert words in said(panel)
     assert len(panel.select(areas="Here, Former", causes="lung").ages) == 24
+    spread = yc.read("who", unknown="spread").to_frame().groupby("year").deaths.sum()
+    assert spread[[2000, 2001]].tolist() == pytest.approx([24 * 10 + 1 + 1, 24 * 10 + 1])
     for codes in ["lung", "C34-C33", "162"]:
         with pytest.raises(yc.YourcastError, match="not a code or a range"):
             yc.read("who", icd={"lung": codes})
@@ -128,7 +130,9 @@ WONDER = """"Notes"\t"Ten-Year Age Groups"\t"Ten-Year Age Groups Code"\t"Gender"
 def test_cdc_wonder():
     expected = pd.DataFrame({"area": "Ohio", "sex": "female", "cause": "Stroke", "age": [0, 1, 5]})
     expected = expected.assign(year=2021, deaths=[42, np.nan, 9000], exposure=[6e3, 24e3, 9e4])
-    assert_same(yc.read(write("d.txt", WONDER)), expected)
+    found = yc.read(write("d.txt", WONDER)).to_frame()
+    assert found[["deaths_least", "deaths_most"]].dropna().to_numpy().tolist() == [[1, 9]]
+    assert_same(yc.Panel(found[list(expected)]), expected)
     races = yc.read("d.txt", columns={"area": "race"}).to_frame()
     assert races.query("area == 'White'").deaths.tolist() == [30, 0, 9000]
     with pytest.warns(yc.YourcastWarning, match="hidden"):

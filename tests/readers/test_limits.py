@@ -75,7 +75,7 @@ def test_each_limit_is_applied(limit, name, tmp_path, monkeypatch):
 
 def test_a_file_read_in_pieces_is_the_same(tmp_path, monkeypatch):
     rows = [f"0101,{age},{year},{age + 1},1000.5" for age in range(4) for year in range(2000, 2004)]
-    rows[9:11] = ["", rows[9].replace(",3,", ",Suppressed,"), rows[10].replace(",3,", ',"1,234",')]
+    rows[9:11] = ["", rows[9].replace(",3,", ",Unreliable,"), rows[10].replace(",3,", ',"1,234",')]
     (tmp_path / "d.csv").write_text("\n".join(["area,age,year,deaths,exposure", *rows]))
     whole = yc.read(tmp_path / "d.csv").to_frame()
     monkeypatch.setattr(delimited, "ROWS_AT_A_TIME", 3)

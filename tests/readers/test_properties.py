@@ -41,7 +41,7 @@ def saved_somehow(frame, rng):
     table = frame.drop(columns="cause").sample(frac=1, random_state=rng)
     for name, style in [("deaths", "{:,.0f}"), ("exposure", "{:,.1f}")]:
         text = table[name].map(style.format).str.translate({44: group, 46: point})
-        table[name] = text.replace("nan", pick(["", "NA", ":", "Suppressed"]))
+        table[name] = text.replace("nan", pick(["", "NA", ":", "Unreliable"]))
     table["age"] = table.age.map(pick([LABELS, int]))
     table["sex"] = table.sex.map(pick([str, str.upper, lambda sex: sex[0]]))
     table = table[rng.permutation(table.columns)].rename(columns=lambda name: pick(HEADERS[name]))

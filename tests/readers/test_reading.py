@@ -55,7 +55,7 @@ SAME = {
     "grouped by points": EUROPEAN.replace("1234", "1.234").replace("2500000", "2.500.000"),
     "grouped by commas": CLEAN.replace("1234.25", '"1,234.25"'),
     "age groups": CLEAN.replace(",85,", ",85+,").replace("0101,0,", "0101,0-84,"),
-    "missing marks": CLEAN.replace(",,", ",Suppressed,"),
+    "missing marks": CLEAN.replace(",,", ",Unreliable,"),
 }
 
 

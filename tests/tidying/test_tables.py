@@ -301,7 +301,8 @@ def test_missing_is_never_zero_and_a_flagged_number_is_a_number():
         "0",
     ]
     table = pd.DataFrame({"area": "NA", "age": range(10), "year": 2000, "deaths": marks})
-    panel = yc.read(saved(table))
+    with pytest.warns(yc.YourcastWarning, match="suppressed counts are left out"):
+        panel = yc.read(saved(table))
     np.testing.assert_array_equal(panel.to_frame().deaths, [np.nan] * 6 + [1234, 8, 7, 0])
     assert panel.areas == ("NA",)
     assert "'Suppressed' in 1" in said(panel)

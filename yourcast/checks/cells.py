@@ -28,6 +28,8 @@ WITNESS_YEARS, LONGEST_RUN = 3, 5
 FEW_DEATHS = 5
 FEWEST_PEOPLE, FASTEST_GROWTH = 200, 0.1
 CELL_JUMP = 3.0
+# One cell so many years back cannot move a forecast.
+LONG_AGO = 50
 FEWEST_YEARS, STRAY_GAPS = 5, 8
 
 
@@ -160,7 +162,8 @@ def lone_cells(counts: FittedCounts) -> Iterator[Finding]:
             is_first = t == 0 and not alone[1:2].any()
             year, factor = counts.grid.years[t + (not is_first)], np.exp(own[t] * (-1) ** is_first)
             detail = f"age {counts.grid.ages[age]}, {year} (×{factor:.3g})"
-            yield Finding(Fault.CELL, counts.population(area), detail)
+            is_old = counts.grid.years[-1] - year > LONG_AGO
+            yield Finding(Fault.SHOCK if is_old else Fault.CELL, counts.population(area), detail)
 
 
 def stray_years(counts: FittedCounts) -> Iterator[Finding]:

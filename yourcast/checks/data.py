@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from yourcast.arrays import Mask
-from yourcast.checks import cells
+from yourcast.checks import cells, demography
 from yourcast.checks.counts import FittedCounts
-from yourcast.checks.findings import Fault, Finding
+from yourcast.checks.findings import Fault, Finding, without_consequences
 from yourcast.checks.levels import Levels, odd_ages, swapped_sexes
 from yourcast.checks.steps import steps
 
@@ -24,13 +24,20 @@ class Verdict:
 def examine(grids: Iterable[FittedCounts], populations: int) -> Iterator[Verdict]:
     """A verdict on each grid. The more ``populations`` there are, the more chance can do."""
     sexes: dict[tuple[str, str], FittedCounts] = {}
+    firsts: dict[str, FittedCounts] = {}
     for counts in grids:
         verdict, sound = _examine(counts, populations)
         sex, cause = counts.grid.sex, counts.grid.cause
+        if counts.has_exposure and counts.are_real:
+            if (first := firsts.setdefault(sex, counts)) is not counts:
+                verdict.findings += demography.between_causes(first, counts)
+            elif sex in ("female", "male") and {"female", "male"} <= firsts.keys():
+                verdict.findings += demography.between_sexes(firsts["female"], firsts["male"])
         if counts.claims_all_deaths and sex in ("female", "male"):
             sexes[sex, cause] = sound
             if ("female", cause) in sexes and ("male", cause) in sexes:
                 verdict.findings += swapped_sexes(sexes["female", cause], sexes["male", cause])
+        verdict.findings = without_consequences(verdict.findings)
         yield verdict
 
 
@@ -62,5 +69,8 @@ def _examine(counts: FittedCounts, populations: int) -> tuple[Verdict, FittedCou
         set_aside(Fault.NEARLY_EMPTY, cells.nearly_empty(counts, all_deaths))
         verdict.findings += cells.lone_cells(counts)
     verdict.findings += odd_ages(counts, all_deaths)
+    verdict.findings += demography.in_each_population(
+        counts.without(levels.implausible[:, None, None]), all_deaths
+    )
     verdict.findings += steps(counts, populations)
     return verdict, counts.without(~all_deaths[:, None, None])

@@ -50,6 +50,39 @@ class Fault(Enum):
         "An age group's deaths or population are out of line with the other ages, so check its "
         "label and its numbers"
     )
+    BOUNDS = (
+        "The ages seem to be the midpoints or the ends of their groups, so give each group's first "
+        "age, or a label such as 5-9"
+    )
+    HOLE = "An age group seems to be missing (add its rows, with blank deaths if they are unknown)"
+    TOP_AGE = (
+        "Mortality falls or leaps in the oldest group, so check that its deaths and its population "
+        "both cover all the older ages"
+    )
+    CLOSED = (
+        "Too few of those who enter the oldest group die in it, so add the older ages, or label it "
+        "with its end, such as 85-89"
+    )
+    SHIFTED = (
+        "The deaths follow the population of the next age group far better than their own, so "
+        "check whether a column has slipped by a row"
+    )
+    SAME_SEXES = "Both sexes have exactly the same population, so give each its own"
+    OLD_MEN = "Men outnumber women among the old, so check whether their populations are swapped"
+    CAUSES = "Two causes have different populations, so check their units and whom they cover"
+    TOO_MANY = (
+        "There are far more deaths than the cohorts lose, so check the unit of the "
+        "population, and that both cover the same people and years"
+    )
+    TOO_FEW = (
+        "There are far fewer deaths among the old than their cohorts lose, so check that both "
+        "cover the same people (if only some deaths are registered, give the setting completeness)"
+    )
+    REPEATED = "Deaths at every age are exactly those of another year or area, so look for a copy"
+    FROZEN = (
+        "The population stands still for years, as if copied (leave it blank there, and estimate "
+        "it with between_censuses)"
+    )
     STRAY_YEAR = (
         "A year lies far from all the others (correct it if it is mistyped, or give it 0 in "
         "year_weights)"
@@ -82,6 +115,14 @@ class Fault(Enum):
         "Single cells are far from the years and ages beside them (correct them, or leave their "
         "deaths blank)"
     )
+    PANDEMIC = (
+        "The data end within the Covid-19 pandemic (auto takes it as a crisis that will pass; with "
+        "another model, fit through 2019)"
+    )
+    PAST_PANDEMIC = (
+        "Mortality rose and fell with the Covid-19 pandemic (auto allows for that; with another "
+        "model, consider giving 2020 to 2022 a low weight in year_weights)"
+    )
     SHOCK = "Mortality had a shock in the past (to leave it out, give its years 0 in year_weights)"
     ONE_CAUSE = (
         "Mortality is far too low for all causes together, so these seem to be the deaths of one "
@@ -91,7 +132,15 @@ class Fault(Enum):
 
     @property
     def is_serious(self) -> bool:
-        return self not in (Fault.SHOCK, Fault.ONE_CAUSE, Fault.TERRITORY)
+        return self not in (Fault.PAST_PANDEMIC, Fault.SHOCK, Fault.ONE_CAUSE, Fault.TERRITORY)
+
+
+PANDEMIC_YEARS = range(2020, 2024)
+
+
+def pandemic(last_year: int) -> Fault:
+    """It is a warning if the data end before its last year."""
+    return Fault.PANDEMIC if last_year < PANDEMIC_YEARS[-1] else Fault.PAST_PANDEMIC
 
 
 # What a model that allows for jumps and crises says of them, and the faults that say the same.
@@ -106,6 +155,11 @@ EVENT_TEXTS = {
     "passed",
 }
 _EVENTS = (Fault.SHORTFALL, Fault.EXCESS, Fault.STEP, Fault.ODD_YEARS, Fault.DIP, Fault.SHOCK)
+_CAUSES = {
+    Fault.OLD_MEN: [Fault.SEXES],
+    Fault.CLOSED: [Fault.TOO_FEW, Fault.STEP, Fault.POPULATION],
+    **dict.fromkeys([Fault.TOO_FEW, Fault.TOO_MANY], (Fault.STEP, Fault.POPULATION)),
+}
 
 
 @dataclass(frozen=True)
@@ -127,6 +181,16 @@ class Finding:
             name = ""
         place = ", ".join(filter(None, [name, self.detail]))
         return Note(text, (place,), self.fault.is_serious, LEFT_OUT if self.left_out else DATA)
+
+
+def without_consequences(findings: list[Finding]) -> list[Finding]:
+    """Of one grid's findings, those that no other fault of the same area explains."""
+    found = {(each.fault, each.population[0]) for each in findings}
+    return [
+        each
+        for each in findings
+        if not any((cause, each.population[0]) in found for cause in _CAUSES.get(each.fault, ()))
+    ]
 
 
 def notes_of(findings: Iterable[Finding], of_models: Iterable[Note] = ()) -> tuple[Note, ...]:

@@ -8,7 +8,7 @@ from scipy.special import ndtri, stdtrit
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.checks.counts import FittedCounts, at, compare, previous, ratio
-from yourcast.checks.findings import Fault, Finding
+from yourcast.checks.findings import PANDEMIC_YEARS, Fault, Finding, pandemic
 from yourcast.data.labels import UNLABELLED
 
 # The chance that a whole panel with normal changes has a false alarm of one kind.
@@ -25,6 +25,8 @@ FEWEST_CHANGES, ASSUMED_SD = 5, 0.05
 LONGEST_SHOCK, NOTABLE_SDS = 8, 2.0
 # Wars and epidemics do not raise the mortality of the old by so much, and nothing lowers it so.
 OLD, LARGEST_SHOCK, DEEPEST_DIP = 60, 1.75, 1.25
+# Few countries' mortality rose by more in a year of the pandemic.
+LARGEST_WAVE = 1.5
 # A step matters if, spread over the years since, it would change a yearly trend by this much.
 LEAST_TREND = 0.005
 # Across a longer gap, a change of trend cannot be told from a step.
@@ -171,6 +173,14 @@ def _events(
             fault = Fault.STEP
         else:
             fault = Fault.SHOCK
+        # A fall that only undoes the rise since 2019 is the recovery.
+        risen = size[(years >= PANDEMIC_YEARS[0]) & (years < years[first])].sum()
+        is_recovery = change < 0 < risen and risen + change > -LEAST_LAST_STEP / 2
+        is_wave = years[first] in PANDEMIC_YEARS and 0 < change < np.log(LARGEST_WAVE)
+        if counts.grid.step == 1 and (
+            is_wave or (is_recovery and years[first] <= PANDEMIC_YEARS.stop)
+        ):
+            fault = pandemic(years[observed[-1]] if len(observed) else years[-1])
         last = first if end is None else observed[observed < end].max(initial=first)
         when = f"{years[first]}" + f" to {years[last]}" * int(last > first)
         detail, year = _sized(when, change), int(years[first])

@@ -37,6 +37,7 @@ _TABLE = "A table of deaths or rates by age and year, in any layout."
 _COLUMN = "A header that is not recognised, such as area=Kommune. Repeat it."
 _CONSTANT = "The year, sex, area or cause of a table that lacks it, such as sex=male."
 _VALUES = 'What the numbers are: "deaths", "qx per 1000", "population in thousands on 1 January".'
+_HIDDEN = 'The range of blank deaths, such as "<5", or of a mark, such as x=1-4.'
 _ABSENT = "What a cell with no row means: unknown or zero. Default: unknown."
 _CENSUSES = "Fill in the population between censuses."
 _TOTALS = "Totals of the areas and sexes: drop, or keep (and add if absent). Default: drop."
@@ -56,6 +57,9 @@ DATA = {
     "constant": flag(list[str], _CONSTANT, "NAME=LABEL"),
     "values": flag(list[str], _VALUES, "WORDS"),
     "zero": flag(list[str], "A mark that means zero, such as a dash.", "MARK"),
+    "hidden": flag(list[str], _HIDDEN, "[MARK=]RANGE"),
+    "completeness": flag(str, "The share of deaths registered: a number, or a table.", "SHARE"),
+    "unknown": flag(str, "Deaths of unknown age or sex: drop or spread. Default: drop.", "WORD"),
     "absent": flag(str, _ABSENT, "WORD"),
     "totals": flag(str, _TOTALS, "WORD"),
     "between_censuses": flag(bool, _CENSUSES, None, "--between-censuses"),

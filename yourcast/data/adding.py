@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from yourcast.arrays import Floats
-from yourcast.data.labels import CELL, COUNTS, ORDER
+from yourcast.data.labels import ABOUT_DEATHS, CELL, COUNTS, LEAST, MOST, ORDER
 from yourcast.messages import Note, counted
 
 
@@ -15,9 +15,15 @@ def add_up(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """One row for each cell, where each given row is the ``share`` of its cell.
 
-    A sum is unknown unless all of its parts are known. Other numbers are averaged, weighted by
-    exposure where there is some, and text is kept where the parts agree.
+    A sum is unknown unless all of its parts are known, and has a range if any is hidden. Other
+    numbers are averaged, weighted by exposure where there is some, and text is kept where the
+    parts agree.
     """
+    if has_ranges := LEAST in frame and "deaths" in summed:
+        frame = frame.assign(
+            **{name: frame[name].fillna(frame["deaths"]) for name in (LEAST, MOST)}
+        )
+        summed = [*summed, LEAST, MOST]
     keys = [name for name in ORDER if name in frame]
     cell = frame.groupby(keys, observed=True).ngroup().to_numpy()
     order = np.argsort(cell, kind="stable")
@@ -43,7 +49,7 @@ def add_up(
             # Averaging the differences leaves a value that all parts share exactly as it is.
             shift = np.bincount(cell, weights * (values - first[cell])) / np.bincount(cell, weights)
             added[name] = first + shift
-            averaged += [name] * bool(np.nan_to_num(shift).any())
+            averaged += [name] * (name not in ABOUT_DEATHS and bool(np.nan_to_num(shift).any()))
     if "rate" in averaged and "exposure" not in frame:
         text = (
             "Rates of merged cells are averaged as if each had as many people, so add the exposure"
@@ -52,8 +58,11 @@ def add_up(
     elif averaged:
         notes.append(Note("Covariates of merged cells are averaged by exposure", tuple(averaged)))
     if "deaths" in frame:
-        lost = added["deaths"].isna() & (np.bincount(cell, frame["deaths"].notna()) > 0)
+        count = LEAST if has_ranges else "deaths"
+        lost = added[count].isna() & (np.bincount(cell, frame[count].notna()) > 0)
         if lost.any():
             text = f"Deaths are unknown in {counted(lost.sum(), 'merged cell')}, for lack of a part"
             notes.append(Note(text, serious=True))
+    if has_ranges:
+        added.loc[added["deaths"].notna(), [LEAST, MOST]] = np.nan
     return added, notes

@@ -13,6 +13,10 @@ CELL = (*LABELS, "age", "year")
 COUNTS = ("deaths", "exposure")
 COLUMNS = (*CELL, *COUNTS)
 MEASURES = (*COUNTS, "rate")
+# The range of a hidden count, and the share of deaths that were registered, with its sd.
+LEAST, MOST = "deaths_least", "deaths_most"
+REGISTERED, REGISTERED_SD = "share_registered", "share_registered_sd"
+ABOUT_DEATHS = (LEAST, MOST, REGISTERED, REGISTERED_SD)
 UNLABELLED = "all"
 ORDER = ("sex", "cause", "area", "age", "year")
 Population = tuple[str, str, str]

@@ -10,8 +10,9 @@ import pandas as pd
 
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
-from yourcast.data.labels import CELL, COLUMNS, COUNTS, LABELS
+from yourcast.data.labels import ABOUT_DEATHS, CELL, COLUMNS, COUNTS, LABELS, LEAST
 from yourcast.data.meaning import Meaning
+from yourcast.data.succession import Succession, successions
 from yourcast.data.totals import Totals
 from yourcast.messages import Note, YourcastError, listing, suggestion
 
@@ -34,9 +35,13 @@ class PanelData:
     def years(self) -> tuple[int, ...]:
         return tuple(sorted(self.frame["year"].unique().tolist()))
 
+    @cached_property
+    def successions(self) -> list[Succession]:
+        return successions(self.frame) if len(self.labels("area")) > 1 else []
+
     @property
     def covariates(self) -> tuple[str, ...]:
-        return tuple(name for name in self.frame if name not in COLUMNS)
+        return tuple(name for name in self.frame if name not in (*COLUMNS, *ABOUT_DEATHS))
 
     @property
     def year_step(self) -> int:
@@ -77,12 +82,16 @@ class PanelData:
         return (add if name == "exposure" else "Add a column of deaths, or of rates.") + rename
 
     def last_year_with(self, names: Collection[str]) -> int | None:
-        complete = self.frame[list(names)].notna().all(axis=1)
+        known = self.frame[list(names)].notna()
+        if "deaths" in known and LEAST in self.frame:
+            known["deaths"] |= self.frame[LEAST].notna()
+        complete = known.all(axis=1)
         return int(self.frame["year"][complete].max()) if complete.any() else None
 
     def grids(self, names: Collection[str], to: int) -> Iterator[Grid]:
         """Each sex and cause, from the panel's first year to ``to``, with the named columns."""
         frame, step = self.frame, self.year_step
+        names = {*names, *frame.columns.intersection(ABOUT_DEATHS if "deaths" in names else [])}
         years = np.arange(self.years[0], to + 1, step)
         area, sex, cause = (frame[label].cat.codes.to_numpy() for label in LABELS)
         changes = np.flatnonzero((np.diff(sex) != 0) | (np.diff(cause) != 0)) + 1

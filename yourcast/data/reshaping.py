@@ -19,6 +19,7 @@ from yourcast.data.labels import (
     is_unknown,
     standard_sexes,
 )
+from yourcast.data.succession import existing
 from yourcast.data.totals import LARGEST_GAP, Totals, counted_once, find_totals
 from yourcast.messages import Note, YourcastError, listing, noted, suggestion
 
@@ -173,7 +174,19 @@ def _added(frame: pd.DataFrame, name: str, pairs: pd.DataFrame) -> tuple[pd.Data
     group = rows.pop("\0group")
     # A cause that no area has at some sex and age cannot occur there, and so is not missing.
     scope = [group, *(rows[key] for key in ("sex", "age") if name == "cause")]
-    share = 1 / rows.groupby(scope, observed=True)[name].transform("nunique").to_numpy()
+    parts = rows.groupby(scope, observed=True)[name].transform("nunique").to_numpy()
+    if name == "area":
+        # An area is no missing part in the years before it was made, or after it was merged.
+        cells = rows[["area"]].assign(group=group).drop_duplicates()
+        cells = cells.merge(rows[["year"]].drop_duplicates(), how="cross")
+        cells["exists"] = existing(rows, group, cells)
+        own = cells.groupby(["group", "year"])["exists"].transform("sum").where(cells["exists"])
+        found = (
+            rows[["area", "year"]].assign(group=group).merge(cells.assign(parts=own), how="left")
+        )
+        kept = found["exists"].to_numpy()
+        rows, group, parts = rows[kept], group[kept], found["parts"].to_numpy()[kept]
+    share = 1 / parts
     rows = rows.assign(**{name: group}).astype(dict.fromkeys(LABELS, "category"))
     if name != "cause":
         return add_up(rows, share)

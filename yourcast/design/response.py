@@ -7,8 +7,10 @@ import numpy as np
 
 from yourcast.arrays import Floats, Mask
 from yourcast.data.grid import Grid
+from yourcast.data.labels import REGISTERED
 from yourcast.design.expression import Expression
 from yourcast.design.formula import Formula
+from yourcast.design.hidden import with_hidden_estimated
 from yourcast.messages import Note, YourcastError, counted
 
 FEWEST_DEATHS = 0.5
@@ -65,6 +67,10 @@ def observe(formula: Formula, grid: Grid, through: int, rules: Observing) -> Res
     if rules.weights:
         weights = np.where(weights > 0, weights * grid.columns[rules.weights], 0)
     past = weights != 0
+    if formula.outcome == "deaths":
+        grid = with_hidden_estimated(grid, past)
+        if REGISTERED in grid.columns:  # A count that was raised says no more than it did.
+            weights = weights * np.nan_to_num(grid.columns[REGISTERED], nan=1)
     if formula.rate is None:
         values = np.where(past, evaluate(formula.response, grid, past), np.nan)
         return Response(values, _checked_weights(weights, values, grid, rules))

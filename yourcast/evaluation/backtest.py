@@ -14,8 +14,9 @@ import pandas as pd
 from yourcast import settings
 from yourcast.arrays import LARGEST_LOG
 from yourcast.checks.findings import DATA, LEFT_OUT, Finding, notes_of, unexplained
-from yourcast.data.labels import CELL, COUNTS, LABELS, describe
+from yourcast.data.labels import CELL, COUNTS, LABELS, LEAST, MOST, describe
 from yourcast.data.limits import OLD_AGE
+from yourcast.design.hidden import with_hidden_estimated
 from yourcast.evaluation.entrants import Entrant, name_entrants
 from yourcast.evaluation.leaks import restatements
 from yourcast.evaluation.result import Backtest, score_cells
@@ -89,9 +90,11 @@ def backtest(
     workers, frame = Workers(jobs, seed, progress), panel.to_frame()
     if (last := data_of(panel).last_year_with(counts)) is None:
         raise YourcastError(f"No row has {' and '.join(counts)}.\nThere is nothing to score.")
-    hidden = {"deaths": 0} | (leaks := restatements(data_of(panel)))
+    hidden = dict.fromkeys(frame.columns.intersection(["deaths", LEAST, MOST]), 0)
+    hidden |= (leaks := restatements(data_of(panel)))
+    scored = _scored_deaths(panel, counts, last, seed)
     splits = [
-        _Split.of(frame, panel, Origin(year, min(year + horizon, last), hidden, min_years))
+        _Split.of(frame, scored, panel, Origin(year, min(year + horizon, last), hidden, min_years))
         for year in _checked_origins(last - horizon if origins is None else origins)
     ]
     tasks = [
@@ -106,6 +109,8 @@ def backtest(
     tables, notes = [], [*data_of(panel).notes, *of_data]
     text = "These columns restate the deaths, and so are blanked with them after each origin"
     notes += noted(text, leaks, serious=False)
+    if LEAST in frame:
+        notes.append(Note("Hidden counts are scored at values drawn from within their ranges"))
     for index, split in enumerate(splits):
         own = trials[index * len(entrants) : (index + 1) * len(entrants)]
         table, left_out = _on_common_cells(split, {trial.name: trial.table for trial in own})
@@ -118,8 +123,23 @@ def backtest(
     merged = merge(notes)
     warn_of(note for note in merged if note not in data_of(panel).notes)
     cells = pd.concat(tables, ignore_index=True)
+    if LEAST in frame:
+        cells = cells.merge(frame[[*CELL, LEAST, MOST]], how="left", on=list(CELL))
+        cells["deaths"] = cells["deaths"].where(cells[LEAST].isna())
     cells["model"] = pd.Categorical(cells["model"], list(entrants))
     return Backtest(baseline, time.perf_counter() - started, cells, merged)
+
+
+def _scored_deaths(panel: Panel, counts: Sequence[str], last: int, seed: int) -> pd.Series:
+    """To leave hidden counts out would favour high forecasts, so all models meet the same draws."""
+    data, rng = data_of(panel), np.random.default_rng(seed)
+    if LEAST not in data.frame:
+        return data.frame["deaths"]
+    grids = (
+        with_hidden_estimated(g, np.ones(g.shape, bool), rng) for g in data.grids(counts, last)
+    )
+    drawn = stack([(g, Table({"age": g.ages, "year": g.years}, g.columns)) for g in grids])
+    return data.frame[list(CELL)].merge(drawn, how="left", on=list(CELL))["deaths"]
 
 
 def _checked_origins(origins: int | Iterable[int]) -> list[int]:
@@ -139,9 +159,9 @@ class _Split:
     notes: Sequence[Note]
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, panel: Panel, at: Origin) -> "_Split":
+    def of(cls, frame: pd.DataFrame, scored: pd.Series, panel: Panel, at: Origin) -> "_Split":
         frame, origin, min_years = frame[frame["year"] <= at.to], at.year, at.fewest_years
-        observed = frame["deaths"].notna()
+        observed = scored[frame.index].notna()
         if data_of(panel).has_exposure:
             observed &= frame["exposure"] > 0
         past = frame["year"] <= origin
@@ -153,7 +173,8 @@ class _Split:
                 f"No population has {min_years} observed years up to the origin {origin}.\n"
                 "Choose a later origin or a shorter horizon, or lower min_years (--min-years)."
             )
-        truth = frame[kept & observed & ~past].set_index(list(CELL)).reindex(columns=COUNTS)
+        truth = frame.assign(deaths=scored)[kept & observed & ~past]
+        truth = truth.set_index(list(CELL)).reindex(columns=COUNTS)
         if truth.empty:
             raise YourcastError(
                 f"Nothing was observed within the horizon after the origin {origin}.\n"
@@ -187,7 +208,7 @@ def _trial(name: str, entrant: Entrant, split: _Split, seed: int) -> _Trial:
                 split.training, through=origin, to=to, jobs=1, seed=seed, progress=False
             )
     except YourcastError as error:
-        restating = [name for name in split.origin.hidden if name != "deaths"]
+        restating = [name for name in split.origin.hidden if name not in ("deaths", LEAST, MOST)]
         used = restating if error.kind == "lacking covariate" else []
         why = f"\nThe backtest blanks {listing(used)} after the origin, as it restates the deaths."
         raise YourcastError(f"{name}, at origin {origin}: {error}{why * bool(used)}") from None

@@ -12,9 +12,10 @@ from yourcast.checks.continuity import covariate_notes
 from yourcast.data.extending import Extensions
 from yourcast.data.graph import Graph
 from yourcast.data.grid import Grid
-from yourcast.data.labels import CELL, COUNTS, MEASURES, Population, describe
+from yourcast.data.labels import ABOUT_DEATHS, CELL, COUNTS, LEAST, MEASURES, Population, describe
 from yourcast.data.limits import LONGEST_SPAN
 from yourcast.data.panel_data import PanelData
+from yourcast.data.succession import succession_notes, superseded
 from yourcast.data.totals import Totals
 from yourcast.design.formula import Formula
 from yourcast.design.nominal import with_nominal_counts
@@ -111,7 +112,12 @@ class Study:
             text = "The data have only rates, whose precision is judged from their noise"
             notes.append(Note(text))
         blocks, new = [], _new_causes(data, through)
+        notes += succession_notes(data.successions)
+        gone = superseded(data.successions, through)
         for grid in map(Extensions(data).added_to, data.grids(columns, to)):
+            if not (kept := [i for i, area in enumerate(grid.areas) if area not in gone]):
+                continue
+            grid = grid.take(kept, _ages_of(grid, kept)) if gone else grid
             grid = with_nominal_counts(grid, through) if nominal else grid
             # In a fixed order, since kept blocks are named by their content.
             grid = replace(grid, columns=dict(sorted(grid.columns.items())))
@@ -125,7 +131,7 @@ class Study:
                 grid = grid.take(sound, _ages_of(grid, sound))
                 response = observe(formula, grid, through, rules)
             notes += response.notes
-            others = {*MEASURES, *formula.response.variables, rules.weights}
+            others = {*MEASURES, *ABOUT_DEATHS, *formula.response.variables, rules.weights}
             notes += covariate_notes(grid, sorted(grid.columns.keys() - others), through)
             place, counts = (describe("all", grid.sex, grid.cause),), response.counts
             if counts is not None and response.observed.any() and not np.nansum(counts):
@@ -185,7 +191,7 @@ def _new_causes(data: PanelData, through: int) -> set[str]:
     """Those whose first deaths come after that year, when another cause has some by then."""
     if "deaths" not in data.frame or len(data.labels("cause")) < 2:
         return set()
-    years = data.frame["year"].where(data.frame["deaths"].notna())
+    years = data.frame["year"].where(data.frame.filter(["deaths", LEAST]).notna().any(axis=1))
     first = years.groupby(data.frame["cause"], observed=True).min()
     return set(first.index[first > through]) if first.min() <= through else set()
 

@@ -98,7 +98,10 @@ def assemble(
         seconds,
         panel,
         surfaces,
-        (*data_of(panel).notes, *notes_of(findings, notes), *merge(unexplained(notes, findings))),
+        (
+            *data_of(panel).notes,
+            *merge([*notes_of(findings, notes), *unexplained(notes, findings)]),
+        ),
         fitter.facts(surfaces),
         "Log mortality" if formula.response.text == DEFAULT_RESPONSE else formula.response.text,
         formula.is_logarithm,

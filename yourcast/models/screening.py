@@ -10,8 +10,9 @@ from yourcast.checks.counts import FittedCounts
 from yourcast.checks.data import Verdict, examine
 from yourcast.checks.findings import Finding
 from yourcast.data.grid import Grid
-from yourcast.data.labels import COUNTS
+from yourcast.data.labels import COUNTS, LEAST, MOST
 from yourcast.design.formula import Formula
+from yourcast.design.hidden import with_hidden_estimated
 from yourcast.design.response import Observing, observe
 from yourcast.design.time_terms import BreakYears
 from yourcast.models.blocks import Block, Study
@@ -28,8 +29,10 @@ class Declared:
         self, grids: Sequence[Grid], through: int, names: tuple[str, str] = COUNTS
     ) -> list[Verdict]:
         """``names`` are the columns of the count and its exposure."""
+        fitted = ((grid, self._fitted(grid, through)) for grid in grids)
         counts = (
-            FittedCounts.of(g, names, self._fitted(g, through), self._regimes(g)) for g in grids
+            FittedCounts.of(with_hidden_estimated(grid, cells), names, cells, self._regimes(grid))
+            for grid, cells in fitted
         )
         return list(examine(counts, sum(len(grid.areas) for grid in grids)))
 
@@ -91,9 +94,11 @@ class Screen:
 
     def _blanked(self, block: Block, cells: Mask) -> Block:
         """In the grid itself, which names kept blocks and is read again by averaged models."""
-        counts = block.grid.columns[self.formula.outcome].copy()
-        counts[..., : cells.shape[-1]][cells] = np.nan
-        grid = replace(block.grid, columns={**block.grid.columns, self.formula.outcome: counts})
+        columns = dict(block.grid.columns)
+        for name in columns.keys() & {self.formula.outcome, LEAST, MOST}:
+            columns[name] = columns[name].copy()
+            columns[name][..., : cells.shape[-1]][cells] = np.nan
+        grid = replace(block.grid, columns=columns)
         response = observe(self.formula, grid, block.through, self.rules)
         return replace(block, grid=grid, response=response)
 

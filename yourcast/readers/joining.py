@@ -12,6 +12,7 @@ from yourcast.data.labels import (
     CELL,
     COUNTS,
     LABELS,
+    LEAST,
     MEASURES,
     ORDER,
     UNLABELLED,
@@ -26,6 +27,7 @@ from yourcast.readers.pieces import without_repeats
 from yourcast.tidying import cells
 from yourcast.tidying.columns import with_dated_population
 from yourcast.tidying.headers import day_in
+from yourcast.tidying.hidden import with_blanks_hidden
 from yourcast.tidying.measures import with_exposure_filled, with_person_years
 from yourcast.tidying.table import RawTable
 
@@ -37,13 +39,15 @@ def joined(
     covariates: Sequence[RawTable] = (),
     zeros: bool = False,
     censuses: bool = False,
+    blanks: str | None = None,
 ) -> RawTable:
     """Stack the long tables that hold the same measure, and match the stacks cell by cell.
 
     With ``zeros``, a cell that has no row of deaths had none. With ``censuses``, the population is
     filled in, while it still has its own age groups, for the years that have deaths but none.
+    ``blanks`` is the range in which the deaths lie where they are blank or have no row.
     """
-    if len(parts) == 1 and not covariates and not zeros and not censuses:
+    if len(parts) == 1 and not covariates and not (zeros or censuses or blanks):
         return parts[0]
     stacks: dict[str, list[RawTable]] = {}
     for part in map(with_dated_population, parts):
@@ -52,7 +56,8 @@ def joined(
     order = sorted(stacks, key=lambda m: _BY_RANK.index(m) if m in _BY_RANK else len(_BY_RANK))
     table, *others = [stacked(stacks[m], ("age", "year") * (m in _BY_RANK)) for m in order]
     table.require(("age", "year"))
-    table = _with_absent_rows(table) if zeros else table
+    table = _with_absent_rows(table, 0 if zeros else np.nan) if zeros or blanks else table
+    table = with_blanks_hidden(table, blanks) if blanks else table
     if censuses:
         if not any("exposure" in each.frame for each in (table, *others)):
             raise table.error(
@@ -231,14 +236,14 @@ def _in_periods_of(table: RawTable, other: RawTable) -> RawTable:
     return other.noting("the population is added up over the years of each period")
 
 
-def _with_absent_rows(table: RawTable) -> RawTable:
-    """No deaths in each cell that has no row, within the ages and years that have any."""
+def _with_absent_rows(table: RawTable, deaths: float) -> RawTable:
+    """These deaths in each cell that has no row, within the ages and years that have any."""
     table.require(["deaths"])
     frame = table.frame
     ages = frame[["age", END]].drop_duplicates("age").sort_values("age")
     skipped = (ages[END] > 0) & (ages[END] < ages["age"].shift(-1))
     gaps = pd.DataFrame({"age": ages[END], END: ages["age"].shift(-1, fill_value=0)})[skipped]
-    seen = np.unique(frame["year"][frame["deaths"].notna()])
+    seen = np.unique(frame["year"][frame.filter(["deaths", LEAST]).notna().any(axis=1)])
     years = sorted(table.meaning.periods) or range(
         seen[0], seen[-1] + 1, np.gcd.reduce(np.diff(seen), initial=0) or 1
     )
@@ -248,8 +253,11 @@ def _with_absent_rows(table: RawTable) -> RawTable:
         refuse_above(MOST_ROWS, len(cells) * len(axis), table.name, "cells")
         cells = cells.merge(axis, how="cross")
     keys = [name for name in ORDER if name in frame]
-    full = pd.concat([frame, cells.assign(deaths=0.0)], ignore_index=True).drop_duplicates(keys)
+    full = pd.concat(
+        [frame, cells.assign(deaths=float(deaths))], ignore_index=True
+    ).drop_duplicates(keys)
     added = pd.Series(np.arange(len(full)) >= len(frame), full.index)
     table = table.with_frame(full.sort_values(keys))
-    table = table.noting(f"{counted(added.sum(), 'absent row')} are taken as no deaths")
+    text = f"{counted(added.sum(), 'absent row')} are taken as no deaths"
+    table = table.noting(text) if deaths == 0 else table
     return with_exposure_filled(table, added[table.frame.index]) if "exposure" in frame else table

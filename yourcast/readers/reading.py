@@ -9,16 +9,19 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import pandas as pd
 
 from yourcast import settings
-from yourcast.data.labels import COUNTS, LABELS, as_text
+from yourcast.data.completeness import completed
+from yourcast.data.labels import CELL, COUNTS, LABELS, REGISTERED, REGISTERED_SD, as_text, words
 from yourcast.data.reshaping import ADDED_TOTALS, PLURALS, with_totals
 from yourcast.data.totals import counted_once
-from yourcast.messages import YourcastError
+from yourcast.messages import YourcastError, listing
 from yourcast.panel import Panel, data_of, with_rows
 from yourcast.readers import pieces, sources
 from yourcast.readers.format import Reading
 from yourcast.readers.icd import groups
 from yourcast.readers.joining import joined
 from yourcast.readers.sources import listed
+from yourcast.tidying import cells
+from yourcast.tidying.hidden import range_of
 from yourcast.tidying.instructions import by_measure, with_chosen_rows
 from yourcast.tidying.structure.subgroups import unlike_parts
 from yourcast.tidying.table import NAME, RawTable
@@ -47,6 +50,9 @@ def read(
     constant: Mapping[str, str | int] | None = None,
     values: str | Sequence[str] | None = None,
     zero: str | Sequence[str] | None = None,
+    hidden: str | Mapping[str, str] | None = None,
+    completeness: float | Source | None = None,
+    unknown: Literal["drop", "spread"] = "drop",
 ) -> Panel:
     """Read deaths and exposure into a `Panel`. Formats are recognised from their content.
 
@@ -78,6 +84,11 @@ def read(
         values: What the numbers are, with any unit and date: ``"deaths"``, ``"mx"``, ``"lx"``,
             ``"qx per 1000"``, ``"population in thousands on 31 December"``.
         zero: The marks, such as ``"-"``, that mean zero. An empty one stands for a blank cell.
+        hidden: The range of the deaths that are blank or have no row, such as ``"<5"`` or
+            ``"1-9"``, or ``{mark: range}`` for other marks.
+        completeness: The share of deaths that were registered: a number, or a table with any of
+            area, sex, cause, age and year, a column ``completeness`` and perhaps its ``sd``.
+        unknown: With ``"spread"``, deaths of unknown age or sex are shared among the others.
 
     Returns:
         A panel with one row for each area, sex, cause, age and year, and the columns ``deaths``,
@@ -100,7 +111,9 @@ def read(
         constant=_table("constant", constant, _label),
         values=phrases,
         zero=_texts("zero", zero),
+        hidden=_table("hidden", {"": hidden} if isinstance(hidden, str) else hidden, _range),
         absent_is_zero=zeros,
+        spreads_unknown=settings.choice("unknown", unknown, ("drop", "spread")) == "spread",
         sole=len(listed(data)) == 1 and (exposure is None or "exposure" not in phrases),
         sheets=_sheets(sheets),
         causes=groups(icd or {}),
@@ -115,10 +128,12 @@ def read(
     links = reading.neighbours if neighbours is None else [sources.links(neighbours, reading)]
     parts = _chosen(pieces.labelled(parts), reading)
     sources.refuse_unused(reading)
-    table = joined(parts, extras, zeros, censuses)
+    table = joined(parts, extras, zeros, censuses, reading.hidden.get(""))
     notes = unlike_parts(reading) if {*COUNTS} <= {*table.frame} else []
     table = replace(table, drops_totals=drops_totals, notes=(*table.notes, *notes))
     panel = Panel(table, *links[-1:])
+    if completeness is not None:
+        panel = with_rows(panel, *completed(data_of(panel).frame, _shares(completeness)))
     for name in (name for name in LABELS if ("merge", name) in reading.used):
         panel = _added_up(panel, name)
     if drops_totals:
@@ -156,6 +171,28 @@ def _table(name: str, given: object, check: Callable[[str, object], Value]) -> d
     if not isinstance(given, Mapping | None):
         raise YourcastError(f"{name} must be a table of names and values, not {given!r}.")
     return {str(key): check(f"{name}.{key}", value) for key, value in (given or {}).items()}
+
+
+def _range(name: str, given: object) -> str:
+    if not (found := range_of(text := settings.text(name, given))) or found[0] > found[1]:
+        raise YourcastError(f"hidden cannot be '{text}'.\nGive a range, such as '<5' or '1-9'.")
+    return text
+
+
+def _shares(source: object) -> pd.DataFrame:
+    if isinstance(source, Real):
+        return pd.DataFrame({REGISTERED: [settings.positive("completeness", source)]})
+    table, *_ = sources.covariates(source, Reading(), "The completeness")
+    values = [header for header in table.frame if header not in CELL]
+    sds = [header for header in values if "sd" in words(header).split()]
+    if len(shares := [header for header in values if header not in sds]) != 1 or len(sds) > 1:
+        remedy = "Give it the column completeness, perhaps sd, and any of area, sex, age and year."
+        raise table.error(f"its columns are {listing(table.frame)}", remedy)
+    numbers = map(table.numbers, [*shares, *sds])
+    table = table.without(values).assign(
+        **dict(zip((REGISTERED, REGISTERED_SD), numbers, strict=False))
+    )
+    return cells.checked(table)[0].frame.astype({n: object for n in LABELS if n in table.frame})
 
 
 def _label(name: str, given: object) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from yourcast.data import graph
-from yourcast.data.labels import LABELS, is_total, words
+from yourcast.data.labels import LABELS, LEAST, MOST, is_total, words
 from yourcast.messages import Remedy, YourcastError, doubt, listing, suggestion
 from yourcast.readers import pieces
 from yourcast.readers.catalogue import DATABASES, DOWNLOADS, FILE_TYPES, NEIGHBOUR_FILES
@@ -18,12 +18,14 @@ from yourcast.readers.text import OPENING_BYTES, read_bytes
 from yourcast.tidying import columns
 from yourcast.tidying.headers import column_meaning, is_second_choice, measure_in, rest_of, sex_in
 from yourcast.tidying.instructions import by_measure, header_for, with_chosen_rows
+from yourcast.tidying.margins import with_unknown_spread
 from yourcast.tidying.structure.long_form import finished, long_covariates, long_form
 from yourcast.tidying.table import RawTable
 
 
 def data(source: object, reading: Reading) -> list[RawTable]:
     tables = _long_tables(source, reading, "The data")
+    tables = list(map(with_unknown_spread, tables)) if reading.spreads_unknown else tables
     reading.tables.extend(tables)
     return tables
 
@@ -55,7 +57,9 @@ def exposure(source: object, reading: Reading, name: str = "The exposure") -> It
     reading = replace(reading, measure="exposure", with_exposure=True, sole=False)
     for table in map(columns.with_dated_population, _long_tables(source, reading, name)):
         table.require(["exposure"])
-        yield table.with_frame(table.frame.drop(columns=["deaths", "rate"], errors="ignore"))
+        yield table.with_frame(
+            table.frame.drop(columns=["deaths", "rate", LEAST, MOST], errors="ignore")
+        )
 
 
 def covariates(
@@ -102,6 +106,11 @@ def refuse_unused(reading: Reading) -> None:
         ("icd", ["causes"] * bool(reading.causes), "is for the WHO Mortality Database's raw files"),
         ("constant", reading.constant, "gives the {}, which every table has already"),
         ("values", reading.values, "speaks of {}, and no table leaves that open"),
+        (
+            "hidden",
+            [*filter(None, reading.hidden)],
+            "has '{}', which no table has among its deaths",
+        ),
         ("zero", reading.zero, "has '{}', which no table leaves unknown"),
         ("add_up", reading.add_up, "names '{}', which divides no table's rows"),
         *((setting, keys, "has {}, which no row has") for setting, keys in rows.items()),

@@ -32,7 +32,9 @@ class Instructions:
     constant: Mapping[str, str] = field(default_factory=dict)
     values: Mapping[str, str] = field(default_factory=dict)
     zero: Sequence[str] = ()
+    hidden: dict[str, str] = field(default_factory=dict)
     absent_is_zero: bool = False
+    spreads_unknown: bool = False
     measure: str | None = None
     sole: bool = False
     headers: list[str] = field(default_factory=list)

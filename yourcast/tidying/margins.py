@@ -11,7 +11,7 @@ from yourcast.data.ages import END, OPEN, age_label
 from yourcast.data.labels import CELL, COUNTS, LABELS, MARGINS, is_total, is_unknown, words
 from yourcast.data.totals import sums_among
 from yourcast.messages import Note, counted, noted
-from yourcast.tidying.age_groups import Span, age_span, finest, is_age
+from yourcast.tidying.age_groups import Span, age_span, ages_among, finest, is_age
 from yourcast.tidying.headers import is_measure
 from yourcast.tidying.table import RawTable
 
@@ -79,6 +79,30 @@ def _unknown_note(source: str, what: str, rows: Mask, deaths: object) -> Note:
     lost = np.nansum(values[rows])
     share = lost / (np.nansum(values) or 1)
     return Note(f"{text}, with {lost:,.0f} deaths ({share:.2%})", serious=bool(share > 0.01))
+
+
+def with_unknown_spread(table: RawTable) -> RawTable:
+    """Share the deaths of unknown sex, and then those of unknown age, among the known ones."""
+    for name in table.frame.columns.intersection(["sex", "age"]).sort_values(ascending=False):
+        unknown = table.rows_with(name, lambda label: is_unknown(label, name))  # noqa: B023
+        if "deaths" not in table.frame or not unknown.any():
+            continue
+        parts = ~unknown & ~table.rows_with(name, lambda x: says_total(x) or is_total(x, "sex"))
+        counted_once = parts
+        if name == "age":
+            spans = {x: (a, b or a + 1) for x, (a, b) in ages_among(table.labels_in(name)).items()}
+            best = finest(spans.values())
+            counted_once = table.rows_with(name, [x for x in spans if spans[x] in best])
+        cell = table.groups(table.frame.columns.intersection(CELL).drop(name))
+        deaths = table.numbers("deaths")
+        lost, known = (
+            np.bincount(cell, np.nan_to_num(deaths) * x) for x in (unknown, counted_once)
+        )
+        factor = np.where(parts, 1 + (lost / np.where(known > 0, known, np.inf))[cell], 1)
+        stays = ~unknown | (known == 0)[cell] | np.isnan(deaths)
+        table = table.assign(deaths=deaths * factor).rows(stays)
+        table = table.noting(f"deaths of unknown {name} are spread in proportion")
+    return table
 
 
 def without_label_totals(

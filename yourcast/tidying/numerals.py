@@ -14,7 +14,8 @@ Decimal: TypeAlias = Literal[".", ","]
 R_INTEGER_NA = -(2**31)
 DASHES = ("-", "–", "—", "--")
 MISSING = (
-    r"|#?n[/.]?a\.?|nan|null|none|\.{1,3}|…|:( ?[a-z]{1,3})?|[-–—]{1,2}|\*+|x|\[[a-z]\]|< ?\d+"
+    r"|#?n[/.]?a\.?|nan|null|none|\.{1,3}|…|:( ?[a-z]{1,3})?|[-–—]{1,2}|\*+|x|\[[a-z]\]"
+    r"|[<≤]=? ?\d+|1 ?[-–] ?[2-9]"
     r"|suppressed|unreliable|missing|unknown|confidential|not (applicable|available)"
 )
 _FLAG = r"(?<=\d)(\s*([*†‡]+|\([A-Za-z ]+\)|\[[A-Za-z ]+\])|\s+[bcdefnprsuz]{1,3}|[pr])$"

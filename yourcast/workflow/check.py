@@ -10,7 +10,9 @@ from yourcast.arrays import Mask
 from yourcast.checks.counts import spans
 from yourcast.checks.findings import notes_of
 from yourcast.data.grid import Grid
-from yourcast.data.labels import describe, describe_row
+from yourcast.data.labels import LEAST, describe, describe_row
+from yourcast.data.succession import succession_notes
+from yourcast.design.hidden import with_hidden_estimated
 from yourcast.design.nominal import with_nominal_counts
 from yourcast.design.response import unexposed_notes
 from yourcast.messages import DOUBT, Note, Text, counted, layout, listing, merge, noted
@@ -35,17 +37,20 @@ def findings(panel: Panel, model: Model | None = None, through: int | None = Non
         "Years": _years(panel, last),
         "Some rows": "\n".join(_rows(data.frame, columns)),
     }
-    notes = list(data.notes)
+    notes = [*data.notes, *succession_notes(data.successions)]
     if last is None:
         text = "There are no deaths: name them with --column deaths=HEADER, or fit another response"
         notes.append(Note(text, serious=True))
     else:
         tally: Counter[str] = Counter()
         grids = list(data.grids(columns, last))
+        if hidden := data.frame.filter([LEAST]).count().sum():
+            facts["Hidden"] = f"{counted(hidden, 'cell')}, each known to lie in a range"
         if data.has_only_rates:
             grids = [with_nominal_counts(grid, last) for grid in grids]
-        notes += noted("Gaps, in which no age is observed", _gaps(grids), serious=False)
-        for grid in grids:
+        estimated = [with_hidden_estimated(grid, np.ones(grid.shape, bool)) for grid in grids]
+        notes += noted("Gaps, in which no age is observed", _gaps(estimated), serious=False)
+        for grid in estimated:
             tally.update(_tally(grid))
             notes += [note for note in _problems(grid) if note.places]
         declared = declared_by([model]) if model else Declared()

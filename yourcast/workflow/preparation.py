@@ -1,5 +1,6 @@
 """The tables of a run file that say how to read and reshape the data."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from inspect import signature
@@ -18,15 +19,16 @@ STEPS: dict[str, Callable[..., Panel]] = {
     "regroup": Panel.regroup,
     "extend": Panel.extend,
 }
-_SETTINGS = ("absent", "totals", "between_censuses", "add_up", "values", "zero")
+_SETTINGS = ("absent", "totals", "between_censuses", "add_up", "values", "zero", "unknown")
 # The flags that take NAME=TEXT, with their settings and an example.
 _PAIRS = {
     "column": ("columns", "area=Kommune"),
+    "hidden": ("hidden", "x=1-4"),
     "constant": ("constant", "sex=male"),
     "where": ("where", "Unit=Number"),
     "without": ("without", "Region=Abroad"),
 }
-FLAGS = ("exposure_file", "covariates", "sheet", *_PAIRS, *_SETTINGS)
+FLAGS = ("exposure_file", "covariates", "sheet", "completeness", *_PAIRS, *_SETTINGS)
 _FILES = ("exposure", "covariates")
 
 
@@ -40,6 +42,8 @@ class Preparation:
         tables = {step: _checked(step, given[step]) for step in STEPS if step in given}
         for key in tables.get("read", {}).keys() & _FILES:
             tables["read"][key] = paths_in(key, tables["read"][key], folder)
+        if isinstance(share := tables.get("read", {}).get("completeness"), str):
+            tables["read"]["completeness"] = folder / Path(share).expanduser()
         if tables.get("extend") and "to" in given:
             tables["extend"].setdefault("to", given["to"])
         return cls({step: table for step, table in tables.items() if table})
@@ -49,11 +53,17 @@ class Preparation:
         for key, flag in zip([*_FILES, "sheets"], FLAGS, strict=False):
             reading |= {key: tuple(flags[flag])} if flags.get(flag) else {}
         reading |= {key: flags[key] for key in _SETTINGS if flags.get(key)}
+        if share := flags.get("completeness"):
+            reading["completeness"] = (
+                float(share) if re.fullmatch(r"\d*\.?\d+", share) else Path(share)
+            )
         for flag, (key, example) in _PAIRS.items():
             given: dict[str, Any] = {}
             for pair in flags.get(flag) or ():
                 name, _, text = pair.partition("=")
-                if not name or not text:
+                if flag == "hidden" and pair[:1] in "<≤0123456789":
+                    name, text = "", pair
+                elif not name or not text:
                     raise YourcastError(
                         f"--{flag} cannot be '{pair}'.\nWrite it as in --{flag} {example}."
                     )
@@ -64,12 +74,16 @@ class Preparation:
 
     @property
     def files(self) -> list[Path]:
-        return [path for key in _FILES for path in self.tables.get("read", {}).get(key, ())]
+        reading = self.tables.get("read", {})
+        shares = [share] if isinstance(share := reading.get("completeness"), Path) else []
+        return [path for key in _FILES for path in reading.get(key, ())] + shares
 
     def with_files(self, convert: Callable[[Path], object]) -> dict[str, Any]:
         tables = {step: dict(self.tables[step]) for step in STEPS if step in self.tables}
         for key in tables.get("read", {}).keys() & _FILES:
             tables["read"][key] = [convert(path) for path in tables["read"][key]]
+        if isinstance(share := tables.get("read", {}).get("completeness"), Path):
+            tables["read"]["completeness"] = convert(share)
         return tables
 
     def panel(self, data: Path | tuple[Path, ...], neighbours: Path | None) -> Panel:

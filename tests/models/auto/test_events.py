@@ -150,7 +150,7 @@ def test_american_drug_deaths_stay_within_the_intervals(cause, through, breaks):
 
 
 @needs_shared
-@expecting("Deaths far above what earlier years")
+@expecting("The data end within the Covid-19 pandemic")
 def test_covid_is_not_extended():
     data = pd.read_csv(SHARED / "data/hmd_5x1.csv.gz").query("year >= 1985 and age <= 95")
     panel = yc.Panel(data)

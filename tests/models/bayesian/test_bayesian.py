@@ -202,6 +202,7 @@ def test_the_horizon_and_later_deaths_leave_the_fit_alone():
     np.testing.assert_allclose(far["log_rate"], near["log_rate"], atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:Deaths at every age are exactly those")
 def test_an_area_that_starts_late_is_forecast_from_then():
     late = table(known.APC, area="late").query("year >= 1990")
     found = fit(MODELS[0], pd.concat([table(known.APC, area="early"), late])).forecast()

@@ -113,6 +113,7 @@ def test_wide_age_groups_with_yearly_or_five_year_periods(model, step, ages):
 
 
 @each("APC", "apc")
+@expecting("Deaths at every age are exactly those")
 def test_cohorts_of_wide_age_groups_are_indexed_by_birth(model):
     rows = table(range(40, 80, 5), range(1976, 2006)).eval("born = year - age - 2")
     rows["deaths"] = 1e3 * np.exp(0.01 * (rows["age"] - 40) + 0.5 * (rows["born"] == 1930))

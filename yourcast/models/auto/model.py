@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from yourcast import settings
-from yourcast.checks.findings import EVENT, EVENT_TEXTS
+from yourcast.checks.findings import DATA, EVENT, EVENT_TEXTS, PANDEMIC_YEARS, pandemic
 from yourcast.data.graph import Graph
 from yourcast.data.labels import UNLABELLED, describe
 from yourcast.data.totals import level_of
@@ -74,6 +74,9 @@ class Auto(Model):
     def _resolved(self, panel: Panel) -> Self:
         require_known("breaks", self.breaks, "area", panel.areas)
         return self
+
+    def _counts_deaths(self) -> bool:
+        return True
 
     def _joined(self) -> tuple[str, ...]:
         return ("area", "sex")
@@ -185,9 +188,16 @@ def _name(block: Block, year: int | None = None) -> str:
 
 def _notes(blocks: Sequence[Block], learned: Learned) -> list[Note]:
     populations, notes = [labels for block in blocks for labels in block.grid.populations], []
-    for kind, row, year in learned.findings:
+    waves = False
+    for kind, row, year in sorted(learned.findings, key=lambda found: found.year):
         place = _name(blocks[0], year) if row is None else describe(*populations[row], year=year)
-        notes.append(Note(EVENT_TEXTS[kind], (place,), kind != "passed", EVENT))
+        # The checks judge whether a change in those years is too large for it, or a true shortfall.
+        is_wave = year in PANDEMIC_YEARS and kind != "shortfall"
+        if blocks[0].grid.step == 1 and (is_wave or (waves and year <= PANDEMIC_YEARS.stop)):
+            fault, waves = pandemic(blocks[0].through), True
+            notes.append(Note(fault.value, (place,), fault.is_serious, DATA))
+        else:
+            notes.append(Note(EVENT_TEXTS[kind], (place,), kind != "passed", EVENT))
     if not learned.converged:
         text = "The variances did not converge, so check the data and compare with another model"
         notes.append(Note(text, (_name(blocks[0]),), serious=True))

@@ -53,6 +53,9 @@ class Classical(GroupModel):
     def _seconds(self, population: Block) -> float:
         return SECONDS_PER_CELL * population.response.values.size * self._fits_each()
 
+    def _counts_deaths(self) -> bool:
+        return True
+
     def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
         return self._estimate([self._chosen(block) for block in group], rng)
 

@@ -77,6 +77,9 @@ def read(paths: Sequence[Path], reading: Reading) -> list[RawTable]:
     national = deaths["country"].isin(deaths["country"][deaths["part"] == ""])
     deaths = without(national & (deaths["part"] != ""), "Parts of countries are left out", False)
     deaths = without(~deaths["frmat"].isin(LAYOUTS), "Left out, for lack of ages")
+    if reading.spreads_unknown:
+        deaths = _with_unknown_spread(deaths)
+        notes.append(Note("Deaths of unknown age or sex are spread in proportion"))
     whole = deaths[deaths["cause"] == UNLABELLED]
     unsexed = whole[~whole["sex"].isin(_SEXES)][1].sum()
     if lost := unsexed + whole[whole["sex"].isin(_SEXES)][26].sum():
@@ -99,6 +102,23 @@ def read(paths: Sequence[Path], reading: Reading) -> list[RawTable]:
         reasons = " ".join(str(note) for note in notes if note.serious)
         raise YourcastError(f"{paths[0].name} has no deaths that can be used.\n{reasons}")
     return [RawTable(_long(deaths), paths[0].name, None, notes=tuple(notes))]
+
+
+def _with_unknown_spread(rows: pd.DataFrame) -> pd.DataFrame:
+    """Over the sexes at each age, and then over the ages. What has nowhere to go stays unknown."""
+    counts, sexed = rows[list(range(2, 27))].copy(), rows["sex"].isin(_SEXES)
+    keys = [rows[name] for name in ("country", "part", "year", "list", "frmat", "cause")]
+    known, lost = (
+        counts.mul(own, axis=0).groupby(keys).transform("sum") for own in (sexed, ~sexed)
+    )
+    counts[sexed] *= 1 + lost / known.where(known > 0, np.inf)
+    counts[~sexed] *= known == 0
+    aged, ageless = counts.drop(columns=26), counts.pop(26).fillna(0)
+    total = aged.sum(axis=1)
+    rows = rows.copy()
+    rows[aged.columns] = aged.mul(1 + ageless / total.where(total > 0, np.inf), axis=0)
+    rows[26], rows[1] = ageless * (total == 0), total + ageless
+    return rows
 
 
 def _named(folder: Path, pattern: str) -> list[Path]:

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from yourcast.data.labels import CELL, COUNTS, is_unknown, standard_sexes, words
+from yourcast.data.labels import CELL, COUNTS, LEAST, MOST, is_unknown, standard_sexes, words
 from yourcast.messages import counted
 from yourcast.readers.format import Download, Reading
 from yourcast.tidying import cells
+from yourcast.tidying.hidden import with_ranges
 from yourcast.tidying.instructions import header_for
 from yourcast.tidying.table import RawTable
 
@@ -55,8 +56,8 @@ def _query_filters(lines: list[str]) -> dict[str, str]:
     return found
 
 
-def _hides_rows(lines: list[str]) -> bool:
-    return any(re.match("Show (Zero Values|Suppressed): False", line, re.I) for line in lines)
+def _hides_rows(lines: list[str], kind: str) -> bool:
+    return any(re.match(f"Show {kind}: False", line, re.I) for line in lines)
 
 
 def _partial_years(lines: list[str]) -> set[str]:
@@ -91,6 +92,10 @@ def _with_subgroups_added(table: RawTable, subgroups: list[str]) -> RawTable:
 
     deaths = parts.groupby(keys, sort=False)["deaths"]
     sums = deaths.sum().where(deaths.count() == deaths.size()).reset_index()
+    for name in parts.columns.intersection([LEAST, MOST]):
+        bounds = parts[name].fillna(parts["deaths"]).groupby([parts[k] for k in keys], sort=False)
+        is_hidden = sums["deaths"].isna().to_numpy() & (bounds.count() == bounds.size()).to_numpy()
+        sums[name] = np.where(is_hidden, bounds.sum(), np.nan)
     totals = frame[frame[subgroups].isna().all(axis=1)].drop(columns=subgroups)
     # WONDER's own totals come first, since they count the rows that it hides.
     added = pd.concat([totals, sums], ignore_index=True).drop_duplicates(keys)
@@ -172,7 +177,8 @@ def _as_areas(table: RawTable, subgroups: list[str]) -> RawTable:
 def recognises(table: RawTable) -> bool:
     headers = set(map(words, table.frame.columns))
     has_marks = bool({"notes", "crude rate"} & headers)
-    return "deaths" in headers and has_marks and bool(_groupings(table))
+    is_coded = "year" not in headers or "year code" in headers
+    return "deaths" in headers and has_marks and is_coded and bool(_groupings(table))
 
 
 def read(table: RawTable, reading: Reading) -> RawTable:
@@ -196,6 +202,11 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     if not inner.all():
         table = table.with_frame(frame[inner]).noting("totals are left out")
     table.require_rows()
+    hides = {word for word in ("Zero Values", "Suppressed") if _hides_rows(lines, word)}
+    table = with_ranges(
+        table, {"Suppressed": "1-9" if "Zero Values" in hides else "<10"} | reading.hidden
+    )
+    reading.used.update(("hidden", mark) for mark in reading.hidden)
     table = _with_unfinished_years(_with_counts(table), _partial_years(lines))
     if "exposure" in frame and table.frame["exposure"].isna().all():
         table = table.with_frame(table.frame.drop(columns="exposure"))
@@ -205,14 +216,18 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     exact = not others or table.frame[others].isna().all(axis=1).any()
     table = _without_unpublished(_with_subgroups_added(table, others), table.frame, others)
     known = table.frame[~table.frame["age"].map(is_unknown)].filter(CELL)
-    if _hides_rows(lines) and not (exact and len(known) == known.nunique().prod()):
+    is_short = len(known) < known.nunique().prod()
+    suppresses = "Suppressed" in hides and not table.frame["deaths"].between(1, 9).any()
+    if suppresses and is_short and not others and not reading.measure:
+        reading.hidden.setdefault("", "0-9" if "Zero Values" in hides else "1-9")
+    elif hides and (is_short or not exact):
         text = (
             "rows with few or no deaths are hidden, and leaving them out raises the rates, so "
             "export again with zero and suppressed values shown"
         )
         table = table.noting(text, serious=True)
     if reading.measure == "exposure" and "exposure" in table.frame:
-        population = table.frame.drop(columns=["cause", "deaths"], errors="ignore")
+        population = table.frame.drop(columns=["cause", "deaths", LEAST, MOST], errors="ignore")
         table = table.with_frame(population.drop_duplicates())
     return _with_unknown_exposure_noted(table)
 

@@ -44,7 +44,7 @@ def finished(table: RawTable, told: Instructions, done: Collection[str] = ()) ->
     table = with_constants(table, told)
     keys = _keys_of(table)
     table, _ = subgroups.with_rows_chosen(table, told, keys, done)
-    table = dimensions.with_ages_read(values.with_zeros(table, told, keys), keys)
+    table = dimensions.with_ages_read(values.with_marks_read(table, told, keys), keys)
     return subgroups.without_subgroups(table, told, [])
 
 
@@ -128,7 +128,7 @@ def _reduced(table: RawTable, told: Instructions) -> RawTable:
     if has_values:
         table = values.with_measures(table, told, keys, described)
     else:
-        table = values.with_zeros(table, told, keys)
+        table = values.with_marks_read(table, told, keys)
     table = dimensions.with_sex_totals(table, keys)
     table = subgroups.without_subgroups(table, told, extra + times, cut)
     is_undated = "exposure" not in told.values and "deaths" not in table.frame

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from yourcast.data.labels import CELL, COUNTS, LABELS, is_unknown, words
+from yourcast.data.labels import CELL, COUNTS, LABELS, LEAST, MOST, is_unknown, words
 from yourcast.data.totals import sums_among
 from yourcast.messages import Note, Remedy, YourcastError, counted, listing, noted
 from yourcast.tidying.cells import missing_marks
@@ -185,6 +185,11 @@ def _added(
     parts = frame[header].groupby(table.groups({"area", "year"} & {*keys})).transform("nunique")
     is_whole = np.bincount(cell) >= parts.groupby(cell).max().to_numpy()
     summed = frame.iloc[np.unique(cell, return_index=True)[1]].drop(columns=header)
+    ranges = frame.columns.intersection([LEAST, MOST]).tolist()
+    for name in ranges:
+        sums = np.bincount(cell, np.fmax(frame[name].to_numpy(), table.numbers("deaths")))
+        is_hidden = np.bincount(cell, frame[name].notna()) > 0
+        summed[name] = np.where(is_hidden & (is_whole | told.absent_is_zero), sums, np.nan)
     for name in names:
         values = table.numbers(name)
         table = table.with_frame(frame, *missing_marks(table, name, np.isnan(values)))
@@ -200,7 +205,7 @@ def _added(
             table = table.noting(f"the population is its mean over '{header}'")
     varying = [
         other
-        for other in summed.columns.difference([*keys, *names], sort=False)
+        for other in summed.columns.difference([*keys, *names, *ranges], sort=False)
         if column_meaning(other) in QUANTITIES or frame[other].groupby(cell).nunique().max() > 1
     ]
     table = table.with_frame(summed.drop(columns=varying)).noting(f"'{header}' is added up")

@@ -21,6 +21,7 @@ from yourcast.tidying.headers import (
     sex_in,
     symbol,
 )
+from yourcast.tidying.hidden import with_ranges
 from yourcast.tidying.instructions import Instructions
 from yourcast.tidying.margins import says_total
 from yourcast.tidying.numerals import DASHES
@@ -98,7 +99,7 @@ def with_measures(
                 raise table.doubt(f"it has several kinds of {name}", *_one_of(kinds.iloc[own]))
     table = table.noting_any("other measures are left out", (", ".join(labels[i]) for i in lost))
     rows = {name: np.isin(kind, own) for name, own in chosen.items()}
-    table = with_zeros(_spread(table.without(described), cell, rows), told, keys)
+    table = with_marks_read(_spread(table.without(described), cell, rows), told, keys)
     for name in (name for name in chosen if name in QUANTITIES):
         # Thousands in a title are of the people, if the table has deaths too.
         shared = [] if name == "deaths" and len(chosen) > 1 else _context(table)
@@ -108,8 +109,8 @@ def with_measures(
     return table.noting(columns.CASES) if any(map(counts_cases, labels[0])) else table
 
 
-def with_zeros(table: RawTable, told: Instructions, keys: list[str]) -> RawTable:
-    """The marks that the user calls zero, and dashes that the table's own totals show to be."""
+def with_marks_read(table: RawTable, told: Instructions, keys: list[str]) -> RawTable:
+    """Read the marks that hide a count, and those that the user or the totals show to be zero."""
     for name in table.frame.columns.intersection(QUANTITIES):
         if table.frame[name].dtype.kind != "O" and not told.zero:
             continue
@@ -122,7 +123,10 @@ def with_zeros(table: RawTable, told: Instructions, keys: list[str]) -> RawTable
             told.used.update(("zero", mark) for mark in table.texts(name)[zeros].unique())
             table = table.assign(**{name: table.frame[name].astype(object).mask(zeros, 0)})
             table = table.noting(text, [f"{zeros.sum():,} of the {name}"])
-    return table
+    if told.hidden and "deaths" in table.frame:
+        marks = set(map(str.casefold, table.labels_in("deaths")))
+        told.used.update(("hidden", mark) for mark in told.hidden if mark.casefold() in marks)
+    return with_ranges(table, told.hidden)
 
 
 def with_remarks_heeded(table: RawTable, told: Instructions) -> RawTable:
