@@ -20,7 +20,7 @@ def registered_range(grid: Grid, cells: Mask) -> tuple[Floats, Floats, Floats]:
     share = (
         np.nan_to_num(grid.columns[REGISTERED][cells], nan=1)
         if REGISTERED in grid.columns
-        else np.ones(())
+        else np.ones(np.count_nonzero(cells))
     )
     least, most = (np.rint(grid.columns[name][cells] * share) for name in (LEAST, MOST))
     return least, most, share

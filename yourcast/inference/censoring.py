@@ -8,6 +8,9 @@ from yourcast.arrays import Floats
 # Further from a range than this many sds, its probability underflows and the count is at its end.
 FURTHEST_SDS, SMALLEST_MEAN = 20.0, 1e-6
 LEAST_WEIGHT = 1e-4
+# A range from zero sets no floor under a rate. So a rough estimate of its count keeps a little
+# weight, and decides where nothing else does.
+ANCHOR_WEIGHT = 0.01
 
 
 def range_slopes(least: Floats, most: Floats, mean: Floats) -> tuple[Floats, Floats, Floats]:
@@ -40,8 +43,14 @@ def drawn_within(least: Floats, most: Floats, mean: Floats, rng: np.random.Gener
     return np.where(np.isnan(drawn), mean.round(), drawn).clip(least, most)
 
 
-def equivalent_counts(least: Floats, most: Floats, mean: Floats) -> tuple[Floats, Floats]:
+def equivalent_counts(
+    least: Floats, most: Floats, mean: Floats, rough: Floats | None = None
+) -> tuple[Floats, Floats]:
     """Counts and weights whose Poisson likelihood has the range's slope and curvature here."""
     mean, slope, curvature = range_slopes(least, most, mean)
     weights = (curvature / mean).clip(LEAST_WEIGHT, 1)
-    return (mean + slope / weights).clip(0), weights
+    counts = (mean + slope / weights).clip(0)
+    if rough is None:
+        return counts, weights
+    anchor = np.where(least == 0, ANCHOR_WEIGHT * (1 - weights), 0)
+    return (weights * counts + anchor * rough) / (weights + anchor), weights + anchor

@@ -19,7 +19,7 @@ from yourcast.models.blocks import Block, Study, required_columns
 from yourcast.models.empirical.fitter import with_empirical_intervals
 from yourcast.models.fitting import Fitter, assemble, fit_part
 from yourcast.models.parts import cut
-from yourcast.models.published import surfaces_as_published
+from yourcast.models.published import Takes, surfaces_as_published
 from yourcast.models.screening import Declared, Screen
 from yourcast.panel import Panel, data_of
 from yourcast.parallel import Workers
@@ -120,9 +120,9 @@ class Model(ABC):
         """The labels, of area, sex and cause, across which populations inform each other."""
         return ("area",)
 
-    def _counts_deaths(self) -> bool:
-        """Whether its likelihood is one of counts, and not of log rates."""
-        return getattr(self, "likelihood", "normal") != "normal"
+    def _takes(self) -> Takes:
+        """What its likelihood is of. One of counts is refitted to serve for ranges."""
+        return "log rates" if getattr(self, "likelihood", "normal") == "normal" else "counts"
 
     def _observing(self) -> Observing:
         return Observing(year_weights=self.year_weights or {})
@@ -183,7 +183,7 @@ def screen_of(model: Model) -> Screen:
 
 def fitter_of(model: Model) -> Fitter:
     parts = partial(cut, joined=model._joined(), sections=model._SECTIONS_AT_ONCE)
-    surfaces = partial(surfaces_as_published, model._surfaces, model._counts_deaths())
+    surfaces = partial(surfaces_as_published, model._surfaces, model._takes())
     # Each member of an average sees to that itself.
     own = model._surfaces if hasattr(model, "models") else surfaces
     fitter = Fitter(model, model._formula, parts, own, partial(_facts, model))

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from yourcast.arrays import Floats
-from yourcast.data.labels import LEAST, REGISTERED, REGISTERED_SD, UNLABELLED, describe
+from yourcast.data.labels import LEAST, MOST, REGISTERED, REGISTERED_SD, UNLABELLED, describe
 from yourcast.design.hidden import hidden_among, registered_range
 from yourcast.design.response import FEWEST_DEATHS
 from yourcast.inference.censoring import equivalent_counts
@@ -17,18 +18,15 @@ from yourcast.results.registration import with_registration_error
 from yourcast.results.surface import Surface
 
 Surfaces = Callable[[Study, Workers], list[Surface]]
+Takes = Literal["log rates", "counts", "ranges"]
 MOST_REFITS = 12
 # By how much the fitted deaths of hidden cells may still move on average: a share, and some sds.
 SETTLED_CHANGE, SETTLED_SDS = 0.005, 0.2
-# A range from zero sets no floor under a rate. So its first estimate keeps a little weight, and
-# decides where nothing else does.
-ANCHOR_WEIGHT = 0.01
 
 
 def surfaces_as_published(
-    fit: Surfaces, of_counts: bool, study: Study, workers: Workers
+    fit: Surfaces, takes: Takes, study: Study, workers: Workers
 ) -> list[Surface]:
-    """``of_counts`` says whether the model has a likelihood for counts."""
     surfaces = fit(study, workers)
     hidden = [b for b in study.blocks if hidden_among(b.grid, b.response.weights > 0).any()]
     places = [describe(UNLABELLED, block.grid.sex, block.grid.cause) for block in hidden]
@@ -36,11 +34,11 @@ def surfaces_as_published(
         "All deaths are hidden in ranges from zero, so the data say only that these rates are low"
     )
     study.notes.extend(noted(text, (place for block in hidden for place in _unbounded(block))))
-    if hidden and of_counts:
+    if hidden and takes == "counts":
         study, surfaces, settled = _by_ranges(fit, study, workers, surfaces)
         text = "The estimates of hidden counts did not settle, so widen the groups or use auto for"
         study.notes.extend(noted(text, [] if settled else places))
-    elif hidden:
+    elif hidden and takes == "log rates":
         text = (
             "A model of log rates takes hidden counts as if they were known to be their rough "
             "estimates, which makes its intervals too narrow, so prefer auto for"
@@ -105,12 +103,9 @@ def _linearised(block: Block, means: Floats) -> Block:
     least, most, share = registered_range(block.grid, hidden)
     counts, weights = _counts(block).copy(), response.weights.copy()
     means = np.where(means > 0, means, counts[hidden])
-    equivalent, precision = equivalent_counts(least, most, means * share)
-    anchor = np.where(least == 0, ANCHOR_WEIGHT * (1 - precision), 0)
-    counts[hidden] = (precision * equivalent / share + anchor * counts[hidden]) / (
-        precision + anchor
-    )
-    weights[hidden] *= precision + anchor
+    equivalent, precision = equivalent_counts(least, most, means * share, counts[hidden] * share)
+    counts[hidden] = equivalent / share
+    weights[hidden] *= precision
     return _with_counts(replace(block, response=replace(response, weights=weights)), counts)
 
 
@@ -124,8 +119,12 @@ def _halfway(old: Block, new: Block) -> Block:
 
 def _raised(block: Block) -> Block:
     """With the deaths that there would be if completeness were lower by one sd."""
-    error = np.nan_to_num(block.grid.columns[REGISTERED_SD] / block.grid.columns[REGISTERED])
-    return _with_counts(block, _counts(block) * np.exp(error))
+    columns = block.grid.columns
+    factor = np.exp(np.nan_to_num(columns[REGISTERED_SD] / columns[REGISTERED]))
+    raised = {name: columns[name] * factor for name in columns.keys() & {LEAST, MOST}}
+    raised[REGISTERED] = columns[REGISTERED] / factor
+    grid = replace(block.grid, columns={**columns, **raised})
+    return _with_counts(replace(block, grid=grid), _counts(block) * factor)
 
 
 def _counts(block: Block) -> Floats:

@@ -48,7 +48,9 @@ def case():
     jumps = Jumps(np.zeros((1, 12)), np.pad([[0.5]], [(1, 4), (3, 8)]))
     profile = np.log(cause.deaths.sum((0, 2)) / cause.exposure.sum((0, 2)))[:, None]
     flat = np.zeros(cause.deaths.shape)
-    working = Working.about(prior, at, prior.covariance(at, jumps, events), profile, flat, hidden=1)
+    working = Working.about(
+        prior.cause, prior, at, prior.covariance(at, jumps, events), profile, flat, hidden=1
+    )
     return SimpleNamespace(prior=prior, at=at, history=(jumps, events), working=working)
 
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.graph import Graph
+from yourcast.design.hidden import hidden_among, registered_range
 from yourcast.design.matrix import CONSTANT, Design
+from yourcast.inference.censoring import equivalent_counts
 from yourcast.models.auto.bins import Bins
 from yourcast.models.blocks import Block
 
@@ -17,7 +19,8 @@ class Cause:
     """``deaths`` and ``exposure``, (C, A, T), are zero where unobserved, and scaled by ``weights``.
 
     ``covariates`` are (C, K, A, T), in ``units``, (K,). ``sex`` and ``area`` index each population.
-    ``breaks``, (C, T), marks the first year of each declared change of coding.
+    ``breaks``, (C, T), marks the first year of each declared change of coding. ``hidden``,
+    (6, C, A, T), has what `about` needs to know of the counts that lie in a range.
     """
 
     ages: Integers
@@ -33,6 +36,7 @@ class Cause:
     covariates: Floats
     breaks: Mask
     units: Floats
+    hidden: Floats | None = None
 
     @classmethod
     def of(
@@ -68,6 +72,7 @@ class Cause:
             covariates,
             regimes[:, 1] > regimes[:, 0],
             units,
+            _hidden(blocks, deaths, exposure, weights),
         )
 
     @property
@@ -78,8 +83,30 @@ class Cause:
     def fitted(self) -> "Cause":
         """Without the years of the forecast, so that nothing learned can depend on them."""
         past = slice(np.count_nonzero(self.years <= self.through))
-        by_year = ("years", "deaths", "exposure", "weights", "covariates", "breaks")
+        by_year: tuple[str, ...] = (
+            "years",
+            "deaths",
+            "exposure",
+            "weights",
+            "covariates",
+            "breaks",
+        )
+        by_year += ("hidden",) * (self.hidden is not None)
         return replace(self, **{name: getattr(self, name)[..., past] for name in by_year})
+
+    def about(self, log_rate: Floats, step: float) -> "Cause":
+        """A ``step`` nearer to counts whose likelihood is like the ranges' at these rates."""
+        if self.hidden is None:
+            return self
+        cells = ~np.isnan(self.hidden[0])
+        least, most, share, rough, exposure, weights = self.hidden[:, cells]
+        means = exposure * np.exp(log_rate[cells]) * share
+        counts, precision = equivalent_counts(least, most, means, rough * share)
+        moved = {}
+        for name, values in {"deaths": counts / share, "exposure": exposure, "weights": 1}.items():
+            moved[name] = own = getattr(self, name).copy()
+            own[cells] += step * (values * weights * precision - own[cells])
+        return replace(self, **moved)
 
     def decline(self) -> float:
         """A rough yearly fall in log mortality: the mean over ages, by the root of their deaths."""
@@ -93,6 +120,16 @@ class Cause:
 
     def bins(self, ratio: float, most: float = np.inf) -> Bins:
         return Bins.of(self.ages, self.deaths.sum(axis=(0, 2)), self.seen, ratio, most)
+
+
+def _hidden(blocks: Sequence[Block], *unscaled: Floats) -> Floats | None:
+    parts = []
+    for block in blocks:
+        parts.append(np.full((3, *block.grid.shape), np.nan))
+        if (cells := hidden_among(block.grid, block.response.weights > 0)).any():
+            parts[-1][:, cells] = registered_range(block.grid, cells)
+    ranges = np.concatenate(parts, axis=1)
+    return None if np.isnan(ranges).all() else np.concatenate([ranges, unscaled])
 
 
 def _on_one_scale(designs: Sequence[Design], fitted: Mask) -> tuple[Floats, Floats]:

@@ -18,7 +18,7 @@ from yourcast.models.auto.posterior.field import Field
 from yourcast.models.auto.posterior.paths import ProcessPosterior
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.auto.search import Search
-from yourcast.models.auto.working import Solution, Working
+from yourcast.models.auto.working import RANGE_STEP, Solution, Working
 from yourcast.priors.derivatives import derivative
 
 # A bin of years is this many times narrower than its distance from the last fitted year.
@@ -82,7 +82,8 @@ def _mode(
     mapper: Mapper,
 ) -> Solution:
     """By Newton's method, from a surface that is near it."""
-    working, sex = Working.about(prior, at, covariance, profile, surface), prior.cause.sex
+    cause = prior.cause.about(profile + surface, 1)
+    working, sex = Working.about(cause, prior, at, covariance, profile, surface), cause.sex
     some = np.unique(np.linspace(0, len(sex) - 1, TYPICAL_POPULATIONS).astype(int))
     batches = plan_batches(sex, working.precision, covariance.own.covariances(some).mean(axis=0))
     covariance = replace(covariance, layout=replace(covariance.layout, batches=batches))
@@ -93,7 +94,8 @@ def _mode(
         if (solution.error < SETTLED_ERROR and step > 1) or step == MOST_NEWTON_STEPS:
             return solution
         surface, log_ratio = solution.surface, solution.log_ratio
-        working = Working.about(prior, at, covariance, profile, surface, log_ratio)
+        cause = cause.about(profile + surface, RANGE_STEP)
+        working = Working.about(cause, prior, at, covariance, profile, surface, log_ratio)
         del solution  # Its inverses are most of the memory.
 
 

@@ -24,6 +24,7 @@ from yourcast.models.auto.learning import Learned, learn
 from yourcast.models.auto.posterior.paths import Paths, Slopes
 from yourcast.models.base import Model, require_known
 from yourcast.models.blocks import Block, Study
+from yourcast.models.published import Takes
 from yourcast.panel import Panel
 from yourcast.parallel import Workers, thread_map
 from yourcast.results.surface import CovariateEffects, Surface, Table
@@ -75,8 +76,8 @@ class Auto(Model):
         require_known("breaks", self.breaks, "area", panel.areas)
         return self
 
-    def _counts_deaths(self) -> bool:
-        return True
+    def _takes(self) -> Takes:
+        return "ranges"
 
     def _joined(self) -> tuple[str, ...]:
         return ("area", "sex")

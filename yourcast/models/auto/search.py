@@ -16,7 +16,7 @@ from yourcast.models.auto.hyperparameters import Hyperparameters
 from yourcast.models.auto.local import LocalEffects
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.auto.score import Evidence, Score
-from yourcast.models.auto.working import Solution, Working
+from yourcast.models.auto.working import RANGE_STEP, Solution, Working
 
 # A bin of years is this many times narrower than its distance from the last fitted year.
 YEAR_BIN_RATIO = 3.3
@@ -53,6 +53,7 @@ class Search:
         """Whether the search converged."""
         hidden = len(self._recent)
         self._solve(hidden)
+        self._cause = self._cause.about(self._profile + self.surface, 1)
         for _ in range(FIRST_STEPS):
             self._step(hidden)
         if hidden:
@@ -64,7 +65,8 @@ class Search:
 
     def _weigh_events(self) -> None:
         years = self._recent
-        shared = shared_excess(self.prior, self.at, self._profile, self._solve(len(years)), years)
+        earlier = self._solve(len(years))
+        shared = shared_excess(self._cause, self.prior, self.at, self._profile, earlier, years)
         self.events, self._log_ratio = Events(years, weigh(years, shared)), None
         excess = own_excess(self._solve(), years)
         self.events = replace(self.events, own=(own := weigh(years, excess, defaults.OWN_RARITY)))
@@ -91,7 +93,7 @@ class Search:
         prior, at = self.prior, self.at
         covariance = prior.covariance(at, self.jumps, self.events)
         working = Working.about(
-            prior, at, covariance, self._profile, self.surface, self._log_ratio, hidden
+            self._cause, prior, at, covariance, self._profile, self.surface, self._log_ratio, hidden
         )
         return Solution.of(working, covariance, self._mapper)
 
@@ -111,6 +113,7 @@ class Search:
             {name: self._scales(name, evidence) for name, evidence in score.evidence.items()},
         )
         self.surface, self._log_ratio = solution.surface, solution.log_ratio
+        self._cause = self._cause.about(self._profile + self.surface, RANGE_STEP)
         return bool(np.less(step.gains, SETTLED_GAINS).all())
 
     def _scales(self, name: tuple[str, str], evidence: Evidence) -> Floats:

@@ -16,6 +16,8 @@ from yourcast.models.auto.prior import CausePrior
 # Newton's method overshoots upwards on counts.
 LONGEST_FALL, LONGEST_RISE = 2.0, 1.0
 DEATHS_TO_START = 3.0
+# Whole steps swing to and fro where a hidden count is nearly certain to lie in its range.
+RANGE_STEP = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Working:
     @classmethod
     def about(
         cls,
+        cause: Cause,
         prior: CausePrior,
         at: Hyperparameters,
         covariance: Covariance,
@@ -53,7 +56,7 @@ class Working:
 
         The last ``hidden`` bins of years are left out.
         """
-        cause, bins = prior.cause, prior.bins
+        bins = prior.bins
         cells = cause.exposure * np.exp(profile + surface)
         deaths, total, means = bins.totals(cause.deaths), bins.totals(cells), bins.means(surface)
         shown = np.arange(len(bins.years)) < len(bins.years) - hidden

@@ -14,6 +14,7 @@ from yourcast.models.base import GroupModel
 from yourcast.models.blocks import Block
 from yourcast.models.classical.estimate import Estimate
 from yourcast.models.classical.population import PopulationCounts
+from yourcast.models.published import Takes
 from yourcast.results.surface import Surface, Table
 
 SECONDS_PER_CELL = 2e-5
@@ -53,8 +54,8 @@ class Classical(GroupModel):
     def _seconds(self, population: Block) -> float:
         return SECONDS_PER_CELL * population.response.values.size * self._fits_each()
 
-    def _counts_deaths(self) -> bool:
-        return True
+    def _takes(self) -> Takes:
+        return "counts"
 
     def _fit(self, group: Sequence[Block], rng: np.random.Generator) -> list[Surface]:
         return self._estimate([self._chosen(block) for block in group], rng)

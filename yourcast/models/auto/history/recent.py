@@ -7,6 +7,7 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.inference.processes.gradient import Gradients
 from yourcast.inference.processes.populations import Exact, PopulationBatch
 from yourcast.models.auto.bins import Bins
+from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.history.events import Excess
 from yourcast.models.auto.hyperparameters import Hyperparameters
 from yourcast.models.auto.prior import CausePrior
@@ -26,10 +27,15 @@ def recent_years(prior: CausePrior) -> Integers:
 
 
 def shared_excess(
-    prior: CausePrior, at: Hyperparameters, profile: Floats, earlier: Solution, years: Integers
+    cause: Cause,
+    prior: CausePrior,
+    at: Hyperparameters,
+    profile: Floats,
+    earlier: Solution,
+    years: Integers,
 ) -> Excess:
     """Of the total deaths of all populations, given a solution that has not seen these years."""
-    cause, bins, in_year = prior.cause, prior.bins, _in_year(prior.bins, years)
+    bins, in_year = prior.bins, _in_year(prior.bins, years)
     deaths = bins.totals(cause.deaths) @ in_year.T
     expected = bins.totals(cause.exposure * np.exp(profile + earlier.surface))
     expected[cause.breaks[:, cause.years >= years[0]].any(axis=1)] = 0
