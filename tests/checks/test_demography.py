@@ -35,7 +35,6 @@ SLIPS = {
     "look for a copy": MEN.assign(
         deaths=MEN.deaths.mask(MEN.year == 2012, in_year(2011, "deaths"))
     ),
-    "label it with its end": MEN[MEN.age < 90],
     "falls or leaps": MEN.assign(exposure=MEN.exposure.mask(MEN.age == 95, MEN.exposure / 3)),
     "as if copied": MEN.assign(exposure=in_year(2000, "exposure")),
     "stands still": MEN.assign(
@@ -47,6 +46,12 @@ SLIPS = {
 @pytest.mark.parametrize("words", SLIPS)
 def test_each_slip_is_named(words):
     assert words in said(SLIPS[words])
+
+
+def test_a_life_table_doubts_an_open_group_in_which_too_few_die():
+    fit = yc.RandomWalk().fit(yc.read(MEN[MEN.age < 90]), to=2013)
+    with pytest.warns(yc.YourcastWarning, match="last age group"):
+        fit.life_expectancy(draws=0)
 
 
 def test_sound_data_have_no_warning():
@@ -64,6 +69,12 @@ def test_the_pandemic_has_one_name_in_a_check_and_a_fit():
     with pytest.warns(yc.YourcastWarning, match="The data end within the Covid-19") as warned:
         yc.Auto().fit(yc.read(rows), to=2025)
     assert len(warned) == 1
+
+
+def test_waves_that_are_each_a_small_step_are_the_pandemic_too():
+    rows = with_waves(2022, {2020: 1.04, 2021: 1.08, 2022: 1.12})
+    assert "Warning The data end within the Covid-19 pandemic" in said(rows)
+    assert "Covid" not in said(with_waves(2022, {}))
 
 
 def test_a_recovery_is_no_incomplete_year_but_a_greater_fall_is():

@@ -86,7 +86,9 @@ def test_an_age_period_model_reaches_the_maximum_of_the_censored_likelihood():
     np.testing.assert_allclose(fit.forecast().query("year <= 2012").rate, right, rtol=0.01)
 
 
-@pytest.mark.parametrize("model", [yc.Auto(), yc.PoissonLeeCarter(), yc.APC()], ids=str)
+@pytest.mark.parametrize(
+    "model", [yc.Auto(), yc.PoissonLeeCarter(), yc.APC(), yc.Poisson()], ids=str
+)
 @expecting("Mortality", "The cohort", "Cohorts")
 def test_hidden_counts_do_not_raise_the_rates_and_are_never_shown(model, tmp_path):
     rows = rare().query("age >= 30")
@@ -165,6 +167,30 @@ def test_a_backtest_scores_hidden_counts_as_it_would_the_full_ones_and_never_sho
     assert abs(gaps.mean()) < 3 * gaps.sem()
 
 
+@pytest.mark.parametrize("hides", [False, True])
+def test_a_backtest_scores_each_population_against_its_own_deaths(hides):
+    labels = [(area, sex) for area in "AB" for sex in ("female", "male")]
+    rows = pd.concat(rare(k).assign(area=a, sex=s) for k, (a, s) in enumerate(labels))
+    rows["exposure"] *= np.where(rows.sex == "female", 1.1, 1)
+    panel = yc.read(masked(rows) if hides else rows)
+    cells = yc.backtest([yc.Auto()], panel, baseline=yc.Auto(), horizon=2, jobs=1).cells()
+    cells = cells.dropna(subset="deaths").merge(rows, on=["area", "sex", "age", "year"])
+    assert len(cells) > 50
+    assert (cells.deaths_x == cells.deaths_y).all()
+
+
+def test_counts_that_are_hidden_without_a_word_are_noticed():
+    with pytest.warns(yc.YourcastWarning, match="Small counts seem to be hidden.*under 10"):
+        yc.Auto().fit(yc.read(masked(rare(), "x")), to=2013)
+
+
+def test_ages_whose_rows_are_all_hidden_come_from_the_population():
+    rows = rare().assign(age=MEN.age.map(lambda x: f"{x}-{x + 4}"))
+    shown, people = rows.query("deaths > 9").drop(columns="exposure"), rows.drop(columns="deaths")
+    found = yc.read(shown, exposure=people.drop(columns="cause"), hidden="<10").to_frame()
+    assert found.deaths_most.eq(9).tolist() == (rows.deaths < 10).tolist()
+
+
 def test_draws_within_a_range_have_its_distribution():
     least, most, mean = np.tile([[1.0], [4], [2.5]], 20000)
     drawn = drawn_within(least, most, mean, np.random.default_rng(0))
@@ -186,10 +212,41 @@ def test_completeness_recovers_the_true_mortality():
     assert (e0(fit, draws=0).life_expectancy - right).abs().max() < 0.25
 
 
-def test_uncertain_completeness_widens_intervals_and_draws_by_its_own_error(tmp_path):
+@pytest.mark.parametrize(
+    ("keys", "where"),
+    [({"age": "0-14"}, "age < 15"), ({"year": "2008-2012"}, "year >= 2008")],
+)
+def test_completeness_holds_for_the_whole_of_a_range_and_no_further(keys, where):
+    found = yc.read(MEN, completeness=pd.DataFrame([keys | {"completeness": 0.8}])).to_frame()
+    np.testing.assert_allclose(found.deaths, MEN.deaths / np.where(MEN.eval(where), 0.8, 1))
+
+
+def test_totals_and_sums_are_as_complete_as_their_parts_together():
+    parts = pd.concat(districts().values())
+    total = parts.groupby(["sex", "age", "year"], as_index=False)[["deaths", "exposure"]].sum()
+    rows = pd.concat([parts, total.assign(area="Total", cause="all")])
+    shares = pd.DataFrame({"area": ["A", "B"], "completeness": [0.5, 0.8]})
+    panel = yc.read(rows, completeness=shares, totals="keep").select(sexes="male")
+    merged = panel.select(areas=[*"ABC"]).merge(areas={"ABC": [*"ABC"]}).to_frame()
+    np.testing.assert_allclose(panel.select(areas="Total").to_frame().deaths, merged.deaths)
+    np.testing.assert_allclose(merged.deaths * merged.share_registered, total.deaths, atol=1e-6)
+
+
+def test_intervals_of_raised_counts_have_their_noise():
+    rows = MEN.assign(deaths=np.random.default_rng(0).binomial(MEN.deaths.astype(int), 0.3))
+    table = yc.Auto().fit(yc.read(rows, completeness=0.3), to=2013).forecast().query("year < 2013")
+    assert table.deaths.between(table.deaths_lower_95, table.deaths_upper_95).mean() > 0.93
+
+
+@pytest.mark.parametrize(
+    "model",
+    [yc.Auto(), yc.Auto(intervals="empirical"), yc.Average([yc.Auto(), yc.RandomWalk()])],
+    ids=["model", "empirical", "average"],
+)
+def test_uncertain_completeness_widens_intervals_and_draws_by_its_own_error(model, tmp_path):
     rows = MEN.assign(deaths=(0.8 * MEN.deaths).round())
     shares = pd.DataFrame({"area": ["Denmark"], "completeness": 0.8, "sd": 0.04})
-    sure, unsure = (yc.Auto().fit(yc.read(rows, completeness=x), to=2015) for x in (0.8, shares))
+    sure, unsure = (model.fit(yc.read(rows, completeness=x), to=2015) for x in (0.8, shares))
     unsure.save(tmp_path / "fit")
     unsure = yc.load(tmp_path / "fit")
     sds = [fit.forecast().query("age == 70").log_rate_sd for fit in (sure, unsure)]
@@ -223,6 +280,14 @@ def test_deaths_of_unknown_age_and_sex_are_spread_on_request():
     assert found.tolist() == pytest.approx([10, 12, 10 * 50 / 46, 36 * 50 / 46])
 
 
+def test_deaths_of_unknown_age_and_sex_at_once_are_spread_and_never_over_a_part():
+    rows = [("male", "0-49", 10), ("female", "0-49", 30), ("Unknown", "Unknown", 4)]
+    table = pd.DataFrame(rows, columns=["sex", "age", "deaths"]).assign(year=2000)
+    assert yc.read(table, unknown="spread").to_frame().deaths.tolist() == pytest.approx([33, 11])
+    with pytest.raises(yc.YourcastError, match="Choose them after reading"):
+        yc.read(table, unknown="spread", where={"sex": "male"})
+
+
 def districts():
     rng = np.random.default_rng(0)
     return {
@@ -247,6 +312,18 @@ def test_merged_areas_are_found_counted_once_and_joined(new):
     found = joined.select(areas=new).to_frame()
     np.testing.assert_allclose(found[["deaths", "exposure"]], union[["deaths", "exposure"]])
     assert joined.neighbours.iloc[0, :2].tolist() == [new, "C"]
+
+
+@pytest.mark.parametrize("start", [2007, 2009], ids=["overlap", "gap"])
+@expecting("Some areas stop", "Deaths at every age are exactly")
+def test_a_new_name_need_not_start_in_the_very_next_year(start):
+    own = districts()
+    renamed = own["A"].assign(area="N").query(f"year >= {start}")
+    panel = yc.read(pd.concat([own["A"].query("year < 2008"), renamed, own["C"]]))
+    assert set(yc.Auto().fit(panel, to=2014).forecast().area) == {"C", "N"}
+    joined = panel.merge(areas={"N": ["A", "N"]}).select(areas="N").to_frame()
+    right = own["A"].query("year != 2008") if start == 2009 else own["A"]
+    assert joined.deaths.tolist() == right.deaths.tolist()
 
 
 def test_an_area_whose_data_only_stop_is_still_a_missing_part():

@@ -19,13 +19,13 @@ from yourcast.checks.counts import (
 from yourcast.checks.findings import Fault, Finding
 from yourcast.checks.levels import WRONG_UNIT, beyond_bounds
 from yourcast.data.labels import UNLABELLED
-from yourcast.data.limits import OLD_AGE
+from yourcast.data.limits import HIGHEST_THRESHOLD, OLD_AGE
 
 # A Poisson count with this mean is zero once in 70,000 million times.
 MANY_DEATHS = 25
 # Zeros are judged by so many years beside them, and those say little of more years than these.
 WITNESS_YEARS, LONGEST_RUN = 3, 5
-FEW_DEATHS = 5
+FEW_DEATHS, FEWEST_TIES = 5, 3
 FEWEST_PEOPLE, FASTEST_GROWTH = 200, 0.1
 CELL_JUMP = 3.0
 # One cell so many years back cannot move a forecast.
@@ -33,14 +33,17 @@ LONG_AGO = 50
 FEWEST_YEARS, STRAY_GAPS = 5, 8
 
 
-def absent_zeros(counts: FittedCounts) -> Iterator[Finding]:
-    """Counts go down to 1 but never to 0, and the blanks are where deaths are few."""
-    seen = counts.seen
-    if not (counts.deaths == 1).any() or (seen & (counts.deaths == 0)).any():
+def absent_counts(counts: FittedCounts) -> Iterator[Finding]:
+    """Counts go down to some number but never below it, and the blanks are where deaths are few."""
+    seen, deaths = counts.seen, counts.deaths
+    lowest = deaths[deaths > 0].min(initial=HIGHEST_THRESHOLD + 1)
+    rare = deaths.sum(axis=2) < (FEW_DEATHS + 2 * (lowest - 1)) * seen.sum(axis=2)
+    if not (counts.blank & seen.any(axis=1, keepdims=True) & rare[..., None]).any():
         return
-    rare = counts.deaths.sum(axis=2) < FEW_DEATHS * seen.sum(axis=2)
-    if (counts.blank & seen.any(axis=1, keepdims=True) & rare[..., None]).any():
+    if lowest == 1 and not (seen & (deaths == 0)).any():
         yield Finding(Fault.ABSENT_ZEROS, counts.population(None))
+    elif 2 < lowest <= HIGHEST_THRESHOLD and np.count_nonzero(deaths == lowest) >= FEWEST_TIES:
+        yield Finding(Fault.HIDDEN, counts.population(None), f"under {lowest:.0f}")
 
 
 def false_zeros(counts: FittedCounts) -> tuple[Mask, Mask]:

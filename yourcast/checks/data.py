@@ -10,6 +10,7 @@ from yourcast.checks import cells, demography
 from yourcast.checks.counts import FittedCounts
 from yourcast.checks.findings import Fault, Finding, without_consequences
 from yourcast.checks.levels import Levels, odd_ages, swapped_sexes
+from yourcast.checks.pandemic import with_pandemic
 from yourcast.checks.steps import steps
 
 
@@ -53,7 +54,7 @@ def _examine(counts: FittedCounts, populations: int) -> tuple[Verdict, FittedCou
             counts = counts.without(marked)
 
     if counts.are_real:
-        verdict.findings += cells.absent_zeros(counts)
+        verdict.findings += cells.absent_counts(counts)
         suspect, sure = cells.false_zeros(counts)
         set_aside(Fault.ZEROS, sure)
         set_aside(Fault.ZEROS, suspect & ~sure, impossible=False)
@@ -72,5 +73,5 @@ def _examine(counts: FittedCounts, populations: int) -> tuple[Verdict, FittedCou
     verdict.findings += demography.in_each_population(
         counts.without(levels.implausible[:, None, None]), all_deaths
     )
-    verdict.findings += steps(counts, populations)
+    verdict.findings += with_pandemic(counts, list(steps(counts, populations)), populations)
     return verdict, counts.without(~all_deaths[:, None, None])

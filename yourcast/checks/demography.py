@@ -8,6 +8,7 @@ from yourcast.arrays import Floats, Mask
 from yourcast.checks.bounds import widths
 from yourcast.checks.counts import CHANCE_SDS, FittedCounts, compare, excess_sds, ratio
 from yourcast.checks.findings import Fault, Finding
+from yourcast.data.grid import Grid
 from yourcast.data.labels import UNLABELLED
 
 # At these ages, cohorts shrink by death far more than they change by migration.
@@ -189,22 +190,21 @@ def _imbalances(counts: FittedCounts, all_deaths: Mask) -> Iterator[Finding]:
     is_judged = (
         all_deaths & _has_cohorts(counts.exposure) & ~np.ptp(counts.regimes, axis=1).astype(bool)
     )
-    for area in np.flatnonzero(is_judged & _survive_the_top(counts)).tolist():
-        yield Finding(Fault.CLOSED, counts.population(area))
     for area in np.flatnonzero(is_judged & few).tolist():
         yield Finding(Fault.TOO_FEW, counts.population(area), f"about {shares[area]:.0%} of them")
 
 
-def _survive_the_top(counts: FittedCounts) -> Mask:
+def survive_the_top(grid: Grid, deaths: Floats, exposure: Floats) -> Mask:
     """Whether too few die, (C,), in a last group that is taken as open, and that none can leave."""
-    ages, exposure = counts.grid.ages, counts.exposure
+    ages, seen = grid.ages, (deaths >= 0) & (exposure > 0)
+    deaths, exposure = np.where(seen, [deaths, exposure], 0)
     is_old = len(ages) > 2 and OLD_AGES[0] < ages[-1] <= OLD_AGES[1] and ages[-1] - ages[-3] <= 10
-    if not is_old or counts.grid.last_age is not None or counts.grid.step > 1:
+    if not is_old or grid.nominal_counts or grid.step > 1:
         return np.zeros(len(exposure), bool)
     younger, older = (exposure[:, i] / widths(ages)[i] for i in (-3, -2))
-    flows = [counts.deaths[:, -1], older * np.sqrt(ratio(older, younger))]
-    deaths, lost = _over_years(flows, exposure[:, -1], np.all(counts.seen[:, -3:], axis=1))
-    return excess_sds(deaths, FEWEST_DYING * lost.clip(0)) < -CHANCE_SDS
+    flows = [deaths[:, -1], older * np.sqrt(ratio(older, younger))]
+    deaths, lost = _over_years(flows, exposure[:, -1], np.all(seen[:, -3:], axis=1))
+    return (excess_sds(deaths, FEWEST_DYING * lost.clip(0)) < -CHANCE_SDS) & _has_cohorts(exposure)
 
 
 def _growth_balance(counts: FittedCounts, band: tuple[int, int]) -> list[Floats]:

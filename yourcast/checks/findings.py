@@ -44,6 +44,10 @@ class Fault(Enum):
         "Zeros seem to have been left out, which raises the rates (if cells with no row had no "
         'deaths, read the data with absent="zero", or --absent zero)'
     )
+    HIDDEN = (
+        "Small counts seem to be hidden, and leaving them out raises the rates, so give their "
+        'range, as with --hidden "<5"'
+    )
     SEXES = "Women die at far higher rates than men, so check whether the sexes are swapped"
     AGE_ORDER = "Adult mortality falls with age, so check the labels and populations of these ages"
     AGE = (
@@ -58,10 +62,6 @@ class Fault(Enum):
     TOP_AGE = (
         "Mortality falls or leaps in the oldest group, so check that its deaths and its population "
         "both cover all the older ages"
-    )
-    CLOSED = (
-        "Too few of those who enter the oldest group die in it, so add the older ages, or label it "
-        "with its end, such as 85-89"
     )
     SHIFTED = (
         "The deaths follow the population of the next age group far better than their own, so "
@@ -157,7 +157,6 @@ EVENT_TEXTS = {
 _EVENTS = (Fault.SHORTFALL, Fault.EXCESS, Fault.STEP, Fault.ODD_YEARS, Fault.DIP, Fault.SHOCK)
 _CAUSES = {
     Fault.OLD_MEN: [Fault.SEXES],
-    Fault.CLOSED: [Fault.TOO_FEW, Fault.STEP, Fault.POPULATION],
     **dict.fromkeys([Fault.TOO_FEW, Fault.TOO_MANY], (Fault.STEP, Fault.POPULATION)),
 }
 

@@ -47,7 +47,12 @@ def add_up(
             added[name] = np.fmax.reduceat(values[order], starts)
         else:
             # Averaging the differences leaves a value that all parts share exactly as it is.
-            shift = np.bincount(cell, weights * (values - first[cell])) / np.bincount(cell, weights)
+            by = (
+                frame.filter(["deaths", MOST]).max(axis=1) + 1e-9
+                if name in ABOUT_DEATHS
+                else weights
+            )
+            shift = np.bincount(cell, by * (values - first[cell])) / np.bincount(cell, by)
             added[name] = first + shift
             averaged += [name] * (name not in ABOUT_DEATHS and bool(np.nan_to_num(shift).any()))
     if "rate" in averaged and "exposure" not in frame:

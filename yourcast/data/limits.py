@@ -27,3 +27,7 @@ def refuse_above(limit: int, size: int, name: str, unit: str) -> None:
             f"{name} is too large: it has more than {limit:,} {unit}.\n"
             "Check that it is the right file, and remove what is not needed or split it."
         )
+
+
+# No publisher hides all counts up to a higher number.
+HIGHEST_THRESHOLD = 20

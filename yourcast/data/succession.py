@@ -12,6 +12,8 @@ from yourcast.messages import Note, listing, noted
 
 # By how much the people of each sex and age may differ from one year to the next, in all.
 LARGEST_MISMATCH = 0.06
+# A new code may start so many years before the old one stops, or after.
+SLACK = 2
 
 
 class Succession(NamedTuple):
@@ -66,6 +68,11 @@ def existing(frame: pd.DataFrame, group: pd.Series, cells: pd.DataFrame) -> Mask
         if (sizes := _sizes(frame[group == name])) is None:
             continue
         each, own = sizes.people.sum(axis=-1), cells["area"].where(cells["group"] == name)
+        for found in successions(frame[group == name]):
+            if found.started:
+                first = sizes.first[np.isin(sizes.areas, found.started)].min()
+                each[np.isin(sizes.areas, found.old), first:] = 0
+                exists[own.isin(found.old).to_numpy() & (year >= sizes.years[first])] = False
         jumps = np.abs(np.diff(each.sum(axis=0), prepend=0, append=0))
         for area, size, first, last in zip(sizes.areas, each, sizes.first, sizes.last, strict=True):
             before = (year < sizes.years[first]) & (jumps[first] < size[first] / 2)
@@ -97,15 +104,17 @@ def _at(sizes: _Sizes, t: int) -> Iterator[Succession]:
     earlier = sizes.people[:, max(t - 2, 0)]
     usual = np.where(earlier.any(axis=1, keepdims=True), before - earlier, 0)
     gains, lost = now - before - usual, set(np.flatnonzero(sizes.last == t - 1).tolist())
+    starts = (np.abs(sizes.first - t) <= SLACK) & (sizes.first > 0) & (sizes.last >= t)
+    gains[starts] = sizes.people[starts, sizes.first[starts]]
     grows = (gains.sum(axis=1) > LARGEST_MISMATCH * before.sum(axis=1)) & before.any(axis=1)
-    gained = set(np.flatnonzero((sizes.first == t) | grows).tolist())
+    gained = set(np.flatnonzero(starts | grows).tolist())
 
     def mismatch(old: set[int], new: set[int]) -> float:
         gone = before[list(old)].sum(axis=0)
         return np.abs(gains[list(new)].sum(axis=0) - gone).sum() / max(gone.sum(), 1)
 
     def named(old: set[int], new: set[int]) -> Succession:
-        started = {area for area in new if sizes.first[area] == t}
+        started = {area for area in new if starts[area]}
         names = [tuple(sizes.areas[sorted(own)]) for own in (old, new, started)]
         return Succession(names[0], names[1], int(sizes.years[t]), names[2])
 

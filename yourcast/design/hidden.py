@@ -60,8 +60,12 @@ def with_hidden_estimated(grid: Grid, fitted: Mask, rng: np.random.Generator | N
             slope, curvature = (
                 (weights * x).sum(over, keepdims=True) for x in (counts - mean, mean)
             )
-            step = ((slope - effects[over] / sd**2) / (curvature + 1 / sd**2)).clip(-1, 1)
-            effects[over], mean = effects[over] + step, mean * np.exp(step)
+            step = (slope - effects[over] / sd**2) / (curvature + 1 / sd**2)
+            # The level moves with them, or it would only creep where few are informed.
+            informed = curvature / (curvature + 1 / sd**2)
+            level = np.clip((effects[over] + step).sum() / informed.sum(), -1, 1)
+            step = (step - informed * level).clip(-1, 1)
+            effects[over], mean = effects[over] + step, mean * np.exp(step + level)
         equivalent, weights[hidden] = equivalent_counts(least, most, mean[hidden] * share)
         counts[hidden] = equivalent / share
     within = expected_within if rng is None else partial(drawn_within, rng=rng)

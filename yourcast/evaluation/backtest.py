@@ -92,7 +92,7 @@ def backtest(
         raise YourcastError(f"No row has {' and '.join(counts)}.\nThere is nothing to score.")
     hidden = dict.fromkeys(frame.columns.intersection(["deaths", LEAST, MOST]), 0)
     hidden |= (leaks := restatements(data_of(panel)))
-    scored = _scored_deaths(panel, counts, last, seed)
+    scored = _scored_deaths(panel, frame, counts, last, seed)
     splits = [
         _Split.of(frame, scored, panel, Origin(year, min(year + horizon, last), hidden, min_years))
         for year in _checked_origins(last - horizon if origins is None else origins)
@@ -130,16 +130,18 @@ def backtest(
     return Backtest(baseline, time.perf_counter() - started, cells, merged)
 
 
-def _scored_deaths(panel: Panel, counts: Sequence[str], last: int, seed: int) -> pd.Series:
+def _scored_deaths(
+    panel: Panel, frame: pd.DataFrame, counts: Sequence[str], last: int, seed: int
+) -> pd.Series:
     """To leave hidden counts out would favour high forecasts, so all models meet the same draws."""
     data, rng = data_of(panel), np.random.default_rng(seed)
-    if LEAST not in data.frame:
-        return data.frame["deaths"]
+    if LEAST not in frame:
+        return frame["deaths"]
     grids = (
         with_hidden_estimated(g, np.ones(g.shape, bool), rng) for g in data.grids(counts, last)
     )
     drawn = stack([(g, Table({"age": g.ages, "year": g.years}, g.columns)) for g in grids])
-    return data.frame[list(CELL)].merge(drawn, how="left", on=list(CELL))["deaths"]
+    return frame[list(CELL)].merge(drawn, how="left", on=list(CELL))["deaths"]
 
 
 def _checked_origins(origins: int | Iterable[int]) -> list[int]:

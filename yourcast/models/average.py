@@ -16,6 +16,7 @@ from yourcast.models.base import Model, fitter_of
 from yourcast.models.blocks import Study
 from yourcast.models.fitting import fit_part
 from yourcast.models.mixture import Mixture
+from yourcast.models.published import Takes
 from yourcast.panel import Panel
 from yourcast.parallel import Workers
 from yourcast.results.surface import Surface
@@ -89,13 +90,16 @@ class Average(Model):
         joined = {"area"}.union(*(model._joined() for model in self.models))
         return tuple(label for label in LABELS if label in joined)
 
+    def _takes(self) -> Takes:
+        return "ranges"  # Each member sees to them.
+
     def _surfaces(self, study: Study, workers: Workers) -> list[Surface]:
         # The errors of extended covariates are added once, to the average.
         certain = [replace(block, grid=replace(block.grid, extended={})) for block in study.blocks]
         fitted = []
         for model in self.models:
             # Cut as it would be alone, so that each model draws the same random numbers too.
-            fitter = fitter_of(model)
+            fitter = fitter_of(model, is_member=True)
             own = replace(study, blocks=certain).observing(fitter.formula(), model._observing())
             tasks = [partial(fit_part, fitter, part, False) for part in fitter.parts(own)]
             outcomes = workers.run_jobs(tasks)

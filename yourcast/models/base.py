@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import ClassVar, Literal, Self, TypeVar, get_args, get_origin
 
@@ -19,7 +19,7 @@ from yourcast.models.blocks import Block, Study, required_columns
 from yourcast.models.empirical.fitter import with_empirical_intervals
 from yourcast.models.fitting import Fitter, assemble, fit_part
 from yourcast.models.parts import cut
-from yourcast.models.published import Takes, surfaces_as_published
+from yourcast.models.published import Takes, surfaces_of_hidden, surfaces_of_registered
 from yourcast.models.screening import Declared, Screen
 from yourcast.panel import Panel, data_of
 from yourcast.parallel import Workers
@@ -181,15 +181,16 @@ def screen_of(model: Model) -> Screen:
     return Screen(formula, rules, declared_by([model]), model._joined(), model._BORROWS)
 
 
-def fitter_of(model: Model) -> Fitter:
+def fitter_of(model: Model, is_member: bool = False) -> Fitter:
+    """The errors of registration are added once, to an average and not to its members."""
     parts = partial(cut, joined=model._joined(), sections=model._SECTIONS_AT_ONCE)
-    surfaces = partial(surfaces_as_published, model._surfaces, model._takes())
-    # Each member of an average sees to that itself.
-    own = model._surfaces if hasattr(model, "models") else surfaces
-    fitter = Fitter(model, model._formula, parts, own, partial(_facts, model))
-    if model.intervals == "model":
+    surfaces = partial(surfaces_of_hidden, model._surfaces, model._takes())
+    fitter = Fitter(model, model._formula, parts, surfaces, partial(_facts, model))
+    if model.intervals != "model":
+        fitter = with_empirical_intervals(fitter, screen_of(model))
+    if is_member:
         return fitter
-    return with_empirical_intervals(fitter, screen_of(model))
+    return replace(fitter, surfaces=partial(surfaces_of_registered, fitter.surfaces))
 
 
 def _facts(model: Model, surfaces: Sequence[Surface]) -> dict[str, str]:

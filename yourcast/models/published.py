@@ -24,7 +24,7 @@ MOST_REFITS = 12
 SETTLED_CHANGE, SETTLED_SDS = 0.005, 0.2
 
 
-def surfaces_as_published(
+def surfaces_of_hidden(
     fit: Surfaces, takes: Takes, study: Study, workers: Workers
 ) -> list[Surface]:
     surfaces = fit(study, workers)
@@ -44,11 +44,24 @@ def surfaces_as_published(
             "estimates, which makes its intervals too narrow, so prefer auto for"
         )
         study.notes.extend(noted(text, places))
+    return surfaces
+
+
+def surfaces_of_registered(fit: Surfaces, study: Study, workers: Workers) -> list[Surface]:
+    if REGISTERED not in study.blocks[0].grid.columns:
+        return fit(study, workers)
+    surfaces = [_with_noise_of_raising(surface, study) for surface in fit(study, workers)]
     if not any(np.nansum(block.grid.columns.get(REGISTERED_SD, 0)) for block in study.blocks):
         return surfaces
     # The fit is nearly linear in the log of completeness, so one refit shows what its error does.
     raised = fit(replace(study, blocks=list(map(_raised, study.blocks)), notes=[]), workers)
     return [with_registration_error(*pair) for pair in zip(surfaces, raised, strict=True)]
+
+
+def _with_noise_of_raising(surface: Surface, study: Study) -> Surface:
+    grid = next(b.grid for b in study.blocks if surface.grid.populations[0] in b.grid.populations)
+    share = np.nan_to_num(grid.columns[REGISTERED][grid.cells_of(surface.grid)], nan=1)
+    return replace(surface, dispersion=surface.dispersion / share)
 
 
 def _unbounded(block: Block) -> list[str]:
@@ -121,7 +134,7 @@ def _raised(block: Block) -> Block:
     """With the deaths that there would be if completeness were lower by one sd."""
     columns = block.grid.columns
     factor = np.exp(np.nan_to_num(columns[REGISTERED_SD] / columns[REGISTERED]))
-    raised = {name: columns[name] * factor for name in columns.keys() & {LEAST, MOST}}
+    raised = {name: columns[name] * factor for name in columns.keys() & {"deaths", LEAST, MOST}}
     raised[REGISTERED] = columns[REGISTERED] / factor
     grid = replace(block.grid, columns={**columns, **raised})
     return _with_counts(replace(block, grid=grid), _counts(block) * factor)

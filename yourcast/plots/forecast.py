@@ -59,7 +59,7 @@ def _over_time(panel: Axes, cells: Cells) -> None:
         panel.plot(cells.years, cells.expected[row], color=colour, linewidth=1.2)
     mark_forecast(panel, cells.through + 0.5)
     hidden = cells.is_log and cells.share_of_zeros >= ZEROS_WORTH_A_NOTE
-    note = f" (the {cells.share_of_zeros:.0%} of cells with no deaths have no dot)"
+    note = f" (the {cells.share_of_zeros:.0%} of shown counts that are zero have no dot)"
     panel.set_xlabel("Year" + note * hidden)
     panel.set_title("Observed (dots) and expected, with 80% and 95% intervals", fontsize="medium")
 

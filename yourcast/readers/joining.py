@@ -56,6 +56,8 @@ def joined(
     order = sorted(stacks, key=lambda m: _BY_RANK.index(m) if m in _BY_RANK else len(_BY_RANK))
     table, *others = [stacked(stacks[m], ("age", "year") * (m in _BY_RANK)) for m in order]
     table.require(("age", "year"))
+    if blanks and (people := [other for other in others if "exposure" in other.frame]):
+        table = _with_hidden_ages(table, people[0])
     table = _with_absent_rows(table, 0 if zeros else np.nan) if zeros or blanks else table
     table = with_blanks_hidden(table, blanks) if blanks else table
     if censuses:
@@ -234,6 +236,28 @@ def _in_periods_of(table: RawTable, other: RawTable) -> RawTable:
         )
     other = replace(other, frame=gathered.reset_index(), meaning=table.meaning)
     return other.noting("the population is added up over the years of each period")
+
+
+def _with_hidden_ages(table: RawTable, people: RawTable) -> RawTable:
+    """A blank row for each age group that has people but no row of deaths, since all are hidden."""
+    own, theirs = (x.frame[["age", END]].drop_duplicates("age") for x in (table, people))
+    if "area" in table.frame and "area" in people.frame:
+        text = "these areas have people but no row of deaths (add a blank one if all are hidden)"
+        lacking = {*people.frame["area"].unique()} - {*table.frame["area"].unique()}
+        table = table.noting_any(text, sorted(lacking), True)
+    last = own.loc[own["age"].idxmax()]
+    within = theirs["age"].between(own["age"].min(), last["age"])
+    beyond = (theirs["age"] < own["age"].min()) | (last[END] > 0) & (theirs["age"] >= last[END])
+    places = [f"{age}" for age in sorted(theirs["age"][beyond])]
+    if not places:
+        return table
+    closed = own[own[END] > 0]
+    if len(closed.merge(theirs)) < len(closed) or len(own) != within.sum():
+        text = "these ages have people but no row of deaths (add a blank one if all are hidden)"
+        return table.noting(text, places, serious=True)
+    rows = table.frame.iloc[:1].filter([*LABELS, "year"]).merge(theirs[beyond], how="cross")
+    table = table.with_frame(pd.concat([table.frame, rows], ignore_index=True))
+    return table.noting("all deaths are taken as hidden at the ages", places)
 
 
 def _with_absent_rows(table: RawTable, deaths: float) -> RawTable:

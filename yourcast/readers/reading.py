@@ -133,7 +133,9 @@ def read(
     table = replace(table, drops_totals=drops_totals, notes=(*table.notes, *notes))
     panel = Panel(table, *links[-1:])
     if completeness is not None:
-        panel = with_rows(panel, *completed(data_of(panel).frame, _shares(completeness)))
+        registered = data_of(panel)
+        raised = completed(registered.frame, _shares(completeness), registered.totals)
+        panel = with_rows(panel, *raised)
     for name in (name for name in LABELS if ("merge", name) in reading.used):
         panel = _added_up(panel, name)
     if drops_totals:
@@ -192,7 +194,12 @@ def _shares(source: object) -> pd.DataFrame:
     table = table.without(values).assign(
         **dict(zip((REGISTERED, REGISTERED_SD), numbers, strict=False))
     )
-    return cells.checked(table)[0].frame.astype({n: object for n in LABELS if n in table.frame})
+    table = cells.checked(table)[0]
+    frame = table.frame.astype({name: object for name in LABELS if name in table.frame})
+    if periods := table.meaning.periods:
+        years = [list(range(year, year + periods.get(year, 1))) for year in frame["year"]]
+        frame = frame.assign(year=years).explode("year").astype({"year": int})
+    return frame
 
 
 def _label(name: str, given: object) -> str:

@@ -25,7 +25,15 @@ from yourcast.tidying.table import RawTable
 
 def data(source: object, reading: Reading) -> list[RawTable]:
     tables = _long_tables(source, reading, "The data")
-    tables = list(map(with_unknown_spread, tables)) if reading.spreads_unknown else tables
+    if reading.spreads_unknown:
+        named = {words(header): name for name, header in reading.mapping.items()}
+        for header in (*reading.where, *reading.without):
+            if named.get(words(header), column_meaning(header)) in ("age", "sex"):
+                raise YourcastError(
+                    f"Unknown deaths are spread over all ages and sexes, but rows are chosen by "
+                    f"'{header}'.\nChoose them after reading, with Panel.select or [select]."
+                )
+        tables = list(map(with_unknown_spread, tables))
     reading.tables.extend(tables)
     return tables
 

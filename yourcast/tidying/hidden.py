@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from yourcast.data.labels import LEAST, MOST
+from yourcast.data.limits import HIGHEST_THRESHOLD
 from yourcast.messages import Remedy
 from yourcast.tidying.table import RawTable
 
 RANGE = r"(?P<below>[<≤]=?) ?(?P<bound>\d+)|(?P<least>\d+) ?[-–] ?(?P<most>\d+)"
 SUPPRESSED = "suppressed"
-HIGHEST_THRESHOLD = 20
 
 
 def range_of(mark: str, shows_zeros: bool = False) -> tuple[int, int] | None:
@@ -31,6 +31,8 @@ def with_ranges(table: RawTable, marks: dict[str, str]) -> RawTable:
     values = table.numbers_or_text("deaths")[0]
     shown = values[values > 0]
     told = {mark.casefold(): text for mark, text in marks.items() if mark}
+    if "" in marks:
+        told.setdefault(SUPPRESSED, marks[""])
     if SUPPRESSED not in told and SUPPRESSED in map(str.casefold, texts):
         # The threshold shows as the smallest count, if that is not so by chance.
         lowest = shown.min(initial=np.inf)

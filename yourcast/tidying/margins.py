@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -82,26 +83,30 @@ def _unknown_note(source: str, what: str, rows: Mask, deaths: object) -> Note:
 
 
 def with_unknown_spread(table: RawTable) -> RawTable:
-    """Share the deaths of unknown sex, and then those of unknown age, among the known ones."""
-    for name in table.frame.columns.intersection(["sex", "age"]).sort_values(ascending=False):
-        unknown = table.rows_with(name, lambda label: is_unknown(label, name))  # noqa: B023
-        if "deaths" not in table.frame or not unknown.any():
+    """Share the deaths of unknown sex, of unknown age, and then of both, among the known ones."""
+    for names in (["sex"], ["age"], ["sex", "age"]):
+        if not {"deaths", *names} <= {*table.frame}:
             continue
-        parts = ~unknown & ~table.rows_with(name, lambda x: says_total(x) or is_total(x, "sex"))
-        counted_once = parts
-        if name == "age":
-            spans = {x: (a, b or a + 1) for x, (a, b) in ages_among(table.labels_in(name)).items()}
+        marked = np.array([table.rows_with(n, partial(is_unknown, column=n)) for n in names])
+        if not (unknown := marked.all(axis=0)).any():
+            continue
+        margins = (table.rows_with(n, lambda x: says_total(x) or is_total(x, "sex")) for n in names)
+        parts = counted_once = ~np.any([*marked, *margins], axis=0)
+        if "age" in names:
+            spans = {x: (a, b or a + 1) for x, (a, b) in ages_among(table.labels_in("age")).items()}
             best = finest(spans.values())
-            counted_once = table.rows_with(name, [x for x in spans if spans[x] in best])
-        cell = table.groups(table.frame.columns.intersection(CELL).drop(name))
+            counted_once = parts & table.rows_with("age", [x for x in spans if spans[x] in best])
+        cell = table.groups(table.frame.columns.intersection(CELL).drop(names))
         deaths = table.numbers("deaths")
         lost, known = (
             np.bincount(cell, np.nan_to_num(deaths) * x) for x in (unknown, counted_once)
         )
         factor = np.where(parts, 1 + (lost / np.where(known > 0, known, np.inf))[cell], 1)
-        stays = ~unknown | (known == 0)[cell] | np.isnan(deaths)
-        table = table.assign(deaths=deaths * factor).rows(stays)
-        table = table.noting(f"deaths of unknown {name} are spread in proportion")
+        if (spread := unknown & (known > 0)[cell] & ~np.isnan(deaths)).any():
+            table = table.assign(deaths=deaths * factor).rows(~spread)
+            table = table.noting(
+                f"deaths of unknown {' and '.join(names)} are spread in proportion"
+            )
     return table
 
 

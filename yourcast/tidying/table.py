@@ -196,7 +196,8 @@ class RawTable:
         self.refuse(
             unreadable,
             lambda row: f"{column} is '{given.iloc[row]}', which is not a finite number",
-            "Correct it, or leave it blank if it is unknown.",
+            "Correct it, or leave it blank if it is unknown."
+            + " If it hides a small count, say so with --hidden MARK=1-4." * (column == "deaths"),
         )
         return values
 

@@ -56,7 +56,7 @@ def findings(panel: Panel, model: Model | None = None, through: int | None = Non
         declared = declared_by([model]) if model else Declared()
         verdicts = declared.verdicts(grids, last if through is None else through)
         notes += notes_of(found for verdict in verdicts for found in verdict.findings)
-        facts |= _coverage(tally)
+        facts |= _coverage(tally, bool(hidden))
     if not data.has_exposure:
         text = "There is no exposure: add it with --exposure FILE, or use the model apc"
         notes.append(Note(text, serious=True))
@@ -111,12 +111,12 @@ def _tally(grid: Grid) -> dict[str, float]:
     }
 
 
-def _coverage(tally: Counter[str]) -> dict[str, str]:
+def _coverage(tally: Counter[str], hides: bool) -> dict[str, str]:
     observed = tally["observed"]
     return {
         "Coverage": f"{counted(tally['populations'], 'population')}; {observed:,} of "
-        f"{tally['cells']:,} cells observed ({observed / max(tally['cells'], 1):.1%}), "
-        "from each population's first year",
+        f"{tally['cells']:,} cells observed{' or hidden' * hides} "
+        f"({observed / max(tally['cells'], 1):.1%}), from each population's first year",
         "Zeros": f"{counted(tally['zeros'], 'cell')} ({tally['zeros'] / max(observed, 1):.1%})",
     }
 

@@ -40,6 +40,7 @@ def test_the_period_table_is_the_textbook_table(ages):
     assert table.query("year > 2002").observed_ex.isna().all()
 
 
+@pytest.mark.filterwarnings("ignore:Life expectancy takes the last age group to be 85")
 def test_intervals_are_quantiles_of_the_tables_of_joint_draws():
     fit = yc.LeeCarter().fit(_danish_men(), to=2015)
     paths = np.exp(fit.draws(40, seed=3).xs(2015, level="year"))

@@ -196,6 +196,7 @@ def _notes(blocks: Sequence[Block], learned: Learned) -> list[Note]:
         is_wave = year in PANDEMIC_YEARS and kind != "shortfall"
         if blocks[0].grid.step == 1 and (is_wave or (waves and year <= PANDEMIC_YEARS.stop)):
             fault, waves = pandemic(blocks[0].through), True
+            place = f"all populations, {place}" if row is None else place
             notes.append(Note(fault.value, (place,), fault.is_serious, DATA))
         else:
             notes.append(Note(EVENT_TEXTS[kind], (place,), kind != "passed", EVENT))

@@ -8,6 +8,7 @@ from yourcast.models.base import Model
 from yourcast.models.baselines.cautions import with_blanks, zero_notes
 from yourcast.models.blocks import SECTIONS_PER_BLOCK, Study
 from yourcast.models.girosi_king.model import GirosiKing
+from yourcast.models.published import Takes
 from yourcast.parallel import Workers
 from yourcast.results.surface import Surface
 
@@ -75,6 +76,9 @@ class Poisson(SeparateRegressions):
         >>> list(fit.coefficients)[3:]
         ['age', 'term', 'coefficient']
     """
+
+    def _takes(self) -> Takes:
+        return "counts"
 
     def _engine(self) -> GirosiKing:
         return GirosiKing(self.formula, (), likelihood="poisson")

@@ -203,9 +203,8 @@ def read(table: RawTable, reading: Reading) -> RawTable:
         table = table.with_frame(frame[inner]).noting("totals are left out")
     table.require_rows()
     hides = {word for word in ("Zero Values", "Suppressed") if _hides_rows(lines, word)}
-    table = with_ranges(
-        table, {"Suppressed": "1-9" if "Zero Values" in hides else "<10"} | reading.hidden
-    )
+    suppressed = reading.hidden.get("", "1-9" if "Zero Values" in hides else "<10")
+    table = with_ranges(table, {"Suppressed": suppressed} | reading.hidden)
     reading.used.update(("hidden", mark) for mark in reading.hidden)
     table = _with_unfinished_years(_with_counts(table), _partial_years(lines))
     if "exposure" in frame and table.frame["exposure"].isna().all():
@@ -220,7 +219,7 @@ def read(table: RawTable, reading: Reading) -> RawTable:
     suppresses = "Suppressed" in hides and not table.frame["deaths"].between(1, 9).any()
     if suppresses and is_short and not others and not reading.measure:
         reading.hidden.setdefault("", "0-9" if "Zero Values" in hides else "1-9")
-    elif hides and (is_short or not exact):
+    elif hides - ({"Zero Values"} if reading.absent_is_zero else set()) and (is_short or not exact):
         text = (
             "rows with few or no deaths are hidden, and leaving them out raises the rates, so "
             "export again with zero and suppressed values shown"

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from yourcast.arrays import Floats, Integers, Mask
+from yourcast.checks.demography import survive_the_top
 from yourcast.checks.results import impossible_lives, too_low_throughout
 from yourcast.data.labels import UNLABELLED, describe
 from yourcast.messages import Note, YourcastError, listing, noted
@@ -140,6 +141,7 @@ class Survival:
         last = np.where(seen, self.schedule.estimate[:, -1], np.nan)
         long_lived = (grid.ages[-1] + 1 / last > LATEST_PLAUSIBLE_DEATH).sum(axis=-1)
         doubtful = long_lived > (~np.isnan(last)).sum(axis=-1) / 2
+        doubtful |= survive_the_top(grid, *self.schedule.observed()[:2])
         # No law for old ages mends rates that are too low at every age.
         doubtful &= (self._too_low & seen).sum(axis=-1) <= seen.sum(axis=-1) / 2
         if grid.last_age is not None and grid.last_age < LATEST_PLAUSIBLE_DEATH - 1:

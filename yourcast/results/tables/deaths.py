@@ -12,8 +12,9 @@ from yourcast.checks.continuity import later_year_notes, population_notes
 from yourcast.checks.counts import FittedCounts
 from yourcast.checks.data import examine
 from yourcast.checks.findings import Finding
-from yourcast.data.labels import COUNTS
+from yourcast.data.labels import COUNTS, REGISTERED_SD
 from yourcast.messages import Note, YourcastError, noted
+from yourcast.panel import data_of
 from yourcast.plots import Indicator
 from yourcast.results.context import Context
 from yourcast.results.evaluator import Rows, Statistic
@@ -105,6 +106,13 @@ class ExcessDeaths(SummedTable):
         adds = timeline.cumulative or timeline.summed
         years[timeline.span] = np.cumsum(partial_sums[::-1])[::-1] > 0 if adds else partial_sums
         notes = [*summed.notes, *context.overlap_notes(summed.parts), *_data_notes(context, summed)]
+        panel = context.fit.panel
+        if panel and data_of(panel).frame.filter([REGISTERED_SD]).any(axis=None):
+            text = (
+                "Intervals of excess deaths allow for the sd of completeness only in the baseline, "
+                "so also try lower and higher shares with no sd"
+            )
+            notes.append(Note(text, serious=True))
         text = "Excess deaths leave out, on both sides, cells with no observation or no forecast in"
         for part in summed.parts:
             notes += noted(text, part.grid.places((~compared(part) & years & ahead).any(axis=-1)))
