@@ -20,6 +20,7 @@ from .models.bayesian.correlated import CorrelatedAPC as CorrelatedAPC
 from .models.bayesian.lee_carter import BayesLeeCarter as BayesLeeCarter
 from .models.classical.apc.model import APC as APC
 from .models.classical.lee_carter.model import PoissonLeeCarter as PoissonLeeCarter
+from .models.classical.nordpred.model import Nordpred as Nordpred
 from .models.girosi_king.gibbs import Gibbs as Gibbs
 from .models.girosi_king.model import GirosiKing as GirosiKing
 from .models.saved import load as load

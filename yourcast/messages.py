@@ -15,6 +15,8 @@ Texts = str | Sequence[str]
 MOST_PLACES_SHOWN = 6
 # The kind of an error or note whose places are flags, any one of which would settle it.
 DOUBT = "doubt"
+# The kind of the note that a table's counts are of new cases.
+NEW_CASES = "new cases"
 
 
 def printable(text: str) -> str:

@@ -60,7 +60,8 @@ def run_file_keys():
 
 def model_tables():
     for name, model in MODELS.items():
-        fit = model(**QUICK.get(name, {})).fit(_panel(), to=2014, jobs=1)
+        panel = yc.denmark(age_width=5) if name == "nordpred" else _panel()
+        fit = model(**QUICK.get(name, {})).fit(panel, to=2014, jobs=1)
         for table in sorted(set(dir(fit)) - set(object.__dir__(fit))):
             yield from _columns(f"{name} {table}", getattr(fit, table))
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import yourcast as yc
@@ -153,3 +154,17 @@ def test_deaths_without_exposure_are_reported_as_counts(report, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"report.html", "total_deaths.csv"}
     with pytest.raises(yc.YourcastError, match="needs rates"):
         report(counts_only(), standard="segi")
+
+
+@pytest.mark.parametrize(("header", "word"), [("cases", "Cases"), ("deaths", "Deaths")])
+def test_the_page_and_the_plots_say_cases_where_the_data_did(tmp_path, header, word):
+    rows = yc.denmark(age_width=10).to_frame().query("age >= 40 and year >= 2000")
+    rows = rows.assign(cause="colon").rename(columns={"deaths": header})
+    yc.RandomWalk().fit(yc.read(rows), to=2020).save(tmp_path / "fit.zip")
+    fit = yc.load(tmp_path / "fit.zip")
+    write_report(Report(results_of(fit), Options(draws=0)), tmp_path, "")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"<small>{word}</small>" in page
+    assert ("<h1>Incidence forecast" in page) == (header == "cases")
+    figure = fit.plot("lexis", figure=Figure())
+    assert f"{word} per person-year" in [axes.get_ylabel() for axes in figure.axes]

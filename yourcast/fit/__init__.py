@@ -208,12 +208,12 @@ class Fit(TableMethods):
             >>> fit = yc.RandomWalk().fit(yc.denmark(age_width=10), to=2030)
             >>> figure = fit.plot("time", sex="male", figure=Figure())
         """
-        from yourcast.fit.plotting import plot
+        from yourcast.fit.plotting import plot, worded
 
         labels = {"area": area, "sex": sex, "cause": cause}
         figure, notes = plot(self._results, kind, labels, figure, options)
         warn_of(notes)
-        return figure
+        return worded(figure, self._results)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole fit to one file, which `yourcast.load` opens in any later version.

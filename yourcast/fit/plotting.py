@@ -103,6 +103,14 @@ def plot(
     return figure, [*notes, *comparison_notes(rows, shapes)]
 
 
+def worded(figure: Figure, fit: FitResults) -> Figure:
+    for label in (text for axes in figure.axes for text in (axes.yaxis.label, axes.xaxis.label)):
+        label.set_text(fit.worded(label.get_text()))
+    for title in figure.texts:
+        title.set_text(fit.worded(title.get_text()))
+    return figure
+
+
 def plot_population(
     context: Context, rows: pd.DataFrame, kind: str, figure: Figure | None
 ) -> Figure:

@@ -17,6 +17,7 @@ _HOMES = {
     "poisson-lee-carter": "classical.lee_carter.model:PoissonLeeCarter",
     "bayes-lee-carter": "bayesian.lee_carter:BayesLeeCarter",
     "apc": "classical.apc.model:APC",
+    "nordpred": "classical.nordpred.model:Nordpred",
     "bayes-apc": "bayesian.apc:BayesAPC",
     "correlated-apc": "bayesian.correlated:CorrelatedAPC",
 }

@@ -20,6 +20,7 @@ from yourcast.data.labels import LABELS, Population
 from yourcast.plots import Indicator
 from yourcast.plots.cells import Shown
 from yourcast.plots.style import AGE_COLOURS, BLUE, thinned
+from yourcast.results.fit_results import FitResults
 from yourcast.results.surface import Table
 
 Json: TypeAlias = dict[str, Any]
@@ -56,15 +57,15 @@ def trend_charts(
     return [(key[:3], charts[key]) for key in sorted(charts)]
 
 
-def age_charts(
-    grid: Grid, table: Table, response: str, through: int
-) -> Iterator[tuple[Population, str]]:
+def age_charts(grid: Grid, table: Table, fit: FitResults) -> Iterator[tuple[Population, str]]:
     """A few ages over time, and a few years over age, from a grid's part of the forecast table."""
-    kept = np.broadcast_to(table.kept, grid.shape)
-    shown = Shown.of(lambda n: np.where(kept, table.columns[n], np.nan), table.columns, response)
+    kept, through = np.broadcast_to(table.kept, grid.shape), fit.through
+    shown = Shown.of(
+        lambda n: np.where(kept, table.columns[n], np.nan), table.columns, fit.response
+    )
     values = np.stack([shown.observed, shown.expected, *shown.bounds[:2]], axis=1)
     is_rate = shown.is_log and shown.has_deaths
-    label = "Deaths per person-year" if is_rate else shown.label
+    label = fit.worded("Deaths per person-year" if is_rate else shown.label)
     alike = defaultdict(list)
     for area in np.flatnonzero(kept.any(axis=(1, 2))):
         ages, span = (np.flatnonzero(kept[area].any(axis=axis)).tolist() for axis in (1, 0))

@@ -62,7 +62,11 @@ class Report:
         self.context, self._flags = _context(fit, options), read_inputs(options.arguments)
         self._for_deaths: dict[str, Any] = {}
         wanted = dict(self._usual())
-        self.yearly = {name: x for name, each in wanted.items() if (x := each.table.indicator())}
+        self.yearly = {
+            name: x.worded(fit.worded)
+            for name, each in wanted.items()
+            if (x := each.table.indicator())
+        }
         details = self._add_asked(wanted)
         extras = {f"model_{name}": fit.extra(name) for name in fit.extra_names}
         claim([*wanted, *extras])
@@ -77,12 +81,14 @@ class Report:
         for name, (frame, notes, _) in results.items():
             table, detail = wanted[name].table, details.get(name)
             self.tables[name] = frame.reset_index() if any(frame.index.names) else frame
-            self.meanings[name] = table.MEANING + (f". Asked for with {detail}" if detail else "")
+            self.meanings[name] = fit.worded(table.MEANING) + (
+                f". Asked for with {detail}" if detail else ""
+            )
             self.notes += notes
             if shown := table.indicator():
-                charts += self._trends(frame, shown, detail, bool(table.cause))
+                charts += self._trends(frame, shown.worded(fit.worded), detail, bool(table.cause))
         for part in results[COHERENT].parts if COHERENT in results else self._forecast():
-            charts += age_charts(*part, fit.response, fit.through)
+            charts += age_charts(*part, fit)
         for population, chart in charts:
             self.charts.setdefault(population, []).append(chart)
         self.tables |= extras

@@ -14,7 +14,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from yourcast.data.labels import LABELS, UNLABELLED, Population, describe
-from yourcast.fit.plotting import effect_names, plot_effects, plot_population
+from yourcast.fit.plotting import effect_names, plot_effects, plot_population, worded
 from yourcast.fit.tables import request
 from yourcast.messages import counted, merge
 from yourcast.plots import Indicator, trends
@@ -102,7 +102,9 @@ def pictures(report: Report, largest: list[Population]) -> list[Picture]:
     found = []
     for caption, figure in _figures(report, largest):
         file = io.BytesIO()
-        report.notes += save_figure(figure, file, dpi=DPI, metadata={"Software": None})
+        report.notes += save_figure(
+            worded(figure, report.fit), file, dpi=DPI, metadata={"Software": None}
+        )
         width, height = map(int, figure.get_size_inches() * DPI)
         found.append(Picture(caption, base64.b64encode(file.getvalue()).decode(), width, height))
     return found

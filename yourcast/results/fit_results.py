@@ -1,5 +1,6 @@
 """What a fit holds, as the plain value that tables, plots and files work from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,10 +10,18 @@ import pandas as pd
 
 from yourcast.data.labels import Population
 from yourcast.data.totals import Totals
-from yourcast.messages import Note, counted, layout
+from yourcast.messages import NEW_CASES, Note, counted, layout
 from yourcast.panel import Panel
 from yourcast.results.intervals import forecast_table
 from yourcast.results.surface import Surface, stack
+
+FOR_CASES = {
+    "deaths": "cases",
+    "Deaths": "Cases",
+    "mortality": "incidence",
+    "Mortality": "Incidence",
+    "Chance of dying": "Cumulative risk",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +45,12 @@ class FitResults:
     def extra_names(self) -> list[str]:
         """Those of the model's own tables."""
         return list(self.surfaces[0].extras)
+
+    def worded(self, label: str) -> str:
+        """A label of a plot or a page, which speaks of cases if the data did."""
+        if not any(note.kind == NEW_CASES for note in self.notes):
+            return label
+        return re.sub(rf"\b({'|'.join(FOR_CASES)})\b", lambda word: FOR_CASES[word[0]], label)
 
     def extra(self, name: str) -> pd.DataFrame:
         return stack([(surface.grid, surface.extras[name]) for surface in self.surfaces])

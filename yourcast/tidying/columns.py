@@ -23,7 +23,6 @@ from yourcast.tidying.keys import year_of
 from yourcast.tidying.table import RawTable, is_unnamed
 
 OURS = (*COLUMNS, "rate")
-CASES = "the counts are new cases, so results that speak of deaths and mortality mean incidence"
 RESCALED = "rescaled"
 _ROWS_TO_JUDGE = 10_000
 _OTHER_SEX = {"male": "female", "female": "male"}
@@ -64,7 +63,7 @@ def named(
     ):
         table = table.without([first])  # Row numbers, as R and pandas write them.
     table = table.renamed(renames)
-    table = table.noting(CASES) if any(map(counts_cases, renames)) else table
+    table = table.of_cases() if any(map(counts_cases, renames)) else table
     for header, name in renames.items():
         if name in MEASURES:
             own = table.population if header == name == "exposure" else ""

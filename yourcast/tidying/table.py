@@ -14,7 +14,7 @@ from yourcast.arrays import Floats, Integers, Mask
 from yourcast.data.labels import as_text, unaccented
 from yourcast.data.meaning import Meaning
 from yourcast.data.shapes import Shapes
-from yourcast.messages import DOUBT, Note, Remedy, YourcastError, doubt, listing, noted
+from yourcast.messages import DOUBT, NEW_CASES, Note, Remedy, YourcastError, doubt, listing, noted
 from yourcast.tidying import numerals
 
 NAME = "the title or name"
@@ -93,6 +93,12 @@ class RawTable:
     def noting_any(self, text: str, places: Iterable[str], serious: bool = False) -> "RawTable":
         """With a note only if there are any places."""
         return self.noting(text, where, serious) if (where := tuple(places)) else self
+
+    def of_cases(self) -> "RawTable":
+        text = (
+            "The counts are new cases, so results that speak of deaths and mortality mean incidence"
+        )
+        return self.with_frame(self.frame, Note(text, (self.name,), kind=NEW_CASES))
 
     def doubting(self, text: str, *remedies: Remedy) -> "RawTable":
         """With a warning, and the flags that would settle it."""

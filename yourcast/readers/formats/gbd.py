@@ -12,7 +12,6 @@ from yourcast.data.labels import CELL, UNLABELLED, describe_row, is_total, stand
 from yourcast.messages import listing
 from yourcast.readers import published
 from yourcast.readers.format import Download, Reading
-from yourcast.tidying import columns
 from yourcast.tidying.age_groups import Span, age_span, finest, undated
 from yourcast.tidying.table import RawTable
 
@@ -130,7 +129,7 @@ def _with_one_measure(table: RawTable, reading: Reading) -> RawTable:
     column = column.mask(frame["measure"] == "population", "exposure")
     table = table.with_frame(frame.drop(columns="metric").assign(measure=column)[kept])
     table = table.noting_any("other measures and metrics are left out", places)
-    return table.noting(columns.CASES) if counted == ["incidence"] else table
+    return table.of_cases() if counted == ["incidence"] else table
 
 
 @cache

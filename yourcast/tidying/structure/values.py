@@ -106,7 +106,7 @@ def with_measures(
         said = [*labels[chosen[name][0]], *shared]
         said = [x for x in said if measure_in(x) or scale_in(x) != 1 or day_in(x) is not None]
         table = columns.described(table, name, told.phrase(name), *said)
-    return table.noting(columns.CASES) if any(map(counts_cases, labels[0])) else table
+    return table.of_cases() if any(map(counts_cases, labels[0])) else table
 
 
 def with_marks_read(table: RawTable, told: Instructions, keys: list[str]) -> RawTable:

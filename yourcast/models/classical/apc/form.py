@@ -104,19 +104,19 @@ REMEDY = "Merge sparse age groups, or set ages to leave them out."
 
 def deviance_table(population: PopulationCounts) -> Table:
     """Each form against the saturated model, and against the full one."""
-    deviance, freedom = np.array([_deviance(ApcDesign(form, population)) for form in FORMS]).T
+    found, freedom = np.array([deviance(ApcDesign(form, population)) for form in FORMS]).T
     freedom = freedom.astype(int)
     columns: dict[str, Floats | Integers] = {}
     for suffix, value, df in [
-        ("", deviance, freedom),
-        ("_vs_apc", np.maximum(deviance - deviance[0], 0), freedom - freedom[0]),
+        ("", found, freedom),
+        ("_vs_apc", np.maximum(found - found[0], 0), freedom - freedom[0]),
     ]:
         p_value = np.where(df > 0, chdtrc(np.maximum(df, 1), value), np.nan)
         columns |= {f"deviance{suffix}": value, f"df{suffix}": df, f"p_value{suffix}": p_value}
     return Table({"effects": [form.name for form in FORMS]}, columns)
 
 
-def _deviance(design: ApcDesign) -> tuple[float, int]:
+def deviance(design: ApcDesign) -> tuple[float, int]:
     """Levels with no deaths are fitted exactly, and their parameters and cells are counted."""
     observed = design.population.observed
     problem = design.problem(observed)
