@@ -1,4 +1,4 @@
-"""Backtests on real data. It rewrites the tables of docs/accuracy.md."""
+"""Backtests on real data, from many origins. It rewrites the tables of docs/accuracy.md."""
 
 import argparse
 import re
@@ -8,63 +8,90 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from accuracy_scores import BASELINE, CELL, RULES, gain, scores
-from accuracy_tasks import DEVELOPED_ON, SET_ASIDE, Task
+import simple_rules
+from families import CELL, DEVELOPED_ON, SET_ASIDE, Family
+from joblib import Parallel, delayed
+from scores import LEVELS, errors, fits, outcomes
 from timing import REFERENCE
 
 import yourcast as yc
-from yourcast.models.auto import defaults
 
 PAGE = Path(__file__).parents[1] / "docs/accuracy.md"
-COMPARED_ON = ["lung", "breast", "all_cause", "nordic"]
-OTHER_MODELS = [
-    *("map", "least-squares", "poisson", "pooled", "random-walk", "lee-carter"),
-    *("poisson-lee-carter", "apc", "bayes-apc", "bayes-lee-carter"),
-]
-REMOVED_ON = ["lung", "breast", "all_cause", "thirty_years", "alone", "nordic", "turbulent_2003"]
+COMPARED_ON = {
+    "all_cause": ["auto", "map", "pooled", "random-walk", "poisson-lee-carter", "bayes-lee-carter"],
+    "lung": ["auto", "map", "pooled", "random-walk", "apc", "bayes-apc", "bayes-lee-carter"],
+    "cancers": ["auto", "map", "random-walk", "apc", "nordpred", "bayes-apc"],
+}
 
 
-def describe(folder: Path) -> pd.DataFrame:
-    rows = [
-        [f"`{name}`", task.about, task.origin, task.horizon]
-        for name, task in (DEVELOPED_ON | SET_ASIDE).items()
-    ]
-    return pd.DataFrame(rows, columns=["task", "data", "origin", "years ahead"])
+def life_coverage(data: pd.DataFrame, origin: int, fitted: list[yc.Fit]) -> dict[str, float]:
+    if set(data["cause"]) != {"all"} or data["age"].min() > 0:
+        return {}
+    keys = ["area", "sex", "year"]
+    real = yc.RandomWalk().fit(yc.Panel(data), progress=False).life_expectancy(draws=0)
+    life = pd.concat(fit.life_expectancy(draws=200) for fit in fitted).drop(columns="observed")
+    life = life.merge(real[[*keys, "observed"]].dropna()).query(f"year > {origin}")
+    inside = "life_expectancy_lower_{0} <= observed <= life_expectancy_upper_{0}"
+    return {f"life {p}": life.eval(inside.format(p)).mean() for p in LEVELS}
 
 
-def board(tasks: dict[str, Task], folder: Path) -> pd.DataFrame:
-    rows = []
-    for name, found in zip(
-        tasks, scores([(task,) for task in tasks.values()], folder), strict=True
-    ):
-        row = {"task": f"`{name}`", "`auto`": gain(found["rates"], "model")}
-        row |= {rule: gain(found["rates"], rule) for rule in RULES}
-        for measure in ("rates", "deaths"):
-            best = min(gain(found[measure], "model", rule) for rule in (BASELINE, "flat", "pace"))
-            row[f"`auto` over the best rule: {measure}"] = best
-        rows.append(row | {"coverage": found["coverage"]})
+def from_origin(folder: Path, family: Family, origin: int, model: str) -> pd.DataFrame:
+    """The scores of a model, and of each simple rule."""
+    data = family.data(folder, origin)
+    with warnings.catch_warnings(action="ignore"):
+        fitted = [*fits(family, data, origin, model)]
+        life = life_coverage(data, origin, fitted)
+        forecasts = {"model": pd.concat(fit.forecast() for fit in fitted)}
+    together = data.groupby(["cause", "area"] if family.alone else "cause")
+    rules = pd.concat(simple_rules.forecasts(t, origin, family.sparse) for _, t in together)
+    rules["Lee-Carter"] = rules["Lee-Carter"].fillna(rules["pace"])
+    forecasts |= {name: data[CELL].assign(log_rate=rules[name]) for name in rules}
+    found = {name: errors(outcomes(data, origin, table)) for name, table in forecasts.items()}
+    return pd.DataFrame(found | {"model": found["model"] | life}).T
+
+
+def scores(folder: Path, family: Family, model: str = "auto") -> pd.DataFrame:
+    tasks = (delayed(from_origin)(folder, family, origin, model) for origin in family.origins)
+    return pd.concat(Parallel(-1)(tasks)).groupby(level=0).mean()
+
+
+def gains(found: pd.DataFrame, rival: pd.Series, measures: list[str]) -> str:
+    below = -100 * np.expm1(found.loc["model"] - rival)
+    return ", ".join(f"{below[measure]:.0f}" for measure in measures)
+
+
+def coverage(found: pd.DataFrame, name: str) -> str:
+    shares = found.filter(like=name).loc["model"]
+    return ", ".join(f"{100 * share:.0f}" for share in shares)
+
+
+def board(families: dict[str, Family], folder: Path) -> pd.DataFrame:
+    rows, measures = [], ["rates", "deaths", "totals"]
+    for family in families.values():
+        found, origins = scores(folder, family), family.origins
+        rows.append(
+            {
+                "data": family.about,
+                "origins": f"{len(origins)}, in {origins[0]}-{origins[-1]}",
+                "years ahead": family.horizon,
+                "gains over Lee-Carter": gains(found, found.loc["Lee-Carter"], measures),
+                "over the best rule": gains(found, found.drop("model").min(), measures),
+                "coverage": coverage(found, "cover"),
+                "of life expectancy": coverage(found, "life"),
+            }
+        )
     return pd.DataFrame(rows)
 
 
 def other_models(folder: Path) -> pd.DataFrame:
-    jobs = [(DEVELOPED_ON[name], model) for model in OTHER_MODELS for name in COMPARED_ON]
-    found = [f"{gain(s['rates'], 'model'):.1f} ({s['coverage']})" for s in scores(jobs, folder)]
-    columns = [f"`{name}`" for name in COMPARED_ON]
-    table = pd.DataFrame(np.reshape(found, (-1, len(columns))), columns=columns)
-    return table.set_axis([f"`{model}`" for model in OTHER_MODELS]).reset_index(names="model")
-
-
-def without_each_process(folder: Path) -> pd.DataFrame:
-    """The rise in error over rates and deaths, as a geometric mean over the populations."""
-    removed = [None, *defaults.PROCESSES]
-    jobs = [(DEVELOPED_ON[name], "auto", each) for each in removed for name in REMOVED_ON]
-    errors = [
-        np.log([s["rates"]["model"], s["deaths"]["model"]]).mean() for s in scores(jobs, folder)
-    ]
-    whole, *others = np.reshape(errors, (len(removed), -1))
-    table = pd.DataFrame(100 * np.expm1(others - whole), columns=[f"`{n}`" for n in REMOVED_ON])
-    table["mean"] = table.mean(axis=1)
-    return table.set_axis([" ".join(name) for name in removed[1:]]).reset_index(names="without")
+    columns: dict[str, dict[str, str]] = {}
+    for name, models in COMPARED_ON.items():
+        for model in models:
+            found = scores(folder, family := DEVELOPED_ON[name], model)
+            gain = gains(found, found.loc["Lee-Carter"], ["rates", "deaths"])
+            cell = f"{gain} ({coverage(found, 'cover')})"
+            columns.setdefault(family.about, {})[f"`{model}`"] = cell
+    return pd.DataFrame(columns).fillna("").reset_index(names="model")
 
 
 def pandemic(folder: Path) -> pd.DataFrame:
@@ -104,13 +131,11 @@ def extremes(folder: Path) -> pd.DataFrame:
 
 
 TABLES: dict[str, Callable[[Path], pd.DataFrame]] = {
-    "tasks": describe,
     "developed-on": lambda folder: board(DEVELOPED_ON, folder),
     "set-aside": lambda folder: board(SET_ASIDE, folder),
     "pandemic": pandemic,
     "extremes": extremes,
     "other-models": other_models,
-    "processes": without_each_process,
 }
 
 

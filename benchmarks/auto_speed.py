@@ -10,13 +10,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from accuracy_tasks import DEVELOPED_ON
 from timing import ONE_THREAD, REFERENCE, best_time, loop_seconds, machine, report, verdict
 
 from yourcast.inference.processes.populations import inverses
 
 TIMES_ONE_CORE = 1.5
 KERNEL_SHAPE = (4, 21 * 14, 21 * 14)
+NATIONAL = {
+    "all_cause": ("hmd_5x1.csv.gz", "age <= 95 and 1974 <= year <= 2019", 2009),
+    "single_ages": ("hmd_single_ages.csv.gz", "age <= 99 and year <= 2016", 1999),
+}
 FIT = """
 import hashlib, json, sys, time, warnings
 import yourcast as yc
@@ -34,9 +37,9 @@ print(json.dumps([seconds, megabytes, hashlib.sha256(numbers).hexdigest()]))
 def inputs(name: str, folder: Path) -> pd.DataFrame:
     if name == "who":
         return pd.read_csv(folder / "who_causes.csv.gz")
-    task = DEVELOPED_ON[name]
-    data = task.data(folder)
-    return data.assign(deaths=data["deaths"].where(data["year"] <= task.origin))
+    file, rows, origin = NATIONAL[name]
+    data = pd.read_csv(folder / file).query(rows)
+    return data.assign(deaths=data["deaths"].where(data["year"] <= origin))
 
 
 def fit(file: Path, jobs: int) -> tuple[float, float, str]:

@@ -15,7 +15,7 @@ from yourcast.inference.processes import populations
 from yourcast.inference.processes.populations import inverses
 from yourcast.models.auto.history.events import Events, Excess, explanations, weigh
 from yourcast.models.auto.history.jumps import Jumps
-from yourcast.models.auto.hyperparameters import MULTIPLIER_SDS, Hyperparameters
+from yourcast.models.auto.hyperparameters import Hyperparameters, multiplier_sds
 from yourcast.models.auto.local import LocalEffects
 from yourcast.models.auto.posterior.field import Field
 from yourcast.models.auto.posterior.paths import ProcessPosterior
@@ -144,7 +144,7 @@ def test_the_gradient_equals_finite_differences_of_the_dense_log_posterior(case,
 
     def log_posterior(at):
         squares = np.sum(((at.common - hyperprior.means) / hyperprior.sds) ** 2)
-        squares += np.sum((at.own / MULTIPLIER_SDS) ** 2)
+        squares += np.sum((at.own / multiplier_sds()) ** 2)
         return multivariate_normal.logpdf(response, cov=dense_observed(case, at)) - squares / 2
 
     rng = np.random.default_rng(1)

@@ -20,7 +20,8 @@ class Cause:
 
     ``covariates`` are (C, K, A, T), in ``units``, (K,). ``sex`` and ``area`` index each population.
     ``breaks``, (C, T), marks the first year of each declared change of coding. ``hidden``,
-    (6, C, A, T), has what `about` needs to know of the counts that lie in a range.
+    (6, C, A, T), has what `about` needs to know of the counts that lie in a range. ``left_out``
+    are the years that the user gave no weight.
     """
 
     ages: Integers
@@ -37,6 +38,7 @@ class Cause:
     breaks: Mask
     units: Floats
     hidden: Floats | None = None
+    left_out: Sequence[int] = ()
 
     @classmethod
     def of(
@@ -107,16 +109,6 @@ class Cause:
             moved[name] = own = getattr(self, name).copy()
             own[cells] += step * (values * weights * precision - own[cells])
         return replace(self, **moved)
-
-    def decline(self) -> float:
-        """A rough yearly fall in log mortality: the mean over ages, by the root of their deaths."""
-        ratio = (self.deaths.sum(axis=-1) + 0.5) / (self.exposure.sum(axis=-1) + 0.5)
-        expected = self.exposure * ratio[..., None]
-        centre = expected @ self.years / (expected.sum(axis=-1) + 1e-12)
-        since = self.years - centre[..., None]
-        score, information = ((x * since).sum(axis=(0, 2)) for x in (self.deaths, expected * since))
-        weights = np.sqrt(self.deaths.sum(axis=(0, 2))) * (information > 0)
-        return -float(weights @ (score / information.clip(1e-12)) / max(weights.sum(), 1))
 
     def bins(self, ratio: float, most: float = np.inf) -> Bins:
         return Bins.of(self.ages, self.deaths.sum(axis=(0, 2)), self.seen, ratio, most)

@@ -12,7 +12,11 @@ from yourcast.models.auto import defaults
 # The variances on which each population has its own multiplier. In a fit's table of sds, the
 # overdispersion is called scatter.
 MULTIPLIED = ("level", "slope", "walk", "shock", "scatter", "counting")
-MULTIPLIER_SDS = np.array([*[defaults.POPULATION_SPREAD] * 5, defaults.COUNTING_SPREAD])
+
+
+def multiplier_sds() -> Floats:
+    """Of the logarithms of those multipliers."""
+    return np.array([*[defaults.POPULATION_SPREAD] * 5, defaults.COUNTING_SPREAD])
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ from yourcast.arrays import Floats, Integers
 from yourcast.inference.laplace import Counts, find_mode
 from yourcast.inference.processes.pooling import Mapper
 from yourcast.inference.processes.populations import plan_batches
+from yourcast.models.auto import defaults
 from yourcast.models.auto.cause import Cause
+from yourcast.models.auto.correlations import usual_decline
 from yourcast.models.auto.history.findings import FoundEvent, findings
 from yourcast.models.auto.hyperparameters import Hyperparameters
 from yourcast.models.auto.local import LocalEffects
@@ -27,9 +29,7 @@ MOST_NEWTON_STEPS = 30
 SETTLED_ERROR = 0.05
 TYPICAL_POPULATIONS = 16
 REUSED_VALUES = 4_000_000
-# The sd of a second difference, for single ages. It matters only where deaths are few.
-ROUGHNESS = 0.05
-CHILDHOOD, CHILDHOOD_ROUGHNESS = 15, 10
+# It only keeps the profile finite.
 LEVEL_SD = 5.0
 
 
@@ -54,8 +54,8 @@ def learn(cause: Cause, mapper: Mapper = map) -> Learned:
     # system after each step. That spares most of the page faults.
     np.empty(REUSED_VALUES)
     past, local = cause.fitted(), LocalEffects(cause)
-    profile = mean_profiles(past)
-    search = Search(past, local, profile, mapper)
+    profile = mean_profiles(past) + usual_decline(cause)
+    search = Search(past, local, profile[..., : len(past.years)], mapper)
     converged = search.run()
     at, jumps, events = search.at, search.jumps, search.events
 
@@ -116,6 +116,7 @@ def mean_profiles(cause: Cause) -> Floats:
 
 def _smoothness(ages: Integers) -> Floats:
     width = np.median(np.diff(ages)) if len(ages) > 1 else 1
-    sd = ROUGHNESS * width**1.5 * np.where(ages < CHILDHOOD, CHILDHOOD_ROUGHNESS, 1)
+    young = np.where(ages < defaults.CHILDHOOD, defaults.CHILDHOOD_ROUGHNESS, 1)
+    sd = defaults.ROUGHNESS * width**1.5 * young
     root = derivative(2, np.arange(len(ages), dtype=float)) / sd[:, None]
     return root.T @ root

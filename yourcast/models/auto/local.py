@@ -13,6 +13,7 @@ from yourcast.models.auto.correlations import age_correlation
 from yourcast.models.auto.posterior.shapes import root_of
 from yourcast.records import Record
 
+AGE_SHAPES = 3
 MOST_COEFFICIENTS = 1200
 MOST_AREA_MODES = 300
 LEAST_VARIANCE = 1e-14
@@ -74,12 +75,12 @@ class LocalEffects:
     def __init__(self, cause: Cause) -> None:
         self._modes, reach = _area_modes(cause)
         kinds = [np.ones((1, len(cause.ages)))]
-        smooth = root_of(age_correlation(cause.ages, "smooth", defaults.AGE_LENGTH))
-        smooth = smooth.T[: defaults.LOCAL_AGE_SHAPES]
+        smooth = root_of(age_correlation(cause.ages, "smooth"))
+        smooth = smooth.T[:AGE_SHAPES]
         if (1 + len(smooth)) * self._modes.shape[1] <= MOST_COEFFICIENTS:
             kinds.append(smooth)
         self._over_age, covariates = np.concatenate(kinds), cause.covariates.shape[1]
-        sds = [[defaults.LOCAL_LEVEL, defaults.LOCAL_LEVEL, 0]] * len(kinds)
+        sds = [[defaults.LEVEL, defaults.LEVEL, 0]] * len(kinds)
         sds += [[defaults.COVARIATE] * 3] * covariates
         kind = np.repeat(np.arange(len(sds)), [*map(len, kinds), *[2] * covariates])
         which, part = np.nonzero(np.array(sds) * reach.any(axis=0))

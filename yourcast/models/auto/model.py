@@ -36,10 +36,10 @@ SECONDS_PER_SECTION = 0.005
 class Auto(Model):
     """A hierarchical Gaussian process over age, time, cohort and areas, with nothing to tune.
 
-    Expected log mortality is a sum of processes: a lasting trend by age that all populations share,
+    Expected log mortality is a sum of processes: a lasting decline that all populations share,
     slopes that fade, random walks, one-year shocks and cohort effects. Deaths are Poisson with
-    overdispersion. The size of every process at every age, and how fast slopes fade, are chosen by
-    marginal likelihood, for each cause.
+    overdispersion. The size of each process at each age is chosen by marginal likelihood, for each
+    cause.
 
     Attributes:
         formula: Covariates, as in ``"log(gdp) + log(tobacco)"``. Their effects are shrunk, so a
@@ -127,7 +127,8 @@ class Auto(Model):
             for block, cells in zip(blocks, observed, strict=True)
             for years in Breaks.of(self.breaks, block.grid, cells, with_slopes=False).years
         ]
-        return Cause.of(blocks, designs, graph, breaks)
+        left_out = [year for year, weight in (self.year_weights or {}).items() if not weight]
+        return replace(Cause.of(blocks, designs, graph, breaks), left_out=left_out)
 
     def _surface(
         self, block: Block, design: Design, learned: Learned, sex: int, notes: Sequence[Note]

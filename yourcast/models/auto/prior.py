@@ -16,6 +16,7 @@ from yourcast.models.auto.hyperparameters import MULTIPLIED, Hyperparameters, Hy
 from yourcast.models.auto.local import LocalEffects
 from yourcast.models.auto.posterior.covariance import Covariance
 from yourcast.models.auto.posterior.kernels import CohortKernel, Kernel, KernelSum, SeparableKernel
+from yourcast.models.auto.processes import AGE_SHAPES, OF_COHORTS, PROCESSES, by_shape
 from yourcast.models.auto.terms import CohortTerm, SeparableTerm
 
 NUGGET = 1e-6  # Keeps the shared covariance invertible.
@@ -42,25 +43,31 @@ class CausePrior:
 
         self.separable: dict[str, list[SeparableTerm]] = {scope: [] for scope in SCOPES}
         self.cohorts: dict[str, list[CohortTerm]] = {scope: [] for scope in SCOPES}
-        for name, sds in defaults.PROCESSES.items():
+        for name, shapes in PROCESSES.items():
             scope, kind = name
             if scope == "sex" and not cause.sex.any():
                 continue
-            if kind not in defaults.COHORT_LENGTHS:
+            if kind not in OF_COHORTS:
                 self.separable[scope].append(SeparableTerm(name, cause, bins, hyperprior))
                 continue
             copies = len(cause.sex) if scope == "own" else 1
-            for index, shape in enumerate(defaults.AGE_SHAPES[: len(sds)]):
+            for index, shape in enumerate(AGE_SHAPES[:shapes]):
                 term = CohortTerm(name, index, unit(kind, shape), copies, hyperprior)
                 self.cohorts[scope].append(term)
         self.local_sizes = hyperprior.log_variances("local", local.sds)
         self.noise_sizes = {
-            "scatter": hyperprior.log_variances("scatter", defaults.OVERDISPERSION),
+            "scatter": hyperprior.log_variances("scatter", defaults.STEP),
             "counting": hyperprior.log_variances("counting", 1.0, defaults.COUNTING_SPREAD),
         }
-        by_age = correlations.age_covariance(cause.ages, defaults.SEX_LEVEL)
-        level = correlations.time_root(cause, "level")
-        self._sex_level = SeparableKernel(by_age, level, np.ones((1, 1)), bins)
+
+        def fixed(kind: str, by_age: Floats) -> SeparableKernel:
+            root = correlations.time_root(cause, kind)
+            return SeparableKernel(by_age, root, np.ones((1, 1)), bins)
+
+        level = correlations.age_covariance(cause.ages, by_shape(defaults.VAGUE)[:2])
+        trend = correlations.age_covariance(cause.ages, (defaults.TREND,) * 2)
+        trend *= np.outer(*[correlations.old_age_taper(cause.ages)] * 2)
+        self._fixed = {"own": [], "sex": [fixed("level", level)], "shared": [fixed("trend", trend)]}
 
     def typical(self) -> Hyperparameters:
         years = np.count_nonzero(self.cause.years <= self.cause.through)
@@ -68,7 +75,7 @@ class CausePrior:
         return Hyperparameters(
             self.hyperprior.means,
             np.zeros((len(self.cause.sex), len(MULTIPLIED))),
-            {term.name: np.ones((term.copies, years)) for term in terms if term.freedom},
+            {term.name: np.ones((term.copies, years)) for term in terms if term.is_yearly},
         )
 
     def noise(self, at: Hyperparameters, name: str) -> Floats:
@@ -83,7 +90,7 @@ class CausePrior:
             kernels += [term.kernel(at) for term in self.cohorts[scope]]
             for term, kernel in separable.items():
                 kernels += term.unforeseen(at, kernel)
-            kernels += [self._sex_level] * (scope == "sex")
+            kernels += self._fixed[scope]
             for each in filter(None, history):
                 kernels += each.kernels(scope, self.cause, self.bins)
             sums.append(KernelSum(kernels, self.bins))

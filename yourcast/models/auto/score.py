@@ -7,7 +7,7 @@ import numpy as np
 from yourcast.arrays import Floats
 from yourcast.inference.processes.gradient import Gradients, Information, average_information
 from yourcast.inference.processes.populations import Exact, PopulationBatch
-from yourcast.models.auto.hyperparameters import MULTIPLIED, MULTIPLIER_SDS, Hyperparameters
+from yourcast.models.auto.hyperparameters import MULTIPLIED, Hyperparameters, multiplier_sds
 from yourcast.models.auto.posterior.kernels import Contractions, KernelSum, SeparableKernel
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.auto.terms import Derivatives, SeparableTerm
@@ -33,7 +33,7 @@ class Score:
         self._prior, self._at, self._solution = prior, at, solution
         solved, covariance, layout = solution.solved, solution.covariance, prior.layout
         self.common = (prior.hyperprior.means - at.common) / prior.hyperprior.sds**2
-        self.own = -at.own / MULTIPLIER_SDS**2
+        self.own = -at.own / multiplier_sds() ** 2
         self.evidence: dict[tuple[str, str], Evidence] = {}
         # The change in Cov(y) by each hyperparameter, times `solved`.
         self._common_changes = np.zeros((len(solved), len(at.common), solved.shape[1]))
@@ -66,7 +66,7 @@ class Score:
     def information(self) -> Information:
         """With that of the hyperpriors."""
         found = average_information(self._solution.system, self._common_changes, self._own_changes)
-        common, own = np.diag(self._prior.hyperprior.sds**-2), np.diag(MULTIPLIER_SDS**-2)
+        common, own = np.diag(self._prior.hyperprior.sds**-2), np.diag(multiplier_sds() ** -2)
         return Information(found.common + common, found.cross, found.own + own)
 
     def _add_changes(self, scope: str, kernels: KernelSum, solved: Floats) -> list[Derivatives]:
@@ -75,13 +75,9 @@ class Score:
         for term, kernel in zip(prior.separable[scope], kernels.separable, strict=False):
             found.append(derivatives := term.derivatives(self._at, kernel))
             over_time = by_bin @ kernel.time_blocks
-            changes = (
-                derivatives.by_age.reshape(-1, over_time.shape[1]) @ over_time,
-                (kernel.age_block @ by_bin)[:, None] @ derivatives.by_time.swapaxes(0, 1),
-            )
-            joined = np.hstack([change.reshape(len(solved), -1) for change in changes])
-            joined = joined.reshape(len(solved), -1, prior.bins.size)
-            self._common_changes[:, derivatives.places] += joined[rows]
+            changes = derivatives.by_age.reshape(-1, over_time.shape[1]) @ over_time
+            changes = changes.reshape(len(solved), -1, prior.bins.size)
+            self._common_changes[:, derivatives.places] += changes[rows]
             if scope == "own":
                 whole = (kernel.age_block @ over_time).reshape(solved.shape)
                 self._own_changes[:, MULTIPLIED.index(term.kind)] = whole
@@ -101,15 +97,12 @@ class Score:
         prior, by_bin = self._prior, solved.reshape(-1, *self._prior.bins.shape)
         for index, term in enumerate(prior.separable[scope]):
             kernel, by_time = kernels.separable[index], gradient.by_time[:, index]
-            gradients = (
-                np.tensordot(derivatives[index].by_age, gradient.by_age[index], 2),
-                np.tensordot(derivatives[index].by_time, by_time, 3),
-            )
-            self.common[derivatives[index].places] += np.concatenate(gradients) / 2
+            places, by_age = derivatives[index]
+            self.common[places] += np.tensordot(by_age, gradient.by_age[index], 2) / 2
             if scope == "own":
                 by_multiplier = (by_time * kernel.time_blocks).sum(axis=(1, 2)) / 2
                 self.own[:, MULTIPLIED.index(term.kind)] += by_multiplier
-            if term.freedom:
+            if term.is_yearly:
                 self._add_evidence(term, kernel, by_time, by_bin.mT @ kernel.age_block @ by_bin)
         for cohort, slope in zip(prior.cohorts[scope], gradient.by_cohort, strict=True):
             self.common[cohort.sizes] += np.exp(self._at.common[cohort.sizes]) * slope / 2

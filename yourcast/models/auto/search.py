@@ -64,16 +64,20 @@ class Search:
         return any(self._step() for _ in range(MOST_STEPS))
 
     def _weigh_events(self) -> None:
-        years = self._recent
+        years, left_out = self._recent, self._cause.left_out
         earlier = self._solve(len(years))
         shared = shared_excess(self._cause, self.prior, self.at, self._profile, earlier, years)
-        self.events, self._log_ratio = Events(years, weigh(years, shared)), None
+        self.events, self._log_ratio = Events(years, weigh(years, shared, left_out)), None
         excess = own_excess(self._solve(), years)
-        self.events = replace(self.events, own=(own := weigh(years, excess, defaults.OWN_RARITY)))
+        self.events = replace(
+            self.events, own=(own := weigh(years, excess, left_out, defaults.OWN_RARITY))
+        )
         if np.count_nonzero(own.chances > LIKELY) > 1:
             # One population's event makes the others look odd, until it is allowed for.
             excess = excess._replace(values=own_excess(self._solve(), years).values)
-            self.events = replace(self.events, own=weigh(years, excess, defaults.OWN_RARITY))
+            self.events = replace(
+                self.events, own=weigh(years, excess, left_out, defaults.OWN_RARITY)
+            )
 
     @property
     def _most_bins(self) -> float:
@@ -125,7 +129,7 @@ class Search:
         bins, scales = self.prior.bins, self.at.scales[name]
         if self.steps <= STEPS_WITH_NORMAL_TAILS:
             return scales
-        freedom = defaults.KINDS[kind := name[1]].freedom
+        freedom, kind = defaults.FREEDOM, name[1]
         squares, dimensions = (np.array(evidence) * [scales, np.ones_like(scales)]) @ bins.years.T
         by_year = ((freedom + squares) / (freedom + dimensions)) @ bins.years
         eventful = self.events is not None and self.events.shared.chances[0] > LIKELY

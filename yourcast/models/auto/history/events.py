@@ -5,6 +5,7 @@ level and a turn in the trend all look alike. So each explanation of the total d
 posterior probability, and a variance to match, and the forecast is a blend of them.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,11 +16,13 @@ from yourcast.arrays import Floats, Integers
 from yourcast.models.auto import defaults
 from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.correlations import age_covariance
-from yourcast.models.auto.defaults import CRISIS_GOES_ON, EVENT_KINDS, TURN_GOES_ON, EventKind
+from yourcast.models.auto.correlations import event_covariance
+from yourcast.models.auto.defaults import CRISIS_GOES_ON, EVENTS, TURN_GOES_ON
 from yourcast.models.auto.posterior.kernels import SeparableKernel
 
 TURNS = ("turn", "surge")
+# The direction of each kind that passes.
+PASSING = {"crisis": 1, "shortfall": -1}
 # The standard normals at which an event's sd is tried.
 NODES, SERIES_AT_ONCE = np.linspace(-3, 3, 9), 100
 NEGLIGIBLE_VARIANCE = 1e-7
@@ -42,9 +45,15 @@ class Explanation(NamedTuple):
             return so_far + TURN_GOES_ON * (1 - TURN_GOES_ON**after) / (1 - TURN_GOES_ON)
         return begun * (CRISIS_GOES_ON * (self.ongoing and self.kind == "crisis")) ** after
 
-    def chance(self) -> float:
-        chance = EVENT_KINDS[self.kind].chance
+    def is_tail(self, left_out: Collection[int]) -> bool:
+        """Years are mostly left out for a crisis, which may well have outlasted them."""
+        return self.kind == "crisis" and self.first - 1 in left_out
+
+    def chance(self, left_out: Collection[int]) -> float:
+        chance = EVENTS[self.kind][0]
         if self.kind == "crisis":
+            if self.is_tail(left_out):
+                chance = CRISIS_GOES_ON / (1 - CRISIS_GOES_ON)
             ending = 1 if self.ongoing else 1 - CRISIS_GOES_ON
             return chance * CRISIS_GOES_ON ** (self.last - self.first) * ending
         return chance if self.ongoing else chance * defaults.EARLIER_SHORTFALL
@@ -52,7 +61,8 @@ class Explanation(NamedTuple):
     def unresolved(self) -> float:
         """A second year says little of whether an event will last, but later ones say more."""
         years = max(self.last - self.first - 1, 0)
-        return self.ongoing * EVENT_KINDS[self.kind].unresolved * CRISIS_GOES_ON**years
+        doubtful = self.ongoing and self.kind not in TURNS
+        return doubtful * defaults.UNRESOLVED * CRISIS_GOES_ON**years
 
 
 def explanations(years: Integers) -> list[Explanation]:
@@ -90,16 +100,24 @@ class Weights(NamedTuple):
         return self.probabilities.sum(axis=1)
 
 
-def weigh(years: Integers, excess: Excess, rarity: float = 1.0) -> Weights:
+def weigh(
+    years: Integers, excess: Excess, left_out: Collection[int] = (), rarity: float = 1.0
+) -> Weights:
     """``rarity`` multiplies the prior chance of every event."""
     some = [slice(k, k + SERIES_AT_ONCE) for k in range(0, len(excess.values), SERIES_AT_ONCE)]
-    found = [_weigh(years, Excess(*(part[rows] for part in excess)), rarity) for rows in some]
-    return Weights(*map(np.concatenate, zip(*found, strict=True)))
+    chances = [rarity * each.chance(left_out) for each in explanations(years)]
+    found = [_weigh(years, Excess(*(part[rows] for part in excess)), chances) for rows in some]
+    weights = Weights(*map(np.concatenate, zip(*found, strict=True)))
+    # A tail's total says too little of how large the crisis was, or of which ages it struck.
+    tails = np.array([each.is_tail(left_out) for each in explanations(years)])
+    typical = weights.probabilities * tails * EVENTS["crisis"][1] ** 2
+    return weights._replace(variances=np.maximum(weights.variances, typical))
 
 
-def _weigh(years: Integers, excess: Excess, rarity: float) -> Weights:
+def _weigh(years: Integers, excess: Excess, chances: list[float]) -> Weights:
     candidates, identity = explanations(years), np.eye(len(years))
-    kinds = EventKind(*np.transpose([EVENT_KINDS[each.kind] for each in candidates]))
+    _, sizes, spreads = np.transpose([EVENTS[each.kind] for each in candidates])
+    signs = np.array([PASSING.get(each.kind, 0) for each in candidates])
     shapes = np.array([each.shape(years) for each in candidates])
     is_turn = np.array([each.kind == "turn" for each in candidates])
     varies = np.array([each.kind in ("crisis", "surge") for each in candidates])
@@ -108,7 +126,7 @@ def _weigh(years: Integers, excess: Excess, rarity: float) -> Weights:
 
     # The axes are the node of the size, whether the years vary, the series and the explanation.
     nodes = NODES[:, None, None, None]
-    sd = kinds.size * np.where(is_turn, surprise[:, None], 1) * np.exp(kinds.spread * nodes)
+    sd = sizes * np.where(is_turn, surprise[:, None], 1) * np.exp(spreads * nodes)
     variation = np.array([0, defaults.VARIATION])[:, None, None] * varies * sd**2
     varying = (variation[..., None] * shapes)[..., None] * identity
     precision = np.linalg.inv(covariance[:, None] + varying)
@@ -117,9 +135,9 @@ def _weigh(years: Integers, excess: Excess, rarity: float) -> Weights:
     size = variance * np.vecdot(weighted, values[:, None])
     evidence = _log_density(values[:, None], precision) + size**2 / variance / 2
     evidence += np.log(variance / sd**2) / 2
-    evidence += np.log(2) + log_ndtr(kinds.sign * size / np.sqrt(variance))
+    evidence += np.log(2) + log_ndtr(signs * size / np.sqrt(variance))
     evidence += np.log(softmax(-(nodes**2) / 2) / 2)
-    evidence += np.log([rarity * each.chance() for each in candidates])
+    evidence += np.log(chances)
 
     calm: Floats = np.linalg.inv(covariance).astype(float)
     total = np.logaddexp.reduce(evidence, axis=(0, 1))
@@ -150,12 +168,14 @@ class Events:
         shapes = np.array([each.shape(cause.years) for each in candidates]).T
         recent, future = cause.years[:, None] == self.years, cause.years > cause.through
         root = np.column_stack([shapes, recent, future])
-        yearly = [EVENT_KINDS[e.kind].yearly * e.shape(self.years) for e in candidates]
+        yearly = [
+            defaults.OWN_SHAPE * (e.kind in PASSING) * e.shape(self.years) for e in candidates
+        ]
         unresolved = [each.unresolved() for each in candidates]
         variances = variances @ np.column_stack([np.eye(len(candidates)), yearly, unresolved])
         if not (kept := variances.max(axis=0) > NEGLIGIBLE_VARIANCE).any():
             return []
-        by_age = age_covariance(cause.ages, defaults.EVENT_SDS)
+        by_age = event_covariance(cause.ages)
         return [SeparableKernel(by_age, root[:, kept], variances[:, kept], bins)]
 
 

@@ -13,15 +13,11 @@ from yourcast.arrays import Floats
 from yourcast.models.auto import defaults
 from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.cause import Cause
-from yourcast.models.auto.correlations import age_covariance
+from yourcast.models.auto.correlations import age_covariance, event_covariance
 from yourcast.models.auto.posterior.kernels import SeparableKernel
+from yourcast.models.auto.processes import by_shape
 
-# A jump changes log deaths by this much, and by this many sds of their usual yearly change.
-LEAST_JUMP, LEAST_SURPRISE = 0.2, 6.0
-# At least half of it is still there between the medians of so many years on either side.
-YEARS_EACH_SIDE, FEWEST_YEARS = 5, 4
-# Jumps may recur. They are rare, so intervals need only this share of their past variance.
-RECURRENCE = 0.25
+FEWEST_YEARS = 4
 
 
 @dataclass(frozen=True)
@@ -58,9 +54,9 @@ class Jumps:
         if (some := np.flatnonzero(squares.any(axis=0))).size:
             years, future = cause.years[:, None], cause.years[cause.years > cause.through]
             root = np.hstack([years < cause.years[some], years >= future])
-            yearly = RECURRENCE * squares.sum(axis=1, keepdims=True) / cause.seen.sum()
+            yearly = defaults.UNRESOLVED * squares.sum(axis=1, keepdims=True) / cause.seen.sum()
             variances = np.hstack([squares[:, some], np.repeat(yearly, len(future), axis=1)])
-            by_age = age_covariance(cause.ages, defaults.EVENT_SDS)
+            by_age = event_covariance(cause.ages)
             kernels.append(SeparableKernel(by_age, root.astype(float), variances, bins))
         return kernels
 
@@ -72,7 +68,9 @@ def _declared(cause: Cause, bins: Bins) -> list[SeparableKernel]:
     before = cause.years[:, None] < cause.years[some]
     root = np.hstack([before, ~before]).astype(float)
     variances = np.tile(cause.breaks[:, some], 2).astype(float)
-    return [SeparableKernel(age_covariance(cause.ages, defaults.BREAK_SDS), root, variances, bins)]
+    return [
+        SeparableKernel(age_covariance(cause.ages, by_shape(defaults.VAGUE)), root, variances, bins)
+    ]
 
 
 def _jumps(deaths: Floats, expected: Floats) -> Iterator[tuple[int, int, float]]:
@@ -84,8 +82,12 @@ def _jumps(deaths: Floats, expected: Floats) -> Iterator[tuple[int, int, float]]
     changes = np.diff(level) - gaps * np.median(np.diff(level) / gaps)
     usual = np.quantile(np.abs(changes), 0.8, method="lower") / ndtri(0.9)
     sd = np.sqrt(np.maximum(usual**2 * gaps, 1 / deaths[1:] + 1 / deaths[:-1]))
-    for index in np.flatnonzero(np.abs(changes) > np.maximum(LEAST_JUMP, LEAST_SURPRISE * sd)):
+    least, side = (
+        np.maximum(defaults.LEAST_JUMP, defaults.LEAST_SURPRISE * sd),
+        defaults.RECENT_YEARS,
+    )
+    for index in np.flatnonzero(np.abs(changes) > least):
         earlier, later = np.split(np.append(0, changes.cumsum()), [index + 1])
-        lasting = np.median(later[:YEARS_EACH_SIDE]) - np.median(earlier[-YEARS_EACH_SIDE:])
+        lasting = np.median(later[:side]) - np.median(earlier[-side:])
         if lasting / changes[index] > 0.5:
             yield int(seen[index]), int(seen[index + 1]), float(changes[index])

@@ -6,6 +6,7 @@ from scipy.special import ndtri
 from yourcast.arrays import Floats, Integers, Mask
 from yourcast.inference.processes.gradient import Gradients
 from yourcast.inference.processes.populations import Exact, PopulationBatch
+from yourcast.models.auto import defaults
 from yourcast.models.auto.bins import Bins
 from yourcast.models.auto.cause import Cause
 from yourcast.models.auto.history.events import Excess
@@ -13,17 +14,14 @@ from yourcast.models.auto.hyperparameters import Hyperparameters
 from yourcast.models.auto.prior import CausePrior
 from yourcast.models.auto.working import Solution
 
-RECENT_YEARS = 5
 FEWEST_EARLIER_BINS = 4
 UNOBSERVED_VARIANCE = 1e6
-# A population's excess is its own affair if it is this many sds from that of the others.
-OUTLYING = 4.0
 
 
 def recent_years(prior: CausePrior) -> Integers:
     """Those of the last bins, if enough come before them to say what was to be expected."""
     starts = prior.cause.years[prior.bins.years.argmax(axis=1)][FEWEST_EARLIER_BINS:]
-    return starts[starts > prior.cause.through - RECENT_YEARS]
+    return starts[starts > prior.cause.through - defaults.RECENT_YEARS]
 
 
 def shared_excess(
@@ -92,4 +90,4 @@ def _typical(deaths: Floats, expected: Floats) -> Mask:
     excess = np.log((deaths + 0.5) / (expected + 0.5))
     apart = np.abs(excess - np.median(excess[seen]))
     variance = (np.median(apart[seen]) / ndtri(0.75)) ** 2 + 1 / (expected + 0.5)
-    return seen & (apart < OUTLYING * np.sqrt(variance))
+    return seen & (apart < defaults.OUTLYING * np.sqrt(variance))
