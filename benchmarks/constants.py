@@ -19,8 +19,8 @@ from timing import REFERENCE
 
 from yourcast.models.auto import defaults
 
-# Those from VAGUE on are judgements.
-ESTIMATED = list(takewhile(lambda name: name != "VAGUE", filter(str.isupper, vars(defaults))))
+# Those from SEX_LEVEL on are judgements.
+ESTIMATED = list(takewhile(lambda name: name != "SEX_LEVEL", filter(str.isupper, vars(defaults))))
 FACTOR, FACTORS = (
     1.6,
     {"DECLINE": 1.25, "DECLINE_AT_BIRTH": 1.3, "TAPER_AGE": 1.05, "FREEDOM": 1.25},

@@ -80,6 +80,21 @@ def test_life_expectancy_in_2100_does_not_depend_on_the_last_age_group():
     assert np.abs(np.subtract(*found)).max() < 2
 
 
+def test_a_long_rise_is_expected_to_slow_and_a_long_fall_to_go_on():
+    cells = pd.MultiIndex.from_product(
+        [range(40, 90, 10), range(1985, 2020)], names=["age", "year"]
+    )
+    kept = {}
+    for pace in (0.02, -0.02):
+        frame = cells.to_frame(index=False).assign(exposure=2e5)
+        rate = np.exp(frame.eval(f"-10 + 0.07 * age + {pace} * (year - 2000)"))
+        frame["deaths"] = np.random.default_rng(0).poisson(2e5 * rate)
+        table = yc.Auto().fit(yc.Panel(frame.assign(cause="x")), to=2040).forecast()
+        kept[pace] = table.groupby("year").log_rate.mean().diff()[[2021, 2040]] / pace
+    assert kept[0.02][2021] > 0.6 > 0.3 > kept[0.02][2040]
+    assert kept[-0.02].between(0.85, 1.15).all()
+
+
 def test_each_age_keeps_its_own_pace():
     cells = pd.MultiIndex.from_product([range(0, 90, 10), range(1970, 2020)], names=["age", "year"])
     frame = cells.to_frame(index=False).eval("pace = 0.035 - 0.0003 * age")

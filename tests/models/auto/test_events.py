@@ -159,3 +159,26 @@ def test_covid_is_not_extended():
         for year in (2019, 2021)
     )
     assert abs((after.log_rate - before.log_rate)[before.age.between(40, 85)].mean()) < 0.04
+
+
+def test_the_tail_of_a_crisis_that_was_left_out_is_no_trend(calm):
+    model = yc.Auto(year_weights={2001: 0, 2002: 0, 2003: 0})
+    whole, tail = model.fit(PANEL), model.fit(scaled("year == 2004", 1.05))
+    assert (cube(tail) - cube(whole))[..., -1].mean() < np.log(1.05) / 2
+
+
+@needs_shared
+@expecting("The data end within the Covid-19 pandemic")
+def test_leaving_out_covid_does_not_lower_american_life_expectancy():
+    rows = pd.read_csv(SHARED / "data/hmd_5x1.csv.gz")
+    panel = yc.Panel(rows.query("area == 'USA' and 1970 <= year <= 2023"))
+    whole, without = (
+        yc.Auto(year_weights=weights)
+        .fit(panel, to=2050)
+        .life_expectancy(sex="male", draws=0)
+        .set_index("year")
+        .life_expectancy
+        for weights in (None, {2020: 0, 2021: 0, 2022: 0})
+    )
+    assert without[2050] >= whole[2050]
+    assert without[2024] - without[2023] == pytest.approx(0.7, abs=0.25)

@@ -57,7 +57,10 @@ def amplitude_basis(ages: Integers) -> Floats:
 
 
 def time_root(cause: Cause, kind: str, own: bool = False) -> Floats:
-    """(T, r). Those that accumulate are made to average zero over the fitted years."""
+    """(T, r). Those that accumulate are made to average zero over the fitted years.
+
+    A slope fades faster if it is a sex's or a population's ``own``.
+    """
     count, step = len(cause.years), cause.step
     since = (np.arange(count)[:, None] - np.arange(count) + 1).clip(0)
     if kind in ("level", "shock"):

@@ -4,18 +4,18 @@ benchmarks/constants.py measures how much those of the processes matter, and est
 """
 
 # In the long run any cause is expected to fall by this much a year at age 60, and by so many times
-# that at birth. A cause's own lasting trend differs from that by about `TREND`.
-DECLINE, DECLINE_AT_BIRTH, TREND = 0.018, 1.4, 0.003
+# that at birth. Each age's lasting trend differs from that by about `TREND`.
+DECLINE, DECLINE_AT_BIRTH, TREND = 0.02, 1.3, 0.003
 # Progress has always been slight among the very old. It is halved at this age.
 TAPER_AGE, TAPER_WIDTH = 98.0, 5.0
-# The share of a slope that is lost in a year: of a shared one, and of a population's own.
+# The share of a slope that is lost in a year: of one that all share, and of any other.
 FADING, OWN_FADING = 0.03, 0.11
 
 # The centres of the hyperpriors: of levels and cohorts, of slopes, and of all that is brief. Each
 # finer shape over age, and what only one sex shares, is smaller by the factor `FINER`.
-LEVEL, SLOPE, STEP, FINER = 0.1, 0.005, 0.007, 0.6
+LEVEL, SLOPE, STEP, FINER = 0.1, 0.003, 0.007, 0.6
 # Sds of log variances: about those centres, of a population about the others, and of counting.
-SPREAD, POPULATION_SPREAD, COUNTING_SPREAD = 3.0, 0.4, 0.2
+SPREAD, POPULATION_SPREAD, COUNTING_SPREAD = 3.0, 0.3, 0.2
 # The sd of the logarithm of a process's amplitude, which is a smooth function of age.
 AMPLITUDE = 0.28
 
@@ -32,8 +32,8 @@ TYPICAL_SLOPE, UNFORESEEN = 0.007, 2.0
 
 # The rest are judgements, since the data to hand have too few graphs, covariates and events.
 
-# A level of which nothing is known: a sex's about the mean profile, and either side of a break.
-VAGUE = 1.5
+# A sex's level about the mean profile, and the level on either side of a declared break.
+SEX_LEVEL, BREAK = 0.5, 1.5
 # How far what an area shares with its neighbours reaches over the graph.
 NEIGHBOUR_RANGE = 50.0
 # The effect of a typical change in a covariate: in one area, among neighbours, and everywhere.

@@ -64,8 +64,8 @@ class CausePrior:
             root = correlations.time_root(cause, kind)
             return SeparableKernel(by_age, root, np.ones((1, 1)), bins)
 
-        level = correlations.age_covariance(cause.ages, by_shape(defaults.VAGUE)[:2])
-        trend = correlations.age_covariance(cause.ages, (defaults.TREND,) * 2)
+        level = correlations.age_covariance(cause.ages, by_shape(defaults.SEX_LEVEL)[:2])
+        trend = correlations.age_covariance(cause.ages, (0, defaults.TREND, defaults.TREND))
         trend *= np.outer(*[correlations.old_age_taper(cause.ages)] * 2)
         self._fixed = {"own": [], "sex": [fixed("level", level)], "shared": [fixed("trend", trend)]}
 

@@ -34,7 +34,7 @@ class SeparableTerm:
         if self.kind == "slope":
             self._by_age *= np.outer(*[correlations.old_age_taper(cause.ages)] * 2)
         self._basis = correlations.amplitude_basis(cause.ages)[:, : None if self.is_yearly else 0]
-        self._time_root = correlations.time_root(cause, self.kind, own)
+        self._time_root = correlations.time_root(cause, self.kind, self.scope != "shared")
         self.sizes = hyperprior.log_variances(name, sds)
         self._amplitude = hyperprior.place(
             (own, self.kind, "amplitude"), np.zeros(self._basis.shape[1]), defaults.AMPLITUDE

@@ -69,7 +69,7 @@ def _declared(cause: Cause, bins: Bins) -> list[SeparableKernel]:
     root = np.hstack([before, ~before]).astype(float)
     variances = np.tile(cause.breaks[:, some], 2).astype(float)
     return [
-        SeparableKernel(age_covariance(cause.ages, by_shape(defaults.VAGUE)), root, variances, bins)
+        SeparableKernel(age_covariance(cause.ages, by_shape(defaults.BREAK)), root, variances, bins)
     ]
 
 
