@@ -18,7 +18,7 @@ import yourcast as yc
 
 PAGE = Path(__file__).parents[1] / "docs/accuracy.md"
 COMPARED_ON = {
-    "all_cause": ["auto", "map", "pooled", "random-walk", "poisson-lee-carter", "bayes-lee-carter"],
+    "all_cause": ["auto", "map", "pooled", "random-walk", "poisson-lee-carter"],
     "lung": ["auto", "map", "pooled", "random-walk", "apc", "bayes-apc", "bayes-lee-carter"],
     "cancers": ["auto", "map", "random-walk", "apc", "nordpred", "bayes-apc"],
 }
@@ -40,7 +40,7 @@ def from_origin(folder: Path, family: Family, origin: int, model: str) -> pd.Dat
     data = family.data(folder, origin)
     with warnings.catch_warnings(action="ignore"):
         fitted = [*fits(family, data, origin, model)]
-        life = life_coverage(data, origin, fitted)
+        life = life_coverage(data, origin, fitted) if model == "auto" else {}
         forecasts = {"model": pd.concat(fit.forecast() for fit in fitted)}
     together = data.groupby(["cause", "area"] if family.alone else "cause")
     rules = pd.concat(simple_rules.forecasts(t, origin, family.sparse) for _, t in together)
@@ -158,7 +158,7 @@ def main() -> None:
         before, mark, after = PAGE.read_text("utf-8").partition(f"<!-- {name} -->\n\n")
         if not mark:
             raise SystemExit(f"{PAGE} has no place for the table {name}.")
-        PAGE.write_text(before + mark + text + re.sub(r"\A(\|.*\n)*", "\n", after), "utf-8")
+        PAGE.write_text(before + mark + text + re.sub(r"\A(\|.*\n)*\n?", "\n\n", after), "utf-8")
 
 
 if __name__ == "__main__":

@@ -112,7 +112,7 @@ def test_rates_alone_give_about_the_forecast_that_counts_do(name):
 
 def test_rates_alone_give_deaths_only_with_a_population(command):
     assert not command("forecast", CASES / "rates-only/rates.csv", "--out", "out").failed
-    assert "78.1 in 2012" in command("report", "out", "--draws", 50).out
+    assert "78.0 in 2012" in command("report", "out", "--draws", 50).out
     fit = yc.load("out")
     with pytest.raises(yc.YourcastError, match="only rates"):
         fit.total_deaths()

@@ -24,6 +24,7 @@ QUICK["bayes-lee-carter"] = {"hyperpriors": FIXED["hyperpriors"] | {"beta": {"pr
 QUICK["correlated-apc"] = FIXED | {"age": "shared", "cohort": "none"}
 CASES = {name: (model(**QUICK.get(name, {})), DENMARK) for name, model in MODELS.items()} | {
     "apc": (yc.APC(), yc.Panel(LEXIS)),
+    "nordpred": (yc.Nordpred(), yc.denmark(age_width=5).select(sexes="male", ages=(60, 79))),
     "areas and causes": (yc.Auto(), CAUSES),
     "pooled areas": (yc.Pooled(), CAUSES),
     "li-lee": (yc.PoissonLeeCarter(variant="li-lee"), DENMARK),

@@ -154,7 +154,8 @@ NAMES = [name for name in MODELS if name != "bayes-lee-carter"]
 @pytest.mark.parametrize("name", [*NAMES, "average", "deaths alone", "rates alone", "own response"])
 @expecting("The chains have not converged", "The intervals rest on errors up to 2 ")
 def test_every_model_keeps_its_forecast_and_is_saved_whole(name, tmp_path):
-    panel = small_panel(areas=2, missing=0, ages=[50, 55, 60, 65], since=1997, to=2007)
+    since = 1975 if name == "nordpred" else 1997
+    panel = small_panel(areas=2, missing=0, ages=[50, 55, 60, 65], since=since, to=2007)
     frame = panel.to_frame()
     if name == "deaths alone":
         model, panel = yc.APC(), yc.Panel(frame.drop(columns="exposure"))

@@ -161,6 +161,7 @@ def test_covid_is_not_extended():
     assert abs((after.log_rate - before.log_rate)[before.age.between(40, 85)].mean()) < 0.04
 
 
+@expecting("Deaths far above")
 def test_the_tail_of_a_crisis_that_was_left_out_is_no_trend(calm):
     model = yc.Auto(year_weights={2001: 0, 2002: 0, 2003: 0})
     whole, tail = model.fit(PANEL), model.fit(scaled("year == 2004", 1.05))

@@ -123,7 +123,8 @@ def test_several_beliefs_are_met_together_and_are_saved(fit, tmp_path):
 @expecting("The chains have not converged", "These beliefs conflict")
 def test_every_model_meets_a_belief(name):
     options = {"draws": 50, "warmup": 20} if name == "gibbs" else {}
-    fit = MODELS[name](**options).fit(PANEL.select(ages=(50, None), years=(2000, None)), to=2016)
+    panel = yc.denmark(age_width=5) if name == "nordpred" else PANEL.select(years=(2000, None))
+    fit = MODELS[name](**options).fit(panel.select(ages=(50, None)), to=2016)
     wanted = 0.97 * fit.standardised_rates(ages=(60, None), draws=0).standardised_rate.iloc[-1]
     belief = yc.Belief(
         "standardised_rate", sex="male", year=2016, ages=(60, None), mean=wanted, sd=0

@@ -67,7 +67,9 @@ def test_ages_and_sexes_share_a_path_that_is_added_once(model):
     assert added == pytest.approx(EFFECT * 0.04 * np.sqrt(10 + 2 * 100 / 34), rel=0.25)
     correlation = np.corrcoef(draws)
     assert correlation[:8, :8].min() > 0.6
-    assert np.abs(correlation[:8, 8:]).max() < 0.3
+    # Auto's areas vary together even with a known covariate.
+    known = np.cov(certain.draws(600).query("year == @TO")) / np.outer(*[last_sds(fit)] * 2)
+    assert np.abs(correlation - known)[:8, 8:].max() < 0.3
 
 
 def test_areas_with_one_covariate_share_its_path():

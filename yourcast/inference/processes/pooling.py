@@ -83,11 +83,13 @@ class Layout:
 class TopCovariances(NamedTuple):
     """Posterior covariances of the top, as each population sees it.
 
-    ``shared_roots`` are Cholesky factors in single precision, (sexes, n, n). ``cross`` is (areas,
-    sexes, n, q), and ``local`` is (areas, q, q).
+    ``shared_roots`` are Cholesky factors in single precision, (sexes, n, n − 1), without their
+    first columns, ``levels``, which are much the largest. ``cross`` is (areas, sexes, n, q), and
+    ``local`` is (areas, q, q).
     """
 
     shared_roots: NDArray[np.float32]
+    levels: Floats
     cross: Floats
     local: Floats
 
@@ -167,8 +169,10 @@ class PooledProcess:
         by_term = covariance[split:, split:].reshape(modes, terms, modes, terms).swapaxes(0, 1)
         local = [layout.modes[:, None] @ np.tensordot(layout.modes, term, 1) for term in by_term]
         by_sex = [np.einsum("k,kilj,l->ij", row, shared, row) for row in layout.sex_modes]
+        roots = np.linalg.cholesky(by_sex).astype(float)
         return TopCovariances(
-            np.linalg.cholesky(by_sex).astype(np.float32),
+            roots[..., 1:].astype(np.float32),
+            roots[..., 0].copy(),
             np.tensordot(layout.modes, np.tensordot(layout.sex_modes, cross, 1), (1, 2)),
             np.stack(local, axis=1)[:, :, 0],
         )

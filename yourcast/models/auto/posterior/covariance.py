@@ -86,7 +86,7 @@ class Covariance:
                 variances[c] -= np.vecdot(gain, cross) + 2 * np.vecdot(gain, with_bins)
                 # Single precision is twice as fast, and moves an sd by under a thousandth.
                 rooted = gain.astype(np.float32) @ top.shared_roots[sex]
-                variances[c] += np.vecdot(rooted, rooted)
+                variances[c] += np.vecdot(rooted, rooted) + (gain @ top.levels[sex]) ** 2
         return variances
 
     def _shared(self, system: PooledProcess, ages: slice) -> list[tuple[Floats, Floats, Floats]]:

@@ -11,7 +11,7 @@ from yourcast.inference.laplace import Counts
 from yourcast.messages import YourcastError
 from yourcast.models.blocks import Block
 from yourcast.models.classical.family import Classical, by_population
-from yourcast.models.classical.nordpred.regression import Regression
+from yourcast.models.classical.nordpred.regression import PowerRegression
 from yourcast.models.classical.population import PopulationCounts
 from yourcast.models.classical.projection import Projection
 from yourcast.results.surface import Surface, Table
@@ -90,7 +90,7 @@ class Nordpred(Classical):
         )
         return [surface]
 
-    def _regression(self, periods: PopulationCounts) -> Regression:
+    def _regression(self, periods: PopulationCounts) -> PowerRegression:
         ages, (fitted,) = periods.grid.ages, np.nonzero(~periods.future)
         for name in ("fit_from", "forecast_from"):
             if (age := getattr(self, name)) is not None and age not in ages:
@@ -127,7 +127,7 @@ class Nordpred(Classical):
                 f"{periods.name} does not have.\nSet a lower fit_from, or use the model auto."
             )
         for used in spans:
-            if (regression := Regression(periods, used, first, forecast)).p_value >= FIT_LEVEL:
+            if (regression := PowerRegression(periods, used, first, forecast)).p_value >= FIT_LEVEL:
                 break
         return regression
 
@@ -160,7 +160,7 @@ def _in_periods(population: PopulationCounts) -> PopulationCounts:
     return PopulationCounts(periods, Counts.of(deaths, exposure), np.ones(len(starts)))
 
 
-def _by_year(population: PopulationCounts, regression: Regression) -> Projection:
+def _by_year(population: PopulationCounts, regression: PowerRegression) -> Projection:
     """Log rates on lines between the middles of the periods."""
     grid, starts, log_rate = population.grid, regression.periods.grid.years, regression.log_rate
     position = (grid.years - starts[0] - (WIDTH - grid.step) / 2) / WIDTH

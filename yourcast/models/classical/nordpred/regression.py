@@ -20,7 +20,7 @@ CUTS = np.array([0, 0.25, 0.5, 0.75])
 
 
 @dataclass(frozen=True)
-class Regression:
+class PowerRegression:
     """The fit to the periods ``used``, from the age group ``first``. Its arrays are (A, Q).
 
     It forecasts from the age group ``forecast``, and younger ones keep their recent rates.
