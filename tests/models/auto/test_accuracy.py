@@ -91,8 +91,18 @@ def test_a_long_rise_is_expected_to_slow_and_a_long_fall_to_go_on():
         frame["deaths"] = np.random.default_rng(0).poisson(2e5 * rate)
         table = yc.Auto().fit(yc.Panel(frame.assign(cause="x")), to=2040).forecast()
         kept[pace] = table.groupby("year").log_rate.mean().diff()[[2021, 2040]] / pace
-    assert kept[0.02][2021] > 0.6 > 0.3 > kept[0.02][2040]
+    assert kept[0.02][2021] > 0.5 > 0.3 > kept[0.02][2040]
     assert kept[-0.02].between(0.85, 1.15).all()
+
+
+def test_a_short_rise_is_not_taken_for_the_usual_decline():
+    cells = pd.MultiIndex.from_product([range(40, 90, 5), range(2015, 2020)], names=["age", "year"])
+    frame = cells.to_frame(index=False).assign(cause="x", exposure=1e5)
+    rate = np.exp(frame.eval("-11 + 0.07 * age + 0.03 * (year - 2019)"))
+    frame["deaths"] = np.random.default_rng(0).poisson(1e5 * rate)
+    ahead = yc.Auto().fit(yc.Panel(frame), to=2024).forecast().query("year == 2024")
+    truth = np.exp(ahead.eval("-11 + 0.07 * age + 0.15"))
+    assert truth.between(ahead.rate_lower_95, ahead.rate_upper_95).all()
 
 
 def test_each_age_keeps_its_own_pace():

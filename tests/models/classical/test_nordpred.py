@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,7 +58,7 @@ def test_it_agrees_with_a_glm_carried_on_by_hand(bend, slope):
     effect = glm.fit(tol=1e-13).params
     pace = effect["period"] - effect["period_4"] * (slope == "recent")
 
-    fit = fitted(rows.drop(columns="cohort"))
+    fit = fitted(rows.drop(columns="cohort"), forecast_from=45)
     assert fit.choices[["slope", "first_year", "forecast_from"]].values.tolist() == [
         [slope, 1980, 45]
     ]
@@ -86,6 +88,21 @@ def test_single_years_are_pooled_into_the_periods_that_end_with_the_last():
     pd.testing.assert_frame_equal(by_year.periods, by_period.periods)
     middles = by_year.forecast().query("year % 5 == 2")
     assert_allclose(middles.rate, by_period.forecast().rate)
+
+
+def test_missing_years_and_cells_make_no_bend_and_are_no_zeros():
+    cells = pd.MultiIndex.from_product([AGES, range(1990, 2035)], names=["age", "year"])
+    rows = cells.to_frame(index=False).assign(cause="colon", exposure=1e6, period=0)
+    cases = np.random.default_rng(0).poisson(
+        1e6 * rows.eval("(0.004 * age + (year - 1990) / 800) ** 5")
+    )
+    rows["deaths"] = np.where(rows.year < 2020, cases, np.nan)
+    gaps = rows.eval("2015 <= year <= 2017 or (age == 60 and 1995 <= year < 2000)")
+    with warnings.catch_warnings(action="ignore"):
+        whole, part = fitted(rows), fitted(rows.assign(deaths=rows.deaths.mask(gaps)))
+    assert part.choices[["fit_from", "forecast_from"]].values.tolist() == [[40, 40]]
+    totals = (fit.periods.query("year == 2030").expected_deaths.sum() for fit in (whole, part))
+    assert next(totals) == pytest.approx(next(totals), rel=0.02)
 
 
 def test_the_errors_of_fitted_rates_are_those_of_repeated_samples():

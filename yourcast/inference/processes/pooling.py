@@ -83,9 +83,9 @@ class Layout:
 class TopCovariances(NamedTuple):
     """Posterior covariances of the top, as each population sees it.
 
-    ``shared_roots`` are Cholesky factors in single precision, (sexes, n, n − 1), without their
-    first columns, ``levels``, which are much the largest. ``cross`` is (areas, sexes, n, q), and
-    ``local`` is (areas, q, q).
+    ``shared_roots`` are Cholesky factors in single precision, (sexes, n, n). Their first
+    columns, ``levels``, are much the largest, and are kept in double too.
+    ``cross`` is (areas, sexes, n, q), and ``local`` is (areas, q, q).
     """
 
     shared_roots: NDArray[np.float32]
@@ -171,7 +171,7 @@ class PooledProcess:
         by_sex = [np.einsum("k,kilj,l->ij", row, shared, row) for row in layout.sex_modes]
         roots = np.linalg.cholesky(by_sex).astype(float)
         return TopCovariances(
-            roots[..., 1:].astype(np.float32),
+            roots.astype(np.float32),
             roots[..., 0].copy(),
             np.tensordot(layout.modes, np.tensordot(layout.sex_modes, cross, 1), (1, 2)),
             np.stack(local, axis=1)[:, :, 0],

@@ -5,17 +5,19 @@ benchmarks/constants.py measures how much those of the processes matter, and est
 
 # In the long run any cause is expected to fall by this much a year at age 60, and by so many times
 # that at birth. Each age's lasting trend differs from that by about `TREND`.
-DECLINE, DECLINE_AT_BIRTH, TREND = 0.02, 1.3, 0.003
+DECLINE, DECLINE_AT_BIRTH, TREND = 0.02, 1.3, 0.004
 # Progress has always been slight among the very old. It is halved at this age.
 TAPER_AGE, TAPER_WIDTH = 98.0, 5.0
 # The share of a slope that is lost in a year: of one that all share, and of any other.
 FADING, OWN_FADING = 0.03, 0.11
+# How far a cause's slope may be from the usual decline when its data begin.
+FIRST_SLOPE = 0.04
 
 # The centres of the hyperpriors: of levels and cohorts, of slopes, and of all that is brief. Each
 # finer shape over age, and what only one sex shares, is smaller by the factor `FINER`.
-LEVEL, SLOPE, STEP, FINER = 0.1, 0.003, 0.007, 0.6
+LEVEL, SLOPE, STEP, FINER = 0.1, 0.003, 0.007, 0.65
 # Sds of log variances: about those centres, of a population about the others, and of counting.
-SPREAD, POPULATION_SPREAD, COUNTING_SPREAD = 3.0, 0.3, 0.2
+SPREAD, POPULATION_SPREAD, COUNTING_SPREAD = 2.5, 0.3, 0.2
 # The sd of the logarithm of a process's amplitude, which is a smooth function of age.
 AMPLITUDE = 0.28
 

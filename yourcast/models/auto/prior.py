@@ -61,13 +61,15 @@ class CausePrior:
         }
 
         def fixed(kind: str, by_age: Floats) -> SeparableKernel:
-            root = correlations.time_root(cause, kind)
+            root = correlations.time_root(cause, kind)[:, :1]
             return SeparableKernel(by_age, root, np.ones((1, 1)), bins)
 
         level = correlations.age_covariance(cause.ages, by_shape(defaults.SEX_LEVEL)[:2])
-        trend = correlations.age_covariance(cause.ages, (0, defaults.TREND, defaults.TREND))
-        trend *= np.outer(*[correlations.old_age_taper(cause.ages)] * 2)
-        self._fixed = {"own": [], "sex": [fixed("level", level)], "shared": [fixed("trend", trend)]}
+        taper = np.outer(*[correlations.old_age_taper(cause.ages)] * 2)
+        trend = correlations.age_covariance(cause.ages, (0, defaults.TREND, defaults.TREND)) * taper
+        # A short series cannot show how far its slope is from the usual, nor that it is near.
+        first = fixed("slope", defaults.FIRST_SLOPE**2 * taper)
+        self._fixed = {"sex": [fixed("level", level)], "shared": [fixed("trend", trend), first]}
 
     def typical(self) -> Hyperparameters:
         years = np.count_nonzero(self.cause.years <= self.cause.through)
@@ -90,7 +92,7 @@ class CausePrior:
             kernels += [term.kernel(at) for term in self.cohorts[scope]]
             for term, kernel in separable.items():
                 kernels += term.unforeseen(at, kernel)
-            kernels += self._fixed[scope]
+            kernels += self._fixed.get(scope, [])
             for each in filter(None, history):
                 kernels += each.kernels(scope, self.cause, self.bins)
             sums.append(KernelSum(kernels, self.bins))

@@ -85,7 +85,7 @@ class Covariance:
                 variances[c] += shared_variance + 2 * np.vecdot(on_local, with_local.T)
                 variances[c] -= np.vecdot(gain, cross) + 2 * np.vecdot(gain, with_bins)
                 # Single precision is twice as fast, and moves an sd by under a thousandth.
-                rooted = gain.astype(np.float32) @ top.shared_roots[sex]
+                rooted = gain.astype(np.float32) @ top.shared_roots[sex, :, 1:]
                 variances[c] += np.vecdot(rooted, rooted) + (gain @ top.levels[sex]) ** 2
         return variances
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from yourcast import settings
+from yourcast.arrays import Floats, Mask
+from yourcast.design.response import FEWEST_DEATHS
 from yourcast.inference.effects.predictor import Predictor, Term
 from yourcast.inference.laplace import Counts
 from yourcast.messages import YourcastError
@@ -16,7 +18,7 @@ from yourcast.models.classical.population import PopulationCounts
 from yourcast.models.classical.projection import Projection
 from yourcast.results.surface import Surface, Table
 
-WIDTH, PERIODS, FIT_LEVEL, FEWEST_AGES = 5, (6, 5, 4), 0.01, 3
+WIDTH, PERIODS, FIT_LEVEL, FEWEST_AGES, FEW_CASES = 5, (6, 5, 4), 0.01, 3, 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,9 +31,10 @@ class Nordpred(Classical):
     Attributes:
         fit_from: The first age group in the regression. By default, the one above the last young
             group that has a period with no cases.
-        forecast_from: The first age group that it forecasts. By default, the next. Younger groups
-            keep the mean rate of their last two periods.
-        ages: The first and last age groups in the results. By default, all.
+        forecast_from: The first age group that it forecasts. By default, the same, or the next if
+            that has under 20 cases in the last period. Younger groups keep the mean rate of their
+            last two periods.
+        ages: The first and last age groups to fit and forecast. By default, all.
 
     A fit has the extra tables ``periods``, with the rates and cases of whole periods, and
     ``choices``, with the first year that was used and the tests behind the choices.
@@ -105,12 +108,14 @@ class Nordpred(Classical):
                 f"{periods.name} does not have.\nGive more years, or use the model auto."
             )
         deaths = periods.counts.deaths[:, spans[0]]
-        (empty,) = np.nonzero(~deaths[: deaths.sum(axis=1).argmax()].all(axis=1))
+        zeros = (deaths == 0) & periods.observed[:, spans[0]]
+        (empty,) = np.nonzero(zeros[: deaths.sum(axis=1).argmax()].any(axis=1))
         # Infants and young children may have groups of their own.
         first = int(max(empty.max(initial=-1) + 1, (ages < WIDTH).sum() * (1 in ages)))
         if self.fit_from is not None:
             first = int(np.searchsorted(ages, self.fit_from))
-        forecast = first + 1
+        # The youngest cohort's effect rests on one cell.
+        forecast = first + int(deaths[first : first + 1, -1].sum() < FEW_CASES)
         if self.forecast_from is not None:
             forecast = int(np.searchsorted(ages, self.forecast_from))
             first = min(first, forecast) if self.fit_from is None else first
@@ -153,11 +158,23 @@ def _in_periods(population: PopulationCounts) -> PopulationCounts:
     starts = np.arange(first, grid.years[-1] + WIDTH + 1, WIDTH)
     within = (grid.years[:, None] - first) // WIDTH == np.arange(len(starts))
     deaths, exposure = (x * counts.weights @ within for x in (counts.deaths, counts.exposure))
+    exposure *= _off_centre(population, within)
     given = grid.columns["exposure"]
     whole = ~np.isnan(given) @ within.astype(int) == WIDTH // grid.step
     columns = {"exposure": np.where(whole, np.nan_to_num(given) @ within, np.nan)}
     periods = replace(grid, years=starts, step=WIDTH, columns=columns)
     return PopulationCounts(periods, Counts.of(deaths, exposure), np.ones(len(starts)))
+
+
+def _off_centre(population: PopulationCounts, within: Mask) -> Floats:
+    """By the mean trend, how much higher a period's rate is in its observed years than in all."""
+    counts, years = population.counts, population.grid.years
+    deaths, exposure = counts.deaths * counts.weights, counts.exposure * counts.weights
+    expected = deaths.sum(axis=1) / exposure.sum(axis=1).clip(1e-9) @ exposure
+    seen, total = expected > 0, deaths.sum(axis=0) + FEWEST_DEATHS
+    trend = np.polyfit(years[seen], np.log(total[seen] / expected[seen]), 1, w=total[seen] ** 0.5)
+    from_middle = (years[:, None] - years @ within / within.sum(axis=0).clip(1)) * within
+    return np.exp(trend[0] * (counts.weights @ from_middle) / (counts.weights @ within).clip(1e-9))
 
 
 def _by_year(population: PopulationCounts, regression: PowerRegression) -> Projection:

@@ -87,7 +87,9 @@ class PowerRegression:
         exposure = (counts.exposure * self._cells)[self.first :, self.used]
         deaths = self._deaths[self.first :, self.used]
         ratios = deaths.sum(axis=0) / (deaths.sum(axis=1) / exposure.sum(axis=1) @ exposure)
-        bend = np.sqrt(np.mean(np.diff(np.log(ratios), 2) ** 2))
+        second = np.diff(np.eye(len(ratios)), 2)
+        squares = (np.log(ratios) @ second) ** 2 - 1 / deaths.sum(axis=0) @ second**2
+        bend = np.sqrt(max(squares.mean(), 0))
         turns = bend * (self._ahead[:, None] - np.arange(self._ahead.max())).clip(0)
         return np.dstack([modelled, held, np.broadcast_to(turns, (len(held), *turns.shape))])
 
