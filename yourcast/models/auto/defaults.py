@@ -15,11 +15,11 @@ FIRST_SLOPE = 0.04
 
 # The centres of the hyperpriors: of levels and cohorts, of slopes, and of all that is brief. Each
 # finer shape over age, and what only one sex shares, is smaller by the factor `FINER`.
-LEVEL, SLOPE, STEP, FINER = 0.1, 0.003, 0.007, 0.65
+LEVEL, SLOPE, STEP, FINER = 0.1, 0.0025, 0.007, 0.6
 # Sds of log variances: about those centres, of a population about the others, and of counting.
-SPREAD, POPULATION_SPREAD, COUNTING_SPREAD = 2.5, 0.3, 0.2
+SPREAD, POPULATION_SPREAD, COUNTING_SPREAD = 2.5, 0.25, 0.2
 # The sd of the logarithm of a process's amplitude, which is a smooth function of age.
-AMPLITUDE = 0.28
+AMPLITUDE = 0.32
 
 # Of smooth shapes over age, of a cohort's effect as it ages, of that effect over years of birth,
 # and of rough shapes over either.
