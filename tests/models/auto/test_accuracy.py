@@ -105,6 +105,14 @@ def test_a_short_rise_is_not_taken_for_the_usual_decline():
     assert truth.between(ahead.rate_lower_95, ahead.rate_upper_95).all()
 
 
+def test_a_covariate_that_few_areas_share_gets_its_simulated_effect():
+    panel = yc.simulate(3, 2, sexes="male", ages=range(0, 90, 10), through=2025, to=2040, missing=0)
+    fit = yc.Auto("log(tobacco)").fit(panel.select(causes="lung_cancer"))
+    before, after = (each.forecast() for each in (fit, fit.scenario({"tobacco": {2040: 0.8}})))
+    change = (after.log_rate - before.log_rate)[before.eval("year == 2040 and age == 60")]
+    assert change.mean() / np.log(0.8) == pytest.approx(0.7, abs=0.15)
+
+
 def test_each_age_keeps_its_own_pace():
     cells = pd.MultiIndex.from_product([range(0, 90, 10), range(1970, 2020)], names=["age", "year"])
     frame = cells.to_frame(index=False).eval("pace = 0.035 - 0.0003 * age")

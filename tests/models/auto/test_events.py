@@ -183,3 +183,11 @@ def test_leaving_out_covid_does_not_lower_american_life_expectancy():
     )
     assert without[2050] >= whole[2050]
     assert without[2024] - without[2023] == pytest.approx(0.7, abs=0.25)
+
+
+@needs_shared
+def test_the_mode_is_found_where_whole_steps_swing():
+    rows = pd.read_csv(SHARED / "data/who_causes.csv.gz").query("cause == 'ill_defined'")
+    with pytest.warns(yc.YourcastWarning):
+        fit = yc.Auto().fit(yc.read(rows), to=2016)
+    assert not any("converge" in note for note in fit.notes)

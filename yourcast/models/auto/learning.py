@@ -25,7 +25,7 @@ from yourcast.priors.derivatives import derivative
 
 # A bin of years is this many times narrower than its distance from the last fitted year.
 YEAR_BIN_RATIO = 5.0
-MOST_NEWTON_STEPS = 30
+WHOLE_STEPS, MOST_NEWTON_STEPS = 10, 30
 SETTLED_ERROR = 0.05
 TYPICAL_POPULATIONS = 16
 REUSED_VALUES = 4_000_000
@@ -93,7 +93,10 @@ def _mode(
         # The first step also moves the shape of the surface within the bins.
         if (solution.error < SETTLED_ERROR and step > 1) or step == MOST_NEWTON_STEPS:
             return solution
-        surface, log_ratio = solution.surface, solution.log_ratio
+        # A surface's shape within a bin can swing to and fro, unless the steps are shortened.
+        kept = 0.5 * (step > WHOLE_STEPS)
+        surface = kept * surface + (1 - kept) * solution.surface
+        log_ratio = kept * working.log_ratio + (1 - kept) * solution.log_ratio
         cause = cause.about(profile + surface, RANGE_STEP)
         working = Working.about(cause, prior, at, covariance, profile, surface, log_ratio)
         del solution  # Its inverses are most of the memory.

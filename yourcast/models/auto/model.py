@@ -42,8 +42,8 @@ class Auto(Model):
     cause.
 
     Attributes:
-        formula: Covariates, as in ``"log(gdp) + log(tobacco)"``. Their effects are shrunk, so a
-            useless one does little harm. Trends need no term. The response may be another
+        formula: Covariates, as in ``"log(gdp) + log(tobacco)"``. Their effects are shrunk, and
+            the trend that they leave may last. Trends need no term. The response may be another
             ``log(count / exposure)``.
         breaks: The years in which the data changed meaning, as with a new ICD revision: a list,
             or ``{area: list}``. The level may jump at each, and the jump is no trend.

@@ -68,7 +68,10 @@ class CausePrior:
         taper = np.outer(*[correlations.old_age_taper(cause.ages)] * 2)
         trend = correlations.age_covariance(cause.ages, (0, defaults.TREND, defaults.TREND)) * taper
         # A short series cannot show how far its slope is from the usual, nor that it is near.
-        first = fixed("slope", defaults.FIRST_SLOPE**2 * taper)
+        # What covariates leave need not tend to the usual, or they would be credited with the bend.
+        first = fixed(
+            "trend" if cause.covariates.any() else "slope", defaults.FIRST_SLOPE**2 * taper
+        )
         self._fixed = {"sex": [fixed("level", level)], "shared": [fixed("trend", trend), first]}
 
     def typical(self) -> Hyperparameters:
