@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,8 +96,7 @@ def test_missing_years_and_cells_make_no_bend_and_are_no_zeros():
     )
     rows["deaths"] = np.where(rows.year < 2020, cases, np.nan)
     gaps = rows.eval("2015 <= year <= 2017 or (age == 60 and 1995 <= year < 2000)")
-    with warnings.catch_warnings(action="ignore"):
-        whole, part = fitted(rows), fitted(rows.assign(deaths=rows.deaths.mask(gaps)))
+    whole, part = fitted(rows), fitted(rows.assign(deaths=rows.deaths.mask(gaps)))
     assert part.choices[["fit_from", "forecast_from"]].values.tolist() == [[40, 40]]
     totals = (fit.periods.query("year == 2030").expected_deaths.sum() for fit in (whole, part))
     assert next(totals) == pytest.approx(next(totals), rel=0.02)
