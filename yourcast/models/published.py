@@ -35,7 +35,7 @@ def surfaces_of_hidden(
     )
     study.notes.extend(noted(text, (place for block in hidden for place in _unbounded(block))))
     if hidden and takes == "counts":
-        study, surfaces, settled = _by_ranges(fit, study, workers, surfaces)
+        surfaces, settled = _by_ranges(fit, study, workers, surfaces)
         text = "The estimates of hidden counts did not settle, so widen the groups or use auto for"
         study.notes.extend(noted(text, [] if settled else places))
     elif hidden and takes == "log rates":
@@ -74,7 +74,7 @@ def _unbounded(block: Block) -> list[str]:
 
 def _by_ranges(
     fit: Surfaces, study: Study, workers: Workers, surfaces: list[Surface]
-) -> tuple[Study, list[Surface], bool]:
+) -> tuple[list[Surface], bool]:
     """Newton's method: each refit has the slope and curvature of the ranges' likelihood."""
     blocks, now = study.blocks, [_expected(block, surfaces) for block in study.blocks]
     for refit in range(MOST_REFITS):
@@ -89,8 +89,8 @@ def _by_ranges(
         new = np.concatenate(now)
         sds = np.concatenate([_in_hidden(block, surfaces, "log_rate_sd") for block in blocks])
         if np.nansum(np.abs(new - old)) <= np.nansum(old * (SETTLED_CHANGE + SETTLED_SDS * sds)):
-            return study, surfaces, True
-    return study, surfaces, False
+            return surfaces, True
+    return surfaces, False
 
 
 def _expected(block: Block, surfaces: Sequence[Surface]) -> Floats:

@@ -13,7 +13,7 @@ from yourcast.models.auto.correlations import age_correlation
 from yourcast.models.auto.posterior.shapes import root_of
 from yourcast.records import Record
 
-AGE_SHAPES = 3
+SMOOTH_SHAPES = 3
 MOST_COEFFICIENTS = 1200
 MOST_AREA_MODES = 300
 LEAST_VARIANCE = 1e-14
@@ -76,7 +76,7 @@ class LocalEffects:
         self._modes, reach = _area_modes(cause)
         kinds = [np.ones((1, len(cause.ages)))]
         smooth = root_of(age_correlation(cause.ages, "smooth"))
-        smooth = smooth.T[:AGE_SHAPES]
+        smooth = smooth.T[:SMOOTH_SHAPES]
         if (1 + len(smooth)) * self._modes.shape[1] <= MOST_COEFFICIENTS:
             kinds.append(smooth)
         self._over_age, covariates = np.concatenate(kinds), cause.covariates.shape[1]

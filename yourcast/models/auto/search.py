@@ -1,6 +1,7 @@
 """The search for a cause's hyperparameters, by marginal likelihood."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -69,15 +70,12 @@ class Search:
         shared = shared_excess(self._cause, self.prior, self.at, self._profile, earlier, years)
         self.events, self._log_ratio = Events(years, weigh(years, shared, left_out)), None
         excess = own_excess(self._solve(), years)
-        self.events = replace(
-            self.events, own=(own := weigh(years, excess, left_out, defaults.OWN_RARITY))
-        )
+        weigh_own = partial(weigh, years, left_out=left_out, rarity=defaults.OWN_RARITY)
+        self.events = replace(self.events, own=(own := weigh_own(excess)))
         if np.count_nonzero(own.chances > LIKELY) > 1:
             # One population's event makes the others look odd, until it is allowed for.
             excess = excess._replace(values=own_excess(self._solve(), years).values)
-            self.events = replace(
-                self.events, own=weigh(years, excess, left_out, defaults.OWN_RARITY)
-            )
+            self.events = replace(self.events, own=weigh_own(excess))
 
     @property
     def _most_bins(self) -> float:

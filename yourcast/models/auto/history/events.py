@@ -105,11 +105,12 @@ def weigh(
 ) -> Weights:
     """``rarity`` multiplies the prior chance of every event."""
     some = [slice(k, k + SERIES_AT_ONCE) for k in range(0, len(excess.values), SERIES_AT_ONCE)]
-    chances = [rarity * each.chance(left_out) for each in explanations(years)]
+    candidates = explanations(years)
+    chances = [rarity * each.chance(left_out) for each in candidates]
     found = [_weigh(years, Excess(*(part[rows] for part in excess)), chances) for rows in some]
     weights = Weights(*map(np.concatenate, zip(*found, strict=True)))
     # A tail's total says too little of how large the crisis was, or of which ages it struck.
-    tails = np.array([each.is_tail(left_out) for each in explanations(years)])
+    tails = np.array([each.is_tail(left_out) for each in candidates])
     typical = weights.probabilities * tails * EVENTS["crisis"][1] ** 2
     return weights._replace(variances=np.maximum(weights.variances, typical))
 

@@ -77,8 +77,8 @@ class PowerRegression:
         """
         counts, effects = self.periods.counts, self._effects
         values, vectors = np.linalg.eigh(self._derivatives(effects)[1])
-        estimation = self._design(self._kept) @ vectors * np.sqrt(max(self._dispersion, 1) / values)
-        cuts = (self._design(self._ahead) - self._design(self._kept)) @ effects
+        estimation = self._cut_design @ vectors * np.sqrt(max(self._dispersion, 1) / values)
+        cuts = (self._design(self._ahead) - self._cut_design) @ effects
         on_root = np.dstack([estimation, cuts, self._cohort_walk])
         modelled = on_root * (POWER * self._modelled / self._root)[..., None]
 
@@ -100,7 +100,7 @@ class PowerRegression:
 
     @property
     def notes(self) -> list[Note]:
-        fallen = self._modelled & (self._design(self._kept) @ self._effects < self._root)
+        fallen = self._modelled & (self._cut_design @ self._effects < self._root)
         padded = self._deaths > self.periods.counts.deaths
         ages = {
             "Ages that were not observed in the last two periods are not forecast": ~self.known,
@@ -166,8 +166,12 @@ class PowerRegression:
         return np.dstack([by_age, drift, by_period, self._cohorts[..., None] == self._free_cohorts])
 
     @cached_property
+    def _cut_design(self) -> Floats:
+        return self._design(self._kept)
+
+    @cached_property
     def _rows(self) -> Floats:
-        return self._design(self._kept)[self._cells]
+        return self._cut_design[self._cells]
 
     @property
     def _freedom(self) -> int:
@@ -193,15 +197,11 @@ class PowerRegression:
 
     def _derivatives(self, effects: Floats) -> tuple[Floats, Floats]:
         """The gradient of the log likelihood, and the information."""
-        deaths, root, expected = (
-            self._deaths[self._cells],
-            self._rows @ effects,
-            self._mean(effects),
-        )
+        rows, deaths = self._rows, self._deaths[self._cells]
+        root, expected = rows @ effects, self._mean(effects)
+        slope = POWER * (deaths - expected) / root
         curvature = POWER * (deaths + (POWER - 1) * expected) / root**2
-        return POWER * (
-            deaths - expected
-        ) / root @ self._rows, self._rows.T * curvature @ self._rows
+        return slope @ rows, rows.T * curvature @ rows
 
     def _mean(self, effects: Floats) -> Floats:
         return self.periods.counts.exposure[self._cells] * np.abs(self._rows @ effects) ** POWER
@@ -219,7 +219,7 @@ class PowerRegression:
 
     @cached_property
     def _root(self) -> Floats:
-        return np.maximum(self._design(self._kept) @ self._effects, self._least_rate ** (1 / POWER))
+        return np.maximum(self._cut_design @ self._effects, self._least_rate ** (1 / POWER))
 
     @property
     def _cohort_walk(self) -> Floats:
